@@ -14,13 +14,13 @@ from qiskit_aer import AerSimulator, noise
 from qiskit_ibm_runtime.fake_provider import FakeFez, FakeKolkataV2
 from scipy.linalg import expm
 
-from qkred.backends.permutation_sampler import sample_tests
-from qkred.circuits.permutation import PermutationTests
-from qkred.circuits.preparation import Preparation, load_preparation
-from qkred.estimators.permutation import certify_permutation
-from qkred.estimators.permutation_tests import hankel_inequality, purity_inequality, violation
-from qkred.estimators.permutation_words import read_words
-from qkred.records.permutation import PermutationRecord
+from qkred.backends.aer.one_bit.sampler import sample_tests
+from qkred.preparation.load import Preparation, load_preparation
+from qkred.protocols.permutation.analysis.certificate import certify_permutation
+from qkred.protocols.permutation.analysis.inequalities import hankel_inequality, purity_inequality, violation
+from qkred.protocols.permutation.analysis.values import read_words
+from qkred.protocols.permutation.circuits.listing import PermutationTests
+from qkred.protocols.permutation.record import PermutationRecord
 
 TESTS = PermutationTests.for_order(3, noisy=True)
 STRENGTHS = (0.001, 0.01, 0.05)

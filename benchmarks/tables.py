@@ -9,8 +9,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from qkred.criteria.hankel import hankel_matrix
-from qkred.experiments.paper.sampled import STUDIES
-from qkred.experiments.sweep import Chunk, Sweep, count_detections
+from qkred.studies.paper.sampled import STUDIES
+from qkred.studies.sweep import Chunk, Sweep, count_detections
 
 
 def table_2() -> tuple[float, float]:

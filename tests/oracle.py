@@ -7,7 +7,7 @@ import numpy as np
 from scipy.stats import unitary_group
 
 from qkred.circuits.cliffords import ensemble_blocks, sample_settings
-from qkred.estimators.frames import sample_outcomes
+from qkred.frames.base import sample_outcomes
 from qkred.records.provenance import Provenance
 from qkred.records.settings import CliffordSettings, UnitarySettings
 from qkred.records.shadow import ShadowRecord

@@ -1,1 +1,1 @@
-"""Simulators and devices behind one protocol."""
+"""Simulators and devices behind one interface."""

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from qkred.backends.base import Cost, Task, TaskResult
 from qkred.backends.local import LocalBackend
-from qkred.backends.protocol import Cost, Task, TaskResult
-from qkred.circuits.permutation import PermutationTests, sample_bits
-from qkred.circuits.preparation import Preparation
-from qkred.estimators.frames import sample_outcomes
+from qkred.frames.base import sample_outcomes
+from qkred.preparation.load import Preparation
+from qkred.protocols.permutation.circuits.listing import PermutationTests, sample_bits
 from qkred.records.settings import CliffordSettings
 
 

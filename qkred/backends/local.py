@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from functools import cached_property
 
-from qkred.backends.protocol import JobStatus, Task, TaskResult
+from qkred.backends.base import JobStatus, Task, TaskResult
 
 
 class LocalBackend(ABC):

@@ -1,1 +1,1 @@
-"""State preparations, random Clifford settings and permutation tests."""
+"""What a backend is asked to run: random Clifford settings, their synthesis, and whole circuits."""

@@ -20,7 +20,7 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Measure each method's error rate and power."""
-    from qkred.experiments.calibration import calibrate
+    from qkred.studies.calibration.study import calibrate
 
     study = calibrate(
         trials=trials, confidence=confidence, seed=seed, only=only, out=out, workers=workers, scheduler=scheduler

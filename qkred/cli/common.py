@@ -11,9 +11,9 @@ import typer
 from qkred.support.errors import InputError
 
 if TYPE_CHECKING:
-    from qkred.estimators.certificate import Certificate
-    from qkred.experiments.acquire_plan import Quote
-    from qkred.experiments.resume_status import RunStatus
+    from qkred.inference.certificate import Certificate
+    from qkred.runs.draft import Quote
+    from qkred.runs.status import RunStatus
 
 SideA = Annotated[str | None, typer.Option("--a", metavar="QUBITS", help="Qubits of A, such as 0,2 or 0-4.")]
 SideB = Annotated[str | None, typer.Option("--b", metavar="QUBITS", help="Qubits of B. Default: the rest.")]

@@ -27,8 +27,8 @@ def command(
     Named states: bell; max-entangled:d=8,r=6; isotropic:d=4,F=0.8; schmidt:0.5,0.3,0.2,d=4; unfaithful:k=3,d=4;
     product; ghz:n=4; haar:d=4,seed=1; dirichlet:d=8,r=6; induced:d=4,K=2. Each also takes noise=0.1.
     """
-    from qkred.experiments.exact import certify_exact
-    from qkred.report.exact import exact_sheet
+    from qkred.experiments.exact.load import certify_exact
+    from qkred.experiments.exact.sheet import exact_sheet
 
     report = certify_exact(state, a=a, b=b, dims=dims, order=order, rounding=rounding, unfaithful=unfaithful)
     if as_json:

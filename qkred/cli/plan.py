@@ -21,7 +21,7 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Show what each protocol would certify, and its cost."""
-    from qkred.experiments.planner import plan
+    from qkred.experiments.planning.planner import plan
 
     result = plan(
         state,

@@ -29,7 +29,7 @@ def command(
 
     For a run directory, the defaults are the run's own choices.
     """
-    from qkred.experiments.reporting import analyze_to_page
+    from qkred.experiments.reporting.pages import analyze_to_page
 
     options = {"order": order, "method": method, "confidence": confidence, "guarantee": guarantee}
     certificate, page = analyze_to_page(source, out, a=a, b=b, format=file_format, bit_order=bit_order, **options)

@@ -23,8 +23,8 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Recompute the paper's tables and figures."""
-    from qkred.experiments.paper.reproduce import NAMES, reproduce
-    from qkred.report.paper_text import print_reproduction
+    from qkred.studies.paper.reproduce import NAMES, reproduce
+    from qkred.studies.paper.text import print_reproduction
 
     results = {}
     for each in NAMES if name == "all" else [name]:

@@ -8,7 +8,7 @@ import typer
 from qkred.cli import common
 
 if TYPE_CHECKING:
-    from qkred.experiments.acquire_plan import Quote
+    from qkred.runs.draft import Quote
 
 
 def command(

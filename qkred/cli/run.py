@@ -11,8 +11,8 @@ from qkred.cli import common
 from qkred.support.errors import InputError
 
 if TYPE_CHECKING:
-    from qkred.experiments.acquire_plan import Quote
-    from qkred.records.run_directory import Run
+    from qkred.runs.draft import Quote
+    from qkred.runs.storage.directory import Run
 
 _OWN_FLAGS = ("state", "dry_run", "no_wait", "yes", "witness_out", "as_json")
 
@@ -64,12 +64,12 @@ def command(
     """
     arguments = {name: value for name, value in locals().items() if name not in _OWN_FLAGS}
 
-    from qkred.backends.profile import is_toml
-    from qkred.experiments.acquire_plan import draft_run
-    from qkred.experiments.acquire_request import Request
+    from qkred.backends.opening.profile import is_toml
     from qkred.experiments.certify import dispatch, measure
     from qkred.experiments.definition import experiment_request
     from qkred.report.terminal import print_quote
+    from qkred.runs.draft import draft_run
+    from qkred.runs.request import Request
 
     def agree(quote: "Quote") -> bool:
         answer = common.confirm(quote, yes, "Send these jobs?")

@@ -1,1 +1,1 @@
-"""Plan, acquire and certify; sweeps; the paper's tables and figures."""
+"""The public verbs: certify, analyze, resume, plan and exact."""

@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from qkred.estimators.certificate import Certificate
-from qkred.estimators.higher_order import make_batches, reduction_moment_estimates
-from qkred.estimators.options import AnalysisOptions
-from qkred.estimators.permutation import certify_permutation
-from qkred.estimators.permutation_words import permutation_moments
-from qkred.estimators.shadow_certificate import certify_shadows
-from qkred.estimators.units import independent_units, record_cut
+from qkred.inference.certificate import Certificate
+from qkred.inference.options import AnalysisOptions
+from qkred.protocols.permutation.analysis.certificate import certify_permutation
+from qkred.protocols.permutation.analysis.values import permutation_moments
+from qkred.protocols.permutation.record import PermutationRecord
+from qkred.protocols.shadows.certificate import certify_shadows
+from qkred.protocols.shadows.moments.higher_order import make_batches, reduction_moment_estimates
+from qkred.protocols.shadows.snapshots.units import independent_units, record_cut
 from qkred.records.importing import as_record
-from qkred.records.permutation import PermutationRecord
 from qkred.records.readers.detect import read_record
-from qkred.records.run_directory import is_run, read_run
 from qkred.records.shadow import ShadowRecord
+from qkred.runs.storage.directory import is_run, read_run
 from qkred.states.bipartite import SIDES
 from qkred.states.cut import Sites, resolve_cut, same_cut
 from qkred.support.checks import one_of, whole_number

@@ -9,15 +9,15 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from qkred.circuits.preparation import Dims
-from qkred.estimators.certificate import Certificate
-from qkred.experiments.acquire import acquire, conclude, resumable
-from qkred.experiments.acquire_jobs import Consent, check_cap, estimate
-from qkred.experiments.acquire_plan import Draft, Quote, cap_warnings, draft_run
-from qkred.experiments.acquire_request import Request
-from qkred.experiments.resume_status import RunStatus, summarise
-from qkred.records.run_directory import Run
-from qkred.records.run_store import Store, check_unused
+from qkred.inference.certificate import Certificate
+from qkred.preparation.load import Dims
+from qkred.runs.acquire import acquire, conclude, resumable
+from qkred.runs.draft import Draft, Quote, cap_warnings, draft_run
+from qkred.runs.jobs import Consent, check_cap, estimate
+from qkred.runs.request import Request
+from qkred.runs.status import RunStatus, summarise
+from qkred.runs.storage.directory import Run
+from qkred.runs.storage.store import Store, check_unused
 from qkred.states.cut import Sites
 from qkred.support.errors import InputError, QkredError
 

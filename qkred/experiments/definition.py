@@ -4,11 +4,11 @@ import os
 from pathlib import Path
 from typing import Any
 
-from qkred.backends.profile import DeviceKeys, is_toml, read_table
-from qkred.backends.resolve import DEVICE_OPTIONS
-from qkred.estimators.certificate import Certificate
-from qkred.experiments.acquire_request import Request
+from qkred.backends.opening.names import DEVICE_OPTIONS
+from qkred.backends.opening.profile import DeviceKeys, is_toml, read_table
 from qkred.experiments.certify import measure
+from qkred.inference.certificate import Certificate
+from qkred.runs.request import Request
 from qkred.states.named import is_named
 
 

@@ -6,15 +6,15 @@ from contextlib import contextmanager
 from datetime import UTC, datetime
 from typing import Any
 
-from qkred.backends.protocol import Backend
-from qkred.backends.resolve import restore_backend
-from qkred.circuits.preparation_files import restore_preparation
-from qkred.estimators.certificate import Certificate
-from qkred.experiments.acquire import acquire, conclude, resumable
-from qkred.experiments.acquire_jobs import Consent, observe
-from qkred.experiments.acquire_request import spending_cap
-from qkred.experiments.resume_status import RunStatus, summarise
-from qkred.records.run_directory import CANCELLED, CAP, Run, read_run
+from qkred.backends.base import Backend
+from qkred.backends.opening.names import restore_backend
+from qkred.inference.certificate import Certificate
+from qkred.preparation.storage import restore_preparation
+from qkred.runs.acquire import acquire, conclude, resumable
+from qkred.runs.jobs import Consent, observe
+from qkred.runs.request import spending_cap
+from qkred.runs.status import RunStatus, summarise
+from qkred.runs.storage.directory import CANCELLED, CAP, Run, read_run
 from qkred.support.errors import BackendError, InputError, QkredError
 
 

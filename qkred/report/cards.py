@@ -3,11 +3,11 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from qkred.estimators.certificate import Certificate
+from qkred.inference.certificate import Certificate
 from qkred.report import tables, wording
-from qkred.report.paper_result import Cell, Reproduction
 from qkred.report.tables import Facts, Grid
 from qkred.report.templating import render
+from qkred.studies.paper.result import Cell, Reproduction
 
 _MOST_ROWS = 20
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
-from qkred.estimators.certificate import Certificate, HypothesisTest
+from qkred.inference.certificate import Certificate, HypothesisTest
 
 LEAST_P_VALUE = 1e-99
 

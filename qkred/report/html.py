@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from markupsafe import Markup
 
-from qkred.estimators.certificate import Certificate
+from qkred.inference.certificate import Certificate
 from qkred.report import tables, wording
 from qkred.report.commands import Recipe
 from qkred.report.evidence import Growth

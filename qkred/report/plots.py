@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from qkred.estimators.certificate import Certificate, HypothesisTest
+from qkred.inference.certificate import Certificate, HypothesisTest
 from qkred.report.evidence import Growth, Standing, families, leading, standing, strength
 from qkred.report.figure import Picture
 from qkred.report.wording import caption

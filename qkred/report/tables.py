@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from qkred.estimators.certificate import Certificate, Estimate, HypothesisTest
+from qkred.inference.certificate import Certificate, Estimate, HypothesisTest
 from qkred.report.evidence import LEAST_P_VALUE, leading, standing
 from qkred.report.terminal import MOMENT_MEANINGS, format_estimate
 from qkred.report.wording import CRITERIA, ENSEMBLES

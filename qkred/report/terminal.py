@@ -12,7 +12,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from qkred.estimators.certificate import Certificate, Estimate, HypothesisTest
+from qkred.inference.certificate import Certificate, Estimate, HypothesisTest
 from qkred.report.evidence import LEAST_P_VALUE, leading, standing
 from qkred.support.spelling import SPELL_OUT
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from qkred.estimators.certificate import Certificate
+from qkred.inference.certificate import Certificate
 
 PAPER = 'Yi, Li and Zhu, "Certifying entanglement dimensionality by k-reduction moments"'
 CRITERIA = {"hankel": "Hankel test", "witness": "learned witness", "purity": "purity test"}

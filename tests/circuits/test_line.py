@@ -6,8 +6,8 @@ from hypothesis import settings as hypothesis_settings
 from hypothesis import strategies as st
 
 from qkred.circuits.cliffords import ensemble_blocks, sample_settings, setting_tableau
-from qkred.circuits.line import line_circuits
-from qkred.circuits.line_search import NO_GATE, TURNS
+from qkred.circuits.line.search import NO_GATE, TURNS
+from qkred.circuits.line.synthesis import line_circuits
 from qkred.records.settings import CliffordSettings
 
 

@@ -11,7 +11,7 @@ import pytest
 
 from qkred.cli.main import main
 from qkred.support.version import __version__
-from tests.experiments.queued import install
+from tests.runs.queued import install
 
 PAIRS = str(Path(__file__).parents[2] / "circuits/two_bell_pairs.qasm")
 REMOTE = ["run", "bell", "--backend", "ibm_queue", "--settings", "100", "--out", "run"]
@@ -74,7 +74,7 @@ def test_bad_input_exits_with_2(qkred, words):
 
 
 def test_a_bug_exits_with_1_and_no_traceback(qkred, monkeypatch):
-    monkeypatch.setattr("qkred.experiments.acquire.certify_record", lambda *_: 1 / 0)
+    monkeypatch.setattr("qkred.runs.acquire.certify_record", lambda *_: 1 / 0)
     _, err = qkred("run", "bell", "--backend", "ideal", "--out", "my run", status=1)
     assert "ZeroDivisionError" in err and "qkred resume 'my run'" in err and "Traceback" not in err
 

@@ -5,15 +5,15 @@ from pathlib import Path
 
 import pytest
 
+from qkred.backends.aer.noise import uniform_noise
 from qkred.backends.local import LocalBackend
-from qkred.backends.noise import uniform_noise
-from qkred.experiments.acquire_chunks import round_ends
 from qkred.experiments.analyze import analyze
 from qkred.experiments.certify import certify, submit
 from qkred.experiments.resume import cancel, resume, status
-from qkred.records.run_directory import read_run
+from qkred.protocols.chunks import round_ends
+from qkred.runs.storage.directory import read_run
 from qkred.support.errors import InputError
-from tests.experiments.queued import without_reports
+from tests.runs.queued import without_reports
 
 PAIRS = Path(__file__).parents[2] / "circuits/two_bell_pairs.qasm"
 BELL = PAIRS.with_name("bell.qasm")
@@ -67,7 +67,7 @@ def test_unseeded_runs_differ_and_draw_with_stim(monkeypatch):
 
 @pytest.mark.parametrize("seed", [None, 2])
 def test_an_interrupted_noisy_run_resumes_to_the_same_result(seed, tmp_path, monkeypatch):
-    monkeypatch.setattr("qkred.backends.aer.AerBackend.chunk_size", lambda *_: 8)
+    monkeypatch.setattr("qkred.backends.aer.backend.AerBackend.chunk_size", lambda *_: 8)
     arguments = {"settings": 24, "noise_model": uniform_noise(0.01, 0.05, 0.02, 0.01), "seed": seed}
     interrupt_after(monkeypatch, 1)
     with pytest.raises(KeyboardInterrupt) as caught:
@@ -103,7 +103,7 @@ def test_an_unreached_target_uses_the_budget():
 @pytest.mark.parametrize("with_directory", [False, True])
 def test_a_failed_analysis_loses_no_data(with_directory, tmp_path, monkeypatch):
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
-    monkeypatch.setattr("qkred.experiments.acquire.certify_record", lambda *_: 1 / 0)
+    monkeypatch.setattr("qkred.runs.acquire.certify_record", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError) as caught:
         certify("bell", backend="ideal", settings=30, out=tmp_path / "run" if with_directory else None)
     (directory,) = tmp_path.iterdir()

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import pytest
 
-from qkred.circuits.preparation import load_preparation
 from qkred.criteria.reduction import reduction_bound
 from qkred.experiments.certify import certify
 from qkred.experiments.definition import experiment_request, run_experiment
+from qkred.preparation.load import load_preparation
 from qkred.support.errors import InputError
-from tests.experiments.queued import install
+from tests.runs.queued import install
 
 ROOT = Path(__file__).parents[2]
 

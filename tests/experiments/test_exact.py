@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 
-from qkred.experiments.exact import certify_exact
+from qkred.experiments.exact.load import certify_exact
 from qkred.states.families import isotropic_state
 from qkred.support.errors import InputError
 
@@ -44,5 +44,5 @@ def test_json_and_html():
 
 
 def test_a_named_state_needs_no_qiskit():
-    code = "import sys; from qkred.experiments.exact import *; certify_exact('bell'); print('qiskit' in sys.modules)"
+    code = "import sys; import qkred; qkred.certify_exact('bell'); print('qiskit' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import qkred
-from qkred.experiments import growth
-from qkred.experiments.growth import trace_growth
+from qkred.experiments.reporting import growth
+from qkred.experiments.reporting.growth import trace_growth
 
 
 def grown(record, **options):

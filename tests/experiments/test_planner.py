@@ -6,8 +6,8 @@ import pytest
 
 import qkred
 from qkred.cli.main import main
-from qkred.estimators.options import AnalysisOptions
-from qkred.experiments.planner_power import PowerModel
+from qkred.inference.options import AnalysisOptions
+from qkred.protocols.shadows.planning.power import PowerModel
 
 
 def run(arguments, capsys):

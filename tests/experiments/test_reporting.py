@@ -10,7 +10,7 @@ import pytest
 
 import qkred
 from qkred.cli.main import main
-from qkred.experiments.reporting import plot_evidence, write_report
+from qkred.experiments.reporting.pages import plot_evidence, write_report
 
 BELL = 'OPENQASM 2.0; include "qelib1.inc"; qreg q[3]; h q[0]; cx q[0], q[2];'
 
@@ -18,7 +18,7 @@ BELL = 'OPENQASM 2.0; include "qelib1.inc"; qreg q[3]; h q[0]; cx q[0], q[2];'
 @pytest.fixture(autouse=True)
 def here(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("qkred.experiments.growth._MOST_PARTS", 2)
+    monkeypatch.setattr("qkred.experiments.reporting.growth._MOST_PARTS", 2)
 
 
 @pytest.fixture

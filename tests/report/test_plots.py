@@ -6,7 +6,7 @@ import matplotlib
 import numpy as np
 import pytest
 
-from qkred.estimators.certificate import Certificate, Estimate, HypothesisTest, Moments, certified_bound
+from qkred.inference.certificate import Certificate, Estimate, HypothesisTest, Moments, certified_bound
 from qkred.report.cards import certificate_card
 from qkred.report.evidence import leading, strength
 from qkred.report.figure import page_style
@@ -79,7 +79,7 @@ def test_the_page_style_leaves_the_users_own():
 def test_a_report_needs_neither_pyplot_nor_qiskit(tmp_path):
     code = (
         "import qkred, sys; c = qkred.certify('bell', backend='ideal', out='run'); c._repr_html_();"
-        "from qkred.experiments.reporting import write_report; write_report('run');"
+        "from qkred.experiments.reporting.pages import write_report; write_report('run');"
         "assert not {'matplotlib.pyplot', 'qiskit'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)

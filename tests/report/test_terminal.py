@@ -1,7 +1,7 @@
 import io
 import math
 
-from qkred.estimators.certificate import Certificate, Estimate, HypothesisTest, Moments
+from qkred.inference.certificate import Certificate, Estimate, HypothesisTest, Moments
 from qkred.report.terminal import print_certificate
 
 CERTIFICATE = Certificate(

@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from qiskit import qpy
 
+from qkred.backends.base import Cost, Task
 from qkred.backends.device.compiler import Compiler, check_instructions, is_sweep
 from qkred.backends.device.placement import Placement
 from qkred.backends.device.snapshot import CALIBRATION_FILE, dump_target
-from qkred.backends.protocol import Cost, Task
 from qkred.records.settings import CliffordSettings
 from qkred.support.errors import InputError
 
 if TYPE_CHECKING:
-    from qkred.circuits.permutation import PermutationTests
+    from qkred.protocols.permutation.circuits.listing import PermutationTests
 
 # IBM's documented limits for one job.
 MAX_EXECUTIONS = 10_000_000

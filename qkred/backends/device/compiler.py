@@ -24,8 +24,8 @@ from qkred.records.settings import CliffordSettings
 from qkred.support.errors import BackendError, InputError
 
 if TYPE_CHECKING:
-    from qkred.circuits.permutation import PermutationTests
-    from qkred.circuits.preparation import Preparation
+    from qkred.preparation.load import Preparation
+    from qkred.protocols.permutation.circuits.listing import PermutationTests
 
 _TYPICAL_LAYER_SECONDS = 1e-7
 

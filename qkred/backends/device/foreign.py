@@ -7,17 +7,17 @@ from qiskit import QuantumCircuit
 from qiskit.providers import BackendV2
 from qiskit_aer import AerSimulator
 
-from qkred.backends.aer_sampling import SHOTS_BEFORE_OVERLAP
+from qkred.backends.aer.one_bit.sampler import sample_tests
+from qkred.backends.aer.sampling import SHOTS_BEFORE_OVERLAP
+from qkred.backends.base import Task, TaskResult
 from qkred.backends.device.base import MAX_CIRCUITS, DeviceBackend, repetition_delay
 from qkred.backends.device.compiler import Compiler
 from qkred.backends.local import LocalBackend
-from qkred.backends.permutation_sampler import sample_tests
-from qkred.backends.protocol import Task, TaskResult
 from qkred.records.settings import CliffordSettings
 from qkred.support.errors import BackendError
 
 if TYPE_CHECKING:
-    from qkred.circuits.permutation import PermutationTests
+    from qkred.protocols.permutation.circuits.listing import PermutationTests
 
 
 class ForeignDevice(DeviceBackend, LocalBackend):

@@ -16,8 +16,8 @@ from qiskit.transpiler import Target, generate_preset_pass_manager
 
 from qkred.backends.device.chip import coupling_graph
 from qkred.backends.device.placement import Placement
-from qkred.circuits.line import LineCircuits, line_circuits
-from qkred.circuits.line_search import NO_GATE, TURNS
+from qkred.circuits.line.search import NO_GATE, TURNS
+from qkred.circuits.line.synthesis import LineCircuits, line_circuits
 from qkred.circuits.targets import restrict
 from qkred.records.settings import CliffordSettings
 from qkred.support.errors import InputError

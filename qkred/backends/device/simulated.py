@@ -6,20 +6,20 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit_aer import AerSimulator
 
-from qkred.backends.aer_sampling import Counts, check_width, sample_circuits, sample_sweep
+from qkred.backends.aer.one_bit.sampler import check_simulable, sample_tests
+from qkred.backends.aer.sampling import Counts, check_width, sample_circuits, sample_sweep
+from qkred.backends.base import Task, TaskResult
 from qkred.backends.device.base import DeviceBackend
 from qkred.backends.device.chip import narrow
 from qkred.backends.device.compiler import Compiler, Program, check_instructions
-from qkred.backends.device.device_noise import DeviceNoise
+from qkred.backends.device.noise import DeviceNoise
 from qkred.backends.local import LocalBackend
-from qkred.backends.permutation_sampler import check_simulable, sample_tests
-from qkred.backends.protocol import Task, TaskResult
 from qkred.circuits.targets import restrict
 from qkred.records.settings import CliffordSettings
 from qkred.support.errors import BackendError
 
 if TYPE_CHECKING:
-    from qkred.circuits.permutation import PermutationTests
+    from qkred.protocols.permutation.circuits.listing import PermutationTests
 
 # A preparation is simulated only once if it is long and its density matrices are small.
 _LONG_PREPARATION = 150

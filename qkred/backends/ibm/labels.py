@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 
+from qkred.backends.base import Task
 from qkred.backends.device.compiler import Program
-from qkred.backends.protocol import Task
 from qkred.records.settings import CliffordSettings
 
 

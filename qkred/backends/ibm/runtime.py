@@ -10,11 +10,11 @@ from qiskit.primitives import PrimitiveResult
 from qiskit_ibm_runtime import Batch, IBMBackend, RuntimeJobV2, SamplerV2
 from qiskit_ibm_runtime.exceptions import RuntimeInvalidStateError
 
+from qkred.backends.base import JobStatus, Task, TaskResult
 from qkred.backends.device.base import DeviceBackend
 from qkred.backends.device.compiler import Compiler
 from qkred.backends.ibm.connection import Connection
 from qkred.backends.ibm.labels import attach_labels, read_labels
-from qkred.backends.protocol import JobStatus, Task, TaskResult
 from qkred.records.outcomes import Outcomes
 from qkred.support.errors import BackendError
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from qkred.records.readers.arrays import describe, is_array_file, read_arrays
-from qkred.records.readers.matrix_text import parse_matrix
+from qkred.records.readers.matrix.text import parse_matrix
 from qkred.support.errors import InputError
 from qkred.support.text import FilePath, about, read_text
 

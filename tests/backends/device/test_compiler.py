@@ -10,9 +10,9 @@ from qiskit_ibm_runtime.fake_provider import FakeAlgiers, FakeFez, FakeSherbrook
 
 from qkred.backends.device.compiler import Compiler, check_instructions
 from qkred.backends.device.options import DeviceOptions
-from qkred.circuits.preparation import load_preparation
+from qkred.preparation.load import load_preparation
 from qkred.support.errors import BackendError, InputError
-from tests.backends.device_cases import bell_pairs, lopsided, probabilities, state_of, task_for
+from tests.backends.device.cases import bell_pairs, lopsided, probabilities, state_of, task_for
 
 
 @cache

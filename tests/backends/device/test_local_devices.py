@@ -13,15 +13,15 @@ from qiskit_aer.noise import NoiseModel
 from qiskit_ibm_runtime.fake_provider import FakeAlgiers
 from scipy.stats import chi2
 
+from qkred.backends.base import Task
 from qkred.backends.device.base import MAX_EXECUTIONS
-from qkred.backends.ibm.open import open_device, restore_device
-from qkred.backends.protocol import Task
-from qkred.circuits.permutation import PermutationTests
-from qkred.circuits.preparation import load_preparation
+from qkred.backends.opening.devices import open_device, restore_device
 from qkred.experiments.certify import certify
-from qkred.records.run_directory import read_run
+from qkred.preparation.load import load_preparation
+from qkred.protocols.permutation.circuits.listing import PermutationTests
+from qkred.runs.storage.directory import read_run
 from qkred.support.errors import InputError
-from tests.backends.device_cases import assert_follows, bell_pairs, lopsided, probabilities, state_of, task_for
+from tests.backends.device.cases import assert_follows, bell_pairs, lopsided, probabilities, state_of, task_for
 
 
 def run(backend, task):

@@ -1,1 +1,1 @@
-from tests.backends.ibm_mock import ibm  # noqa: F401
+from tests.backends.ibm.mock import ibm  # noqa: F401

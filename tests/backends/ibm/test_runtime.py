@@ -9,14 +9,14 @@ import numpy as np
 import pytest
 from qiskit_ibm_runtime import QiskitRuntimeService
 
-from qkred.backends.ibm.open import open_device, restore_device
-from qkred.backends.protocol import Task
-from qkred.circuits.permutation import PermutationTests
-from qkred.circuits.preparation import load_preparation
+from qkred.backends.base import Task
+from qkred.backends.opening.devices import open_device, restore_device
+from qkred.preparation.load import load_preparation
+from qkred.protocols.permutation.circuits.listing import PermutationTests
 from qkred.support.errors import BackendError, InputError
-from tests.backends.device_cases import assert_follows, bell_pairs, lopsided, probabilities, state_of, task_for
-from tests.backends.ibm_mock import DROP, INSTANCES, TOKEN
-from tests.backends.loopback import NotLoopback, only_loopback
+from tests.backends.device.cases import assert_follows, bell_pairs, lopsided, probabilities, state_of, task_for
+from tests.backends.ibm.loopback import NotLoopback, only_loopback
+from tests.backends.ibm.mock import DROP, INSTANCES, TOKEN
 
 PAIR = load_preparation(bell_pairs(1))
 TASK = task_for("global", 1, 1, 3, 10)

@@ -17,11 +17,11 @@ from qiskit import qasm2
 
 from qkred.experiments.certify import certify
 from qkred.experiments.resume import resume
-from qkred.records.run_directory import read_run
+from qkred.runs.storage.directory import read_run
 from qkred.support.errors import BackendError, InputError
-from tests.backends.device_cases import assert_follows, bell_pairs, lopsided, probabilities, state_of
-from tests.backends.ibm_mock import DROP, TOKEN
-from tests.backends.ibm_process import command_line, run_against_mock
+from tests.backends.device.cases import assert_follows, bell_pairs, lopsided, probabilities, state_of
+from tests.backends.ibm.mock import DROP, TOKEN
+from tests.backends.ibm.process import command_line, run_against_mock
 
 ROOT = Path(__file__).parents[3]
 RUN = ["run", "pair.qasm", "--backend", "ibm_manila", "--out", "run", "--seed", "1", "--shots", "20"]
@@ -31,8 +31,8 @@ THREE_JOBS = [*RUN, "--settings", "120", "--circuits-per-job", "40", "--yes"]
 @pytest.fixture(autouse=True)
 def workspace(ibm, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("qkred.experiments.acquire_jobs._LOOKUP_PAUSES", (0.0, 0.0))
-    monkeypatch.setattr("qkred.experiments.acquire_jobs._FIRST_POLL", 0.01)
+    monkeypatch.setattr("qkred.runs.jobs._LOOKUP_PAUSES", (0.0, 0.0))
+    monkeypatch.setattr("qkred.runs.jobs._FIRST_POLL", 0.01)
     qasm2.dump(bell_pairs(1), "pair.qasm")
     yield
     for path in tmp_path.glob("run*/**/*"):
@@ -58,7 +58,7 @@ def qkred(capsys, monkeypatch):
 def start(ibm, tmp_path):
     """Start a command in a new process. A fork server saves importing Qiskit each time."""
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["tests.backends.ibm_process"])
+    context.set_forkserver_preload(["tests.backends.ibm.process"])
     processes = []
 
     def begin(*words):
@@ -147,7 +147,7 @@ def test_twelve_chunks_queue_and_finish_elsewhere_from_the_directory_alone(ibm, 
     assert qkred("resume", "run-moved", "--no-wait")["finished"] == 5
     assert any("partial" in warning for warning in qkred("analyze", "run-moved")["warnings"])
     ibm.release()
-    command = [sys.executable, "-m", "tests.backends.ibm_process", "resume", "run-moved", "--json"]
+    command = [sys.executable, "-m", "tests.backends.ibm.process", "resume", "run-moved", "--json"]
     environment = os.environ | {"PYTHONPATH": str(ROOT)}
     done = subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
     result = json.loads(done.stdout)

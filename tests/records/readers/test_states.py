@@ -9,8 +9,8 @@ import scipy.sparse
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from qkred.experiments.exact import certify_exact
-from qkred.records.readers.matrix_text import parse_matrix
+from qkred.experiments.exact.load import certify_exact
+from qkred.records.readers.matrix.text import parse_matrix
 from qkred.records.readers.states import read_state_array
 from qkred.support.errors import InputError
 

@@ -1,0 +1,1 @@
+"""Simulation by Qiskit Aer, with or without a noise model."""

@@ -1,0 +1,161 @@
+"""Circuits simulated by Qiskit Aer, with or without a noise model."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit, transpile
+from qiskit_aer.library import SetStatevector
+from qiskit_aer.noise import NoiseModel
+
+from qkred.backends.aer.compiler import NoisyCompiler
+from qkred.backends.aer.noise import noise_from_json, noise_to_json
+from qkred.backends.aer.one_bit.sampler import check_simulable, noiseless_circuits, sample_tests
+from qkred.backends.aer.sampling import check_width, reduced_density_matrix, sample_circuits, sample_sweep
+from qkred.backends.base import Cost, Task, TaskResult
+from qkred.backends.local import LocalBackend
+from qkred.circuits.measurement import measurement_circuits, measurement_sweep, with_readout
+from qkred.preparation.load import Preparation, purification
+from qkred.protocols.permutation.circuits.listing import PermutationTests
+from qkred.records.outcomes import Outcomes
+from qkred.records.settings import CliffordSettings
+from qkred.states.bipartite import BipartiteState
+from qkred.support.errors import InputError
+
+NOISE_FILE = "noise_model.json"
+
+_SHALLOW = 64
+"""A preparation of up to this many gates is cheap enough to simulate again for each setting."""
+
+_MAX_SHADOW_SHOTS = 10**8
+_MAX_LOADED_QUBITS = 8
+_COST_SAMPLE = 32
+_PLAIN_GATES = ["u", "cx", "cz"]
+
+
+class AerBackend(LocalBackend):
+    """Aer, given the JSON of a noise model so that a resumed run simulates exactly the same one."""
+
+    name = "aer"
+
+    def __init__(self, preparation: Preparation, noise: bytes | None = None) -> None:
+        self.preparation, self._noise = preparation, noise
+        self._model = None if noise is None else noise_from_json(noise)
+        self._compiler = None if self._model is None else NoisyCompiler(preparation, self._model)
+        self.noisy = noise is not None
+
+    @classmethod
+    def with_model(cls, preparation: Preparation, model: NoiseModel | None) -> "AerBackend":
+        """Aer with a user's noise model, or with none."""
+        if model is not None and not isinstance(model, NoiseModel):
+            raise InputError(f"noise_model is a {type(model).__name__}; give a qiskit_aer.noise.NoiseModel.")
+        return cls(preparation, noise_to_json(model) if model is not None and model.noise_instructions else None)
+
+    def describe(self) -> dict[str, Any]:
+        """The instructions that the noise model acts on, and what it leaves without noise."""
+        if self._compiler is None:
+            return {}
+        notices, noisy = list(self._compiler.notices), self._compiler.model.noise_instructions
+        if "delay" in self.preparation.circuit.count_ops() and "delay" not in noisy:
+            notices.append("Delays in the preparation were simulated without relaxation.")
+        return {"noisy_instructions": noisy, "notices": notices}
+
+    def chunk_size(self, work: CliffordSettings | PermutationTests, shots: int) -> int:
+        """A few seconds of work, so that little is lost to an interruption."""
+        if isinstance(work, PermutationTests):
+            check_simulable(work, self.preparation)
+            return len(work)
+        if shots > _MAX_SHADOW_SHOTS:
+            raise InputError(f"Aer draws at most {_MAX_SHADOW_SHOTS:,} shots a setting. Use the ideal backend.")
+        if self.noisy:
+            check_width(width := self.preparation.num_qubits, "With noise, the preparation needs")
+            return int(np.clip(2**22 // (2**width * min(2**width, shots)), 16, 256))
+        width = self._source[0].num_qubits
+        return int(np.clip(min(2**22 >> width, 2**23 // shots), 4, 2048))
+
+    def cost(self, tasks: Sequence[Task]) -> Cost:
+        """The shots, and for shadows the mean size of the first few circuits."""
+        executions = sum(len(task.work) * task.shots for task in tasks)
+        work = next((task.work for task in tasks if isinstance(task.work, CliffordSettings)), None)
+        if work is None or not (self.noisy or self.preparation.is_circuit):
+            return Cost(len(tasks), executions)
+        cliffords, preparation = measurement_circuits(work[:_COST_SAMPLE]), self.preparation
+        if self._compiler:
+            circuits = self._compiler.shadow_circuits(cliffords)
+        else:
+            sites = (preparation.a + preparation.b)[: len(work.dims)]
+            circuits = [with_readout(preparation.circuit, clifford, sites) for clifford in cliffords]
+        depth, gates = np.mean([(circuit.depth(), circuit.num_nonlocal_gates()) for circuit in circuits], axis=0)
+        return Cost(len(tasks), executions, None, float(depth), float(gates))
+
+    def save(self) -> tuple[dict[str, Any], dict[str, bytes]]:
+        """The noise model, if there is one."""
+        return {"kind": "aer"}, {} if self._noise is None else {NOISE_FILE: self._noise}
+
+    def run(self, task: Task) -> TaskResult:
+        """Simulate the task's circuits."""
+        work = task.work
+        if isinstance(work, PermutationTests):
+            if self._compiler is None:
+                circuits = noiseless_circuits(work, self.preparation)
+            else:
+                circuits = work.circuits(self.preparation, self._target)
+            return TaskResult(sample_tests(circuits, task.shots, task.seed, self._model))
+        if self._compiler is None:
+            return TaskResult(self._sweep(work, task.shots, task.seed))
+        circuits = self._compiler.shadow_circuits(measurement_circuits(work), self._noisy_state)
+        raw = Outcomes.from_mappings(sample_circuits(circuits, task.shots, task.seed, self._model))
+        own_bits = circuits[0].num_clbits - len(work.dims)
+        return TaskResult(Outcomes.from_entries(raw.rows, raw.values >> own_bits, raw.counts, len(raw)))
+
+    @cached_property
+    def _target(self) -> Any:
+        return self._compiler.target() if self._compiler else None
+
+    @cached_property
+    def _noisy_state(self) -> np.ndarray | None:
+        """The state of A and B, in Qiskit's order, if the noisy preparation is worth simulating just once."""
+        assert self._compiler is not None
+        circuit, sites = self._compiler.prepared
+        # Errors on named qubits would not follow the state onto the few qubits that it is loaded into.
+        if circuit.size() <= _SHALLOW or len(sites) > _MAX_LOADED_QUBITS or self._compiler.model.noise_qubits:
+            return None
+        return reduced_density_matrix(circuit, sites, self._compiler.model)
+
+    def _sweep(self, settings: CliffordSettings, shots: int, seed: int) -> Outcomes:
+        source, sites, white = self._source
+        clifford, values = measurement_sweep(settings)
+        circuit = with_readout(source, clifford, sites[: clifford.num_qubits])
+        outcomes = Outcomes.from_mappings(sample_sweep(circuit, values, shots, seed))
+        return _with_white_noise(outcomes, white, 2**clifford.num_qubits, seed) if white else outcomes
+
+    @cached_property
+    def _source(self) -> tuple[QuantumCircuit, tuple[int, ...], float]:
+        """A cheap circuit for the state, its qubits of A and B, and the share of white noise that it leaves out."""
+        preparation = self.preparation
+        sites = preparation.a + preparation.b
+        if preparation.is_circuit and preparation.num_qubits <= len(sites) + 2:
+            circuit = preparation.circuit
+            unitary = not circuit.clbits and circuit.count_ops().keys().isdisjoint({"reset", "state_preparation"})
+            if unitary and circuit.size() <= _SHALLOW:
+                return transpile(circuit, basis_gates=_PLAIN_GATES, optimization_level=0), sites, 0.0
+        state = preparation.padded_state()
+        # Purifying white noise would double the width; it only replaces some shots by uniform outcomes.
+        factor = state.factor if state.factor.any() else np.eye(len(state.factor), 1)
+        vector = purification(BipartiteState(factor, state.dims)).ravel()
+        circuit = QuantumCircuit(len(vector).bit_length() - 1)
+        circuit.append(SetStatevector(vector), circuit.qubits)
+        return circuit, tuple(range(circuit.num_qubits))[::-1][: len(sites)], state.noise
+
+
+def _with_white_noise(outcomes: Outcomes, share: float, size: int, seed: int) -> Outcomes:
+    rng = np.random.default_rng([seed, 1])
+    replaced = rng.binomial(outcomes.counts, min(share, 1.0))
+    rows = np.repeat(outcomes.rows, replaced)
+    return Outcomes.from_entries(
+        np.concatenate([outcomes.rows, rows]),
+        np.concatenate([outcomes.values, rng.integers(size, size=len(rows))]),
+        np.concatenate([outcomes.counts - replaced, np.ones_like(rows)]),
+        len(outcomes),
+    )

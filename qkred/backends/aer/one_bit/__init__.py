@@ -1,0 +1,1 @@
+"""Circuits with a one-bit outcome, whose probability is computed once."""

@@ -1,0 +1,111 @@
+"""The exact outcome probability of a noisy one-bit circuit, by contracting a tensor network.
+
+Each operation is its Pauli transfer matrix, with one leg of size 4 for each qubit in and out. A permutation test is
+long and thin, so its network stays small where a density matrix of all its qubits would not fit in memory.
+"""
+
+import heapq
+import random
+from collections.abc import Iterable, Sequence
+from itertools import count
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from qkred.backends.aer.one_bit.channels import BASIS_STATES, TRACE, Channel, NoisyOperations, Unsupported
+
+_MOST_LEGS = 12  # 128 MB
+
+_Tensor = tuple[np.ndarray, list[int]]
+_Steps = list[tuple[int, int]]
+
+
+def chance_of_one(circuit: QuantumCircuit, operations: NoisyOperations) -> float | None:
+    """The chance that clbit 0 reads 1, or None if the circuit is unsupported or its network is too large."""
+    try:
+        tensors = _network(operations.channels(circuit), circuit.num_qubits)
+    except Unsupported:
+        return None
+    if (steps := _plan([legs for _, legs in tensors])) is None:
+        return None
+    live: dict[int, _Tensor] = dict(enumerate(tensors))
+    for new, (first, second) in enumerate(steps, len(tensors)):
+        (x, x_legs), (y, y_legs) = live.pop(first), live.pop(second)
+        shared = [leg for leg in x_legs if leg in y_legs]
+        axes = [x_legs.index(leg) for leg in shared], [y_legs.index(leg) for leg in shared]
+        live[new] = np.tensordot(x, y, axes), [leg for leg in x_legs + y_legs if leg not in shared]
+    return float(np.prod([value for value, _ in live.values()]))
+
+
+def _network(channels: Iterable[Channel], result: int) -> list[_Tensor]:
+    """The tensors, with the labels of their legs. The wire `result` is found in |1⟩ and the others are traced out."""
+    tensors: list[_Tensor] = []
+    open_leg: dict[int, int] = {}
+    waiting: dict[int, np.ndarray] = {}  # one-wire channels since the wire's last tensor
+    labels = count()
+
+    def absorb(tensor: np.ndarray, wires: Sequence[int], outputs: list[int]) -> None:
+        """Add a tensor whose first legs take these wires in. A wire's first tensor takes |0⟩ instead of a leg."""
+        inputs = []
+        for wire in wires:
+            before = waiting.pop(wire, np.eye(4))
+            tensor = np.tensordot(tensor, before if wire in open_leg else before @ BASIS_STATES[0], (0, 0))
+            inputs += [open_leg.pop(wire)] if wire in open_leg else []
+        tensors.append((tensor, outputs + inputs))
+
+    for matrix, wires in channels:
+        if len(wires) == 1:
+            waiting[wires[0]] = matrix @ waiting.get(wires[0], np.eye(4))
+        else:
+            outputs = [next(labels) for _ in wires]
+            absorb(matrix.T.reshape([4] * 2 * len(wires)), wires[::-1], outputs)
+            open_leg.update(zip(wires[::-1], outputs, strict=True))
+    for wire in list(open_leg):
+        absorb(BASIS_STATES[1] / 2 if wire == result else TRACE, [wire], [])
+    return tensors
+
+
+def _plan(all_legs: list[list[int]]) -> _Steps | None:
+    """The cheapest of a few greedy orders of contraction, or None if each makes a tensor that is too large."""
+    rng = random.Random(0)
+    best: tuple[float, _Steps | None] = (np.inf, None)
+    for attempt in range(24):
+        best = min(best, _greedy(all_legs, rng, jitter=min(attempt, 1)), key=lambda plan: plan[0])
+        if best[0] < 2e7 * (attempt + 1):  # one more attempt would cost more than it can save
+            break
+    return best[1]
+
+
+def _greedy(all_legs: list[list[int]], rng: random.Random, jitter: float) -> tuple[float, _Steps | None]:
+    """Always join the two neighbours whose product frees the most memory. Returns the cost and the steps."""
+    live = {number: frozenset(legs) for number, legs in enumerate(all_legs)}
+    owners: dict[int, set[int]] = {}
+    queue: list[tuple[float, int, int]] = []
+    credit = 1 + jitter * rng.uniform(-0.7, 3)
+
+    def enter(number: int) -> None:
+        for other in {other for leg in live[number] for other in owners.setdefault(leg, set())}:
+            x, y = live[number], live[other]
+            score = 4 ** len(x ^ y) * (1 + jitter * rng.random()) - credit * (4 ** len(x) + 4 ** len(y))
+            heapq.heappush(queue, (score, other, number))
+        for leg in live[number]:
+            owners[leg].add(number)
+
+    for number in list(live):
+        enter(number)
+    steps: _Steps = []
+    cost = 0.0
+    while queue:
+        _, first, second = heapq.heappop(queue)
+        if first not in live or second not in live:
+            continue
+        x, y = live.pop(first), live.pop(second)
+        if len(x ^ y) > _MOST_LEGS:
+            return np.inf, None
+        for leg in x | y:
+            owners[leg] -= {first, second}
+        cost += 4 ** len(x | y) / 8 + 4 ** len(x ^ y) + 4 ** len(x) + 4 ** len(y)
+        live[len(all_legs) + len(steps)] = x ^ y
+        enter(len(all_legs) + len(steps))
+        steps.append((first, second))
+    return cost, steps

@@ -1,0 +1,102 @@
+"""Permutation tests on a simulator. One bit has one probability, so it is computed once and the counts are drawn."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from qiskit import QuantumCircuit, transpile
+from qiskit.circuit import Gate, Qubit
+from qiskit.result import Result
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel
+
+from qkred.backends.aer.one_bit.channels import NoisyOperations
+from qkred.backends.aer.one_bit.network import chance_of_one
+from qkred.preparation.load import Preparation, load_preparation
+from qkred.protocols.permutation.circuits.listing import PermutationTests, sample_bits
+from qkred.records.outcomes import Outcomes
+from qkred.support.errors import BackendError, InputError
+
+MAX_SIMULATED_QUBITS = 26  # a state vector of 1 GB
+_MOST_WORK = 2e11  # amplitude updates in shot-by-shot simulation of one circuit: several minutes
+_SHALLOW = 64
+
+
+def check_simulable(work: PermutationTests, preparation: Preparation) -> None:
+    """Refuse circuits too wide to simulate."""
+    try:
+        work.check_width(preparation, MAX_SIMULATED_QUBITS, "the simulator")
+    except InputError as error:
+        raise InputError(f"{error} The backend ideal has no such limit.") from None
+
+
+def noiseless_circuits(work: PermutationTests, preparation: Preparation) -> list[QuantumCircuit]:
+    """The circuits for a simulator without noise.
+
+    A long or dynamic preparation would run three or more times on a large state vector, or once for each shot.
+    It is replaced by loading the state that it leaves, with a purification, if that fits.
+    """
+    if preparation.is_circuit:
+        steps = preparation.circuit.data
+        if len(steps) > _SHALLOW or not all(isinstance(step.operation, Gate) for step in steps):
+            loaded = load_preparation(preparation.state())
+            preparation = loaded if work.width(loaded) <= MAX_SIMULATED_QUBITS else preparation
+    return work.circuits(preparation)
+
+
+def sample_tests(
+    circuits: Sequence[QuantumCircuit], shots: int, seed: int, noise_model: NoiseModel | None = None
+) -> Outcomes:
+    """The counts of clbit 0 in each circuit. Under a noise model the circuits must already be in its gates."""
+    rng, operations = np.random.default_rng(seed), NoisyOperations(noise_model)
+    noiseless = noise_model is None or noise_model.is_ideal()
+    rows = []
+    for circuit in circuits:
+        chance = _aer_chance(circuit) if noiseless else None
+        chance = chance_of_one(circuit, operations) if chance is None else chance
+        if chance is None:
+            rows.append(_aer_counts(circuit, shots, int(rng.integers(2**31)), None if noiseless else noise_model))
+        else:
+            rows.append(sample_bits(np.array([1 - 2 * chance]), shots, rng))
+    return Outcomes.concatenate(rows)
+
+
+def _aer_chance(circuit: QuantumCircuit) -> float | None:
+    """From Aer's state vector, if the circuit is unitary up to its last measurement."""
+    *steps, last = [step for step in circuit.data if step.name not in ("barrier", "delay")]
+    if not all(isinstance(step.operation, Gate) for step in steps):
+        return None
+    unitary = QuantumCircuit(circuit.qubits)
+    used: set[Qubit] = set()
+    for step in steps:
+        if (
+            step.name == "state_preparation"
+            and used.isdisjoint(step.qubits)
+            and len(step.params) == 2 ** len(step.qubits)
+        ):
+            unitary.initialize(step.params, step.qubits, normalize=True)  # Aer loads this in one pass
+        else:
+            unitary.append(step)
+        used.update(step.qubits)
+    unitary.save_probabilities(list(last.qubits))
+    return float(_run(unitary, AerSimulator(method="statevector"), shots=1).data(0)["probabilities"][1])
+
+
+def _aer_counts(circuit: QuantumCircuit, shots: int, seed: int, noise_model: NoiseModel | None) -> Outcomes:
+    active = {qubit for step in circuit.data if step.name != "barrier" for qubit in step.qubits}
+    if float(shots) * circuit.size() * max(2 ** len(active), 256) > _MOST_WORK:
+        raise InputError(
+            f"A circuit on {len(active)} qubits must be simulated shot by shot, and {shots:,} shots would take hours. "
+            "Ask for fewer shots, a lower order, or the backend ideal."
+        )
+    counts = _run(circuit, AerSimulator(noise_model=noise_model), shots=shots, seed_simulator=seed).data(0)["counts"]
+    ones = sum(count for outcome, count in counts.items() if int(outcome, 16) & 1)
+    return Outcomes.from_dense(np.array([[shots - ones, ones]]))
+
+
+def _run(circuit: QuantumCircuit, simulator: AerSimulator, **options: int) -> Result:
+    if simulator.options.noise_model is None and not circuit.count_ops().keys() <= set(simulator.operation_names):
+        circuit = transpile(circuit, target=simulator.target, optimization_level=0)
+    result = simulator.run(circuit, **options).result()
+    if not result.success:
+        raise BackendError(f"Aer could not run a permutation test: {result.status}. Try a lower order.")
+    return result

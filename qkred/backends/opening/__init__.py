@@ -1,0 +1,1 @@
+"""From what a user calls a backend to one that is ready to run."""

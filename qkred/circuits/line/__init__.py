@@ -1,0 +1,1 @@
+"""Clifford settings with gates between neighbours on a line only."""

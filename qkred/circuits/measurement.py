@@ -1,0 +1,93 @@
+"""Qiskit circuits for shadow settings, in graph form, with any two qubits free to interact."""
+
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from qiskit import ClassicalRegister, QuantumCircuit
+from qiskit.circuit import Parameter, ParameterVector
+
+from qkred.circuits.graph_form import graph_form
+from qkred.preparation.load import Dims, load_preparation
+from qkred.records.settings import CliffordSettings
+from qkred.states.cut import Sites
+from qkred.support.errors import InputError
+
+
+def measurement_circuits(settings: CliffordSettings) -> list[QuantumCircuit]:
+    """For each setting, the Clifford after which reading out qubit j gives the setting's bit j."""
+    form = graph_form(settings)
+    circuits = []
+    for bases, graph, flips in zip(form.bases.tolist(), form.adjacency(), form.flips, strict=True):
+        circuit = QuantumCircuit(len(bases))
+        # A lone qubit measured in Z would get two Hadamards, which cancel.
+        turned = [j for j, basis in enumerate(bases) if basis != 2 or graph[j].any()]
+        for j in turned:
+            if bases[j]:
+                (circuit.sdg if bases[j] == 1 else circuit.h)(j)
+        for pair in np.argwhere(np.triu(graph)).tolist():
+            circuit.cz(*pair)
+        for j in turned:
+            circuit.h(j)
+        for j in np.flatnonzero(flips).tolist():
+            circuit.x(j)
+        circuits.append(circuit)
+    return circuits
+
+
+def shadow_circuits(
+    state: Any, settings: CliffordSettings, *, a: Sites = None, b: Sites = None, dims: Dims = None
+) -> list[QuantumCircuit]:
+    """For each setting from `sample_settings`: the preparation, a barrier, the Clifford and the readout.
+
+    The settings cover the qubits of A then B, or those of A alone. The last classical register holds the outcome with
+    the first qubit of A as its highest bit, so Qiskit's bit strings read in the settings' order.
+
+    >>> from qkred.circuits.cliffords import sample_settings
+    >>> bell = QuantumCircuit(2)
+    >>> _ = bell.h(0), bell.cx(0, 1)
+    >>> [circuit.num_clbits for circuit in shadow_circuits(bell, sample_settings(((0, 1),), 3), a=0)]
+    [2, 2, 2]
+    """
+    preparation = load_preparation(state, a=a, b=b, dims=dims)
+    n, sites = len(settings.dims), preparation.a + preparation.b
+    if n not in (len(sites), len(preparation.a)):
+        raise InputError(f"The settings cover {n} qubits. Sample them for the {len(sites)} of A and B, or for A alone.")
+    return [with_readout(preparation.circuit, clifford, sites[:n]) for clifford in measurement_circuits(settings)]
+
+
+def with_readout(preparation: QuantumCircuit, clifford: QuantumCircuit, qubits: tuple[int, ...]) -> QuantumCircuit:
+    """`preparation`, then `clifford` on `qubits`, which are read into a new register from its highest bit down."""
+    circuit = preparation.copy()
+    name = "shadow"
+    while any(register.name == name for register in circuit.cregs):
+        name += "_"
+    circuit.add_register(readout := ClassicalRegister(len(qubits), name))
+    circuit.barrier(qubits)
+    circuit.compose(clifford, qubits, inplace=True, copy=False)
+    circuit.measure(qubits, readout[::-1])
+    return circuit
+
+
+def measurement_sweep(settings: CliffordSettings) -> tuple[QuantumCircuit, dict[Parameter, list[float]]]:
+    """One parametrised circuit, and for each parameter the values that make it each setting's Clifford in turn.
+
+    Absent edges are rotations of angle 0, so this suits noiseless simulation only.
+    """
+    form, n = graph_form(settings), len(settings.dims)
+    graphs = form.adjacency()
+    pairs = [pair for block in settings.blocks for pair in combinations(block, 2)]
+    angles = iter(ParameterVector("angle", 3 * n + len(pairs)))
+    circuit, values = QuantumCircuit(n), {}
+
+    def swept(column: np.ndarray) -> Parameter:
+        values[parameter := next(angles)] = (np.pi * column).tolist()
+        return parameter
+
+    for j in range(n):  # U(0, 0, 0) = I, U(0, 0, −π/2) = S† and U(π/2, 0, π) = H
+        circuit.u(swept((form.bases[:, j] == 2) / 2), 0, swept(np.array([0, -0.5, 1])[form.bases[:, j]]), j)
+    for i, j in pairs:  # CZ = RZZ(−π/2) S⊗S, up to a phase
+        circuit.rzz(swept(graphs[:, i, j] / -2), i, j)
+    for j in range(n):  # U(π/2, 0, 0) = X H, and the last angle also takes an S for each edge
+        circuit.u(np.pi / 2, 0, swept(1.0 - form.flips[:, j] + graphs[:, j].sum(axis=1) / 2), j)
+    return circuit, values

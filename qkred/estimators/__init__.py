@@ -1,1 +1,0 @@
-"""From a record to moments, tests and a certificate."""

@@ -1,0 +1,1 @@
+"""Every criterion applied to a known state."""

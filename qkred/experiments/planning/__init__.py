@@ -1,0 +1,1 @@
+"""What each protocol would certify, and at what cost."""

@@ -1,0 +1,132 @@
+"""Frames: how a batch of settings sees operators.
+
+A setting's snapshot is diagonal in the setting's own basis, so it is kept as a short *native* vector, and its powers
+cost little. A dense operator is first encoded as a real *table*, from which a frame gathers each setting's view of it.
+"""
+
+from collections.abc import Iterator
+from typing import Any, Protocol
+
+import numpy as np
+
+from qkred.frames.clifford import CliffordBorn, CliffordFrame
+from qkred.frames.ensemble import Ensemble
+from qkred.frames.unitary import UnitaryBorn, UnitaryFrame, halves
+from qkred.records.outcomes import Outcomes
+from qkred.records.settings import CliffordSettings, PauliSettings, Settings, UnitarySettings
+
+_BATCH_ENTRIES = 1 << 16  # keeps the arrays of a batch in the processor's cache
+_PROJECTOR_ENTRIES = 1 << 22
+
+
+class Algebra(Protocol):
+    """Arithmetic on one operator for each unit of a batch."""
+
+    @staticmethod
+    def encode(ensemble: Ensemble, operator: np.ndarray) -> np.ndarray:
+        """The table of a Hermitian operator."""
+
+    @staticmethod
+    def decode(ensemble: Ensemble, table: np.ndarray) -> np.ndarray:
+        """The operator of a table."""
+
+    def gather(self, table: np.ndarray) -> np.ndarray:
+        """What each unit sees of an operator."""
+
+    def scatter(self, native: np.ndarray, table: np.ndarray) -> None:
+        """Add the sum over units to `table`."""
+
+    def inner(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        """Tr(left right) for each unit."""
+
+    def local(self, native: np.ndarray, side: str) -> np.ndarray:
+        """The partial trace onto `side`, times the identity on the other."""
+
+    def expand(self, native: np.ndarray) -> np.ndarray:
+        """The form that `multiply` takes."""
+
+    def multiply(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        """The Hermitian part of the product of two expanded operators, in native form."""
+
+
+class Frame(Algebra, Protocol):
+    """An algebra whose units are settings. Frequencies and probabilities have shape (outcomes, settings)."""
+
+    def from_frequencies(self, frequencies: np.ndarray) -> np.ndarray:
+        """`Σ_b f(b) U†|b><b|U` in native form."""
+
+    def probabilities(self, table: np.ndarray) -> np.ndarray:
+        """The outcome distribution of a state."""
+
+    def invert(self, native: np.ndarray, power: float = 1.0) -> np.ndarray:
+        """Apply a power of the inverse of the measurement channel."""
+
+
+class Born(Protocol):
+    """The outcome probabilities p of the state `factor @ factor†`, frame by frame, and their derivative."""
+
+    def probabilities(self, frame: Any) -> np.ndarray:
+        """p in this frame."""
+
+    def weigh(self, frame: Any, weights: np.ndarray) -> None:
+        """Give weights w to the probabilities just taken."""
+
+    def slope(self) -> np.ndarray:
+        """`∂(Σ w p) / ∂ conj(factor)` over all the frames."""
+
+
+FrameSettings = CliffordSettings | UnitarySettings
+
+
+def frame_type(settings: FrameSettings) -> type[CliffordFrame] | type[UnitaryFrame]:
+    """The kind of frame that serves these settings."""
+    return CliffordFrame if isinstance(settings, CliffordSettings) else UnitaryFrame
+
+
+def make_frame(ensemble: Ensemble, settings: FrameSettings) -> Frame:
+    """The frame of a batch of settings."""
+    if isinstance(settings, CliffordSettings):
+        return CliffordFrame(ensemble, settings)
+    return UnitaryFrame(ensemble, settings)
+
+
+def born_rule(ensemble: Ensemble, settings: FrameSettings, factor: np.ndarray) -> Born:
+    """The Born rule for frames of these settings."""
+    return (CliffordBorn if isinstance(settings, CliffordSettings) else UnitaryBorn)(ensemble, factor)
+
+
+def batch_rows(ensemble: Ensemble, settings: FrameSettings) -> Iterator[slice]:
+    """Cut the settings into batches of bounded memory."""
+    if isinstance(settings, CliffordSettings):
+        step = max(64, _BATCH_ENTRIES >> len(settings.dims))
+    else:
+        step = max(1, min(_BATCH_ENTRIES // 4, _PROJECTOR_ENTRIES // max(halves(ensemble)) ** 3))
+    return (slice(start, start + step) for start in range(0, len(settings), step))
+
+
+def outcome_probabilities(rho: np.ndarray, settings: Settings) -> np.ndarray:
+    """The exact distribution of each setting's outcomes, with shape (settings, D)."""
+    return np.concatenate(list(_distributions(rho, settings)))
+
+
+def sample_outcomes(rho: np.ndarray, settings: Settings, shots: int, rng: np.random.Generator) -> Outcomes:
+    """Draw `shots` outcomes for each setting from the state `rho`, given in the Kronecker order of the sites."""
+    parts = []
+    for batch in _distributions(rho, settings):
+        if shots == 1:
+            below = batch.cumsum(axis=1)[:, :-1] <= rng.random((len(batch), 1))
+            parts.append(Outcomes(np.arange(len(batch) + 1), below.sum(axis=1), np.ones(len(batch), dtype=np.int64)))
+        else:
+            parts.append(Outcomes.from_dense(rng.multinomial(shots, batch)))
+    return Outcomes.concatenate(parts)
+
+
+def _distributions(rho: np.ndarray, settings: Settings) -> Iterator[np.ndarray]:
+    if isinstance(settings, PauliSettings):
+        settings = settings.as_clifford()
+    ensemble = Ensemble("", settings.dims, 0, ())
+    table = frame_type(settings).encode(ensemble, rho)
+    for rows in batch_rows(ensemble, settings):
+        probabilities = make_frame(ensemble, settings[rows]).probabilities(table).T
+        probabilities = np.where(probabilities > 1e-15, probabilities, 0)
+        yield probabilities / probabilities.sum(axis=1, keepdims=True)

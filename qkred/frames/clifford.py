@@ -1,0 +1,126 @@
+"""Clifford settings as a frame: each reaches D Pauli strings, so no unitary is ever formed."""
+
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from qkred.frames.ensemble import Ensemble
+from qkred.records.settings import CliffordSettings
+from qkred.states.operators import from_real, own_first, to_real, walsh
+
+_SIGN_OF_PHASE = np.array([1.0, -1.0, -1.0, 1.0])
+
+
+class CliffordFrame:
+    """The native form of an operator is its expectation in each string of a setting's group: shape (2^n, settings).
+
+    The settings act on traced-out qubits first, then on A and B. Strings that touch a traced-out qubit count as zero.
+    A table holds `Re + Im` of `Tr(operator X^x Z^z)` at [z, x]; one of the two parts always vanishes.
+    """
+
+    def __init__(self, ensemble: Ensemble, settings: CliffordSettings) -> None:
+        self.ensemble = ensemble
+        size = ensemble.size
+        x, z, phase = _groups(settings)
+        self._support = x | z
+        self._signs = _SIGN_OF_PHASE[phase & 3]
+        self.share = size / len(x)
+        if len(x) > size:
+            inside = self._support < size
+            self._signs *= inside
+            x, z, self._support = x * inside, z * inside, self._support * inside
+        self._index = z.astype(np.intp) * size + x
+
+    @staticmethod
+    def encode(ensemble: Ensemble, operator: np.ndarray) -> np.ndarray:
+        return walsh(to_real(operator).take(_shifts(len(operator))))
+
+    @staticmethod
+    def decode(ensemble: Ensemble, table: np.ndarray) -> np.ndarray:
+        return from_real(walsh(table / len(table)).take(_shifts(len(table))))
+
+    def gather(self, table: np.ndarray) -> np.ndarray:
+        native = table.take(self._index)
+        return native if self.share == 1 else native * np.abs(self._signs)
+
+    def scatter(self, native: np.ndarray, table: np.ndarray) -> None:
+        np.add.at(table.reshape(-1), self._index.reshape(-1), native.reshape(-1))
+
+    def inner(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        return np.einsum("zi,zi->i", left, right) / self.ensemble.size
+
+    def local(self, native: np.ndarray, side: str) -> np.ndarray:
+        return native * self._local_factors[side]
+
+    def expand(self, native: np.ndarray) -> np.ndarray:
+        values = walsh(native * self._signs)
+        values /= self.ensemble.size
+        return values
+
+    def multiply(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        native = self.from_frequencies(left * right)
+        return native if self.share == 1 else native * self.share
+
+    def from_frequencies(self, frequencies: np.ndarray) -> np.ndarray:
+        native = walsh(frequencies)
+        native *= self._signs
+        return native
+
+    def probabilities(self, table: np.ndarray) -> np.ndarray:
+        return self.expand(table.take(self._index)) * self.share
+
+    def invert(self, native: np.ndarray, power: float = 1.0) -> np.ndarray:
+        return native * (self._weights if power == 1 else self._weights**power)
+
+    @cached_property
+    def _weights(self) -> np.ndarray:
+        supports, last = np.arange(self.ensemble.size), len(self.ensemble.site_dims) - 1
+        weights = np.ones(len(supports))
+        for block in self.ensemble.blocks:
+            weights[(supports & sum(1 << (last - site) for site in block.sites)) > 0] *= block.size + 1
+        return weights.take(self._support)
+
+    @cached_property
+    def _local_factors(self) -> dict[str, np.ndarray]:
+        dims = self.ensemble.dims
+        inside = {"A": (self._support & (dims[1] - 1)) == 0, "B": self._support < dims[1]}
+        return {side: mask * float(own_first(dims, side)[1]) for side, mask in inside.items()}
+
+
+class CliffordBorn:
+    """The Born rule through tables, which are made once for all the frames."""
+
+    def __init__(self, ensemble: Ensemble, factor: np.ndarray) -> None:
+        self._ensemble, self._factor = ensemble, factor
+        self._table = CliffordFrame.encode(ensemble, factor @ factor.conj().T)
+        self._slope = np.zeros(self._table.shape)
+
+    def probabilities(self, frame: CliffordFrame) -> np.ndarray:
+        return frame.probabilities(self._table)
+
+    def weigh(self, frame: CliffordFrame, weights: np.ndarray) -> None:
+        frame.scatter(frame.from_frequencies(weights * frame.share), self._slope)
+
+    def slope(self) -> np.ndarray:
+        return CliffordFrame.decode(self._ensemble, self._slope) @ self._factor
+
+
+def _groups(settings: CliffordSettings) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Every product of each setting's generators, as i^phase X^x Z^z. Row r multiplies those in the bits of r."""
+    count, n = settings.x.shape
+    x, z = np.zeros((2, 1 << n, count), dtype=np.uint16)
+    phase = np.zeros((1 << n, count), dtype=np.uint8)
+    own_phases = np.bitwise_count(settings.x & settings.z) + 2 * settings.signs
+    generators = zip(*(part.T[::-1].copy() for part in (settings.x, settings.z, own_phases)), strict=True)
+    for bit, (new_x, new_z, new_phase) in enumerate(generators):
+        old, new = slice(1 << bit), slice(1 << bit, 2 << bit)
+        x[new], z[new] = x[old] ^ new_x, z[old] ^ new_z
+        phase[new] = phase[old] + new_phase + 2 * np.bitwise_count(z[old] & new_x)
+    return x, z, phase
+
+
+@lru_cache(maxsize=2)
+def _shifts(size: int) -> np.ndarray:
+    """The flat position of the entry [j, j xor x], at [j, x]."""
+    row = np.arange(size)[:, None]
+    return row * size + (row ^ np.arange(size))

@@ -1,0 +1,137 @@
+"""The result of an analysis."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, field
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from qkred.protocols.shadows.witness.readings import LearnedWitness
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A value with its standard error."""
+
+    value: float
+    stderr: float
+
+
+class Moments(dict[str, Estimate]):
+    """Estimates by name, as keys or attributes.
+
+    `p2` and `p3` are Tr ρ² and Tr ρ³, `a2` and `a3` the same for ρ_A, and `t2` is Tr[(ρ_A ⊗ I) ρ²]. Where they were
+    measured, `b2`, `b3` and `u2` are the mirror images of `a2`, `a3` and `t2` on B.
+    """
+
+    def __getattr__(self, name: str) -> Estimate:
+        try:
+            return self[name]
+        except KeyError:
+            raise AttributeError(name) from None
+
+
+@dataclass(frozen=True)
+class HypothesisTest:
+    """One test of the hypothesis "Schmidt number ≤ k".
+
+    Attributes:
+        criterion: "hankel", "witness", or for permutation tests under noise also "purity".
+        side: "A" for the operator k ρ_A ⊗ I − ρ, "B" for its mirror image.
+        order: The highest moment used; 1 for a witness, which is linear in the state.
+        level: This test's share of 1 − confidence. It rejects the hypothesis when `p_value` is no larger. A test at
+            level 0 is shown but does not count.
+        margin: The estimated violation, positive when the data speak against the hypothesis.
+        stderr: The standard error of `margin`.
+        guarantee: "asymptotic" or "finite-sample".
+    """
+
+    criterion: str
+    k: int
+    side: str
+    order: int
+    p_value: float
+    level: float
+    margin: float
+    stderr: float
+    guarantee: str = "asymptotic"
+
+    @property
+    def rejected(self) -> bool:
+        """Whether this test shows that the Schmidt number exceeds k."""
+        return self.p_value <= self.level and self.level > 0
+
+
+def certified_bound(tests: Iterable[HypothesisTest]) -> int:
+    """The first k that no test rejects (the paper's Algorithm 2).
+
+    The bound is too high only if the test at the true Schmidt number errs, so the values of k share no error budget.
+    """
+    rejected = {test.k for test in tests if test.rejected}
+    bound = 1
+    while bound in rejected:
+        bound += 1
+    return bound
+
+
+@dataclass(frozen=True, repr=False)
+class Certificate:
+    """The claim "Schmidt number ≥ `schmidt_number_at_least`", which is false with chance at most 1 − `confidence`.
+
+    Attributes:
+        method: The criterion that gave the bound.
+        guarantee: "finite-sample" if the error rate is proved for this amount of data, else "asymptotic".
+        bounds: The bound that each criterion gives alone, at its share of the error budget.
+        advice: Whether more data is likely to raise the bound.
+        details: JSON values that describe the data and the analysis: protocol, ensemble, cut, dims, settings, shots,
+            order, and what the record's provenance adds.
+        witness: The learned witness behind the highest k that a witness rejected, if any.
+    """
+
+    schmidt_number_at_least: int
+    confidence: float
+    method: str
+    guarantee: str
+    moments: Moments
+    tests: tuple[HypothesisTest, ...]
+    assumptions: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
+    bounds: Mapping[str, int] = field(default_factory=dict)
+    advice: str = ""
+    details: Mapping[str, Any] = field(default_factory=dict)
+    witness: "LearnedWitness | None" = field(default=None, compare=False)
+
+    @property
+    def headline(self) -> str:
+        """The claim in one line."""
+        return f"Schmidt number ≥ {self.schmidt_number_at_least} at {100 * self.confidence:.12g}% confidence"
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every field but the witness, as JSON values. A number that the data cannot give is None."""
+        fields = {name: value for name, value in vars(self).items() if name != "witness"}
+        fields["moments"] = {name: asdict(estimate) for name, estimate in self.moments.items()}
+        fields["tests"] = [asdict(test) | {"rejected": test.rejected} for test in self.tests]
+        return _plain(fields)
+
+    def __repr__(self) -> str:
+        return f"<Certificate: {self.headline} ({self.method}, {self.guarantee})>"
+
+    def __str__(self) -> str:
+        from qkred.report.terminal import certificate_text
+
+        return certificate_text(self)
+
+    def _repr_html_(self) -> str:
+        from qkred.report.cards import certificate_card
+
+        return certificate_card(self)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, tuple | list):
+        return [_plain(item) for item in value]
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    return None if isinstance(value, float) and not math.isfinite(value) else value

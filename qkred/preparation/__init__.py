@@ -1,0 +1,1 @@
+"""A user's circuit or state, loaded and checked."""

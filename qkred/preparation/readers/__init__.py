@@ -1,0 +1,1 @@
+"""Circuits from the files that other tools write."""

@@ -1,0 +1,1 @@
+"""Ways of measuring a state and of certifying from the outcomes: one package each."""

@@ -1,0 +1,1 @@
+"""Permutation tests: moments from controlled shifts of several copies of the state."""

@@ -1,0 +1,1 @@
+"""From the counts of permutation tests to a certificate."""

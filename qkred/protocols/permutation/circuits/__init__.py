@@ -1,0 +1,1 @@
+"""The circuits of permutation tests, and their place on a device."""

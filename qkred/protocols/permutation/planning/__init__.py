@@ -1,0 +1,1 @@
+"""The shots that permutation tests need, and how to share them out."""

@@ -1,0 +1,1 @@
+"""Classical shadows: random settings that need no knowledge of the state."""

@@ -1,0 +1,1 @@
+"""How the settings of an imported record were chosen."""

@@ -1,0 +1,1 @@
+"""Moments of the state, and the Hankel criterion on them."""

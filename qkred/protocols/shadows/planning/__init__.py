@@ -1,0 +1,1 @@
+"""What shadows would certify of a known state, and at what cost."""

@@ -1,0 +1,1 @@
+"""A record reduced to one cut, as independent estimates of the state."""

@@ -1,0 +1,1 @@
+"""A state's matrix or vector, written as text."""

@@ -1,0 +1,1 @@
+"""A run: its request, its chunks and jobs, and its directory."""

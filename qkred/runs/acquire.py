@@ -1,0 +1,116 @@
+"""Take a planned run's data, round by round, and analyse it."""
+
+import shlex
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from itertools import groupby
+from pathlib import Path
+
+from qkred.backends.base import Backend
+from qkred.experiments.analyze import certify_record
+from qkred.experiments.reporting.pages import report_run
+from qkred.inference.certificate import Certificate
+from qkred.inference.options import AnalysisOptions
+from qkred.runs.draft import task_of
+from qkred.runs.jobs import Consent, RemoteJobs
+from qkred.runs.storage.directory import STOPPED, Run
+from qkred.runs.storage.store import Store
+from qkred.support.errors import BackendError, QkredError
+from qkred.support.progress import progress
+
+CERTIFICATE = "certificate.json"
+
+
+def never(quote: object) -> bool:
+    """The consent of a user who was not asked."""
+    return False
+
+
+def acquire(run: Run, backend: Backend, *, wait: bool = True, retry: Consent = never) -> Certificate | None:
+    """Go as far as the backend, the cap and the user's consent allow. Hold the run's lock while calling this.
+
+    Returns:
+        The certificate that ended the run early, if one did.
+    """
+    chunks, until, needed = run.manifest.chunks, run.manifest.until, run.needed()
+    sizes = [chunk.stop - chunk.start for chunk in chunks]
+    with progress(f"Measuring on {backend.name}", sum(sizes[index] for index in needed)) as advance:
+        for _, group in groupby(needed, key=lambda index: chunks[index].round):
+            indices = list(group)
+            if backend.remote:
+                jobs = RemoteJobs(run, backend)
+                jobs.send(indices, retry)
+                advance(sum(sizes[index] for index in indices if run.has_outcomes(index)))
+                if wait:
+                    jobs.wait(indices, advance)
+            else:
+                for index in indices:
+                    if not run.has_outcomes(index):
+                        _simulate(run, backend, index)
+                    advance(sizes[index])
+            if not all(map(run.has_outcomes, indices)):
+                break
+            end = indices[-1] + 1
+            # If the next round has begun, this one was already found wanting.
+            if until is None or end == len(needed) or run.has_outcomes(end) or run.journal(end).state != "unsent":
+                continue
+            certificate = _analyse(run, range(end))
+            if certificate.schmidt_number_at_least >= until:
+                run.store.write_json(STOPPED, {"chunks": end})
+                return certificate
+    return None
+
+
+def _simulate(run: Run, backend: Backend, index: int) -> None:
+    task = task_of(run, index)
+    job = backend.submit(task)
+    while (status := backend.status(job)).state in ("queued", "running"):
+        time.sleep(0.05)
+    if status.state != "done":
+        raise BackendError(f"The simulation on {backend.name} {status.state}: {status.reason}")
+    result = backend.collect(task, job)
+    run.save_outcomes(index, result.outcomes, result.measured, result.details)
+
+
+def conclude(run: Run, certificate: Certificate | None = None) -> Certificate:
+    """Analyse what the run has, unless its `certificate` is known, and store the result beside the data."""
+    seconds = None
+    if certificate is None:
+        if not run.usable(run.needed()):
+            raise BackendError(f"The run has no outcomes to analyse. {run.obstacle()}")
+        start = time.process_time()
+        certificate = _analyse(run, run.needed())
+        seconds = time.process_time() - start
+    if run.store.path is not None:
+        run.store.write_json(CERTIFICATE, certificate.to_dict())
+        report_run(run, certificate, seconds)
+    return certificate
+
+
+def _analyse(run: Run, needed: range) -> Certificate:
+    try:
+        return certify_record(run.record_of(needed), AnalysisOptions(**run.options))
+    except Exception as error:
+        if run.store.path is None:
+            with suppress(OSError, QkredError):
+                run.store.copy_to(Store(path := Path(tempfile.mkdtemp(prefix="qkred-run-"))))
+                error.add_note(f"The outcomes were saved in {path}; qkred analyze reads them.")
+        raise
+
+
+@contextmanager
+def resumable(run: Run) -> Iterator[None]:
+    """Add to any failure or interruption how to go on from it."""
+    try:
+        yield
+    except (Exception, KeyboardInterrupt) as error:
+        if run.store.path is not None:
+            path = shlex.quote(str(run.store.path))
+            error.add_note(f"All finished chunks are saved. To go on: qkred resume {path}")
+            if run.manifest.remote and not run.finished:
+                error.add_note(f"Any jobs in the queue stay there. To stop them: qkred cancel {path}")
+        elif isinstance(error, KeyboardInterrupt):
+            error.add_note("Nothing was saved. With --out DIR, qkred resume DIR finishes an interrupted run.")
+        raise

@@ -1,0 +1,240 @@
+"""A run: its plan, its outcomes so far, and the record they make. docs/run-format.md describes the files."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import ValidationError
+
+from qkred.protocols.permutation.record import PermutationRecord
+from qkred.records.outcomes import Outcomes
+from qkred.records.provenance import Provenance
+from qkred.records.settings import CliffordSettings
+from qkred.records.shadow import ShadowRecord
+from qkred.runs.storage.chunk import FinishedChunk, joined_outcomes, pack_chunk, unpack_chunk
+from qkred.runs.storage.manifest import FORMAT, VERSION, Cap, Journal, Manifest
+from qkred.runs.storage.store import Store
+from qkred.support.errors import InputError
+from qkred.support.packing import unpack_arrays
+
+MANIFEST = "run.json"
+STOPPED = "stopped.json"
+CANCELLED = "cancelled.json"
+CAP = "cap.json"
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """The files of one run. Chunks are named by their index in `manifest.chunks`."""
+
+    store: Store
+    manifest: Manifest
+
+    @classmethod
+    def create(cls, store: Store, manifest: Manifest, files: Mapping[str, bytes]) -> Self:
+        """Write the files, then the manifest: a directory with a manifest holds a whole plan."""
+        for name, content in files.items():
+            store.write(name, content)
+        digests = {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
+        store.write_json(MANIFEST, manifest.model_copy(update={"files": digests}).model_dump(mode="json"))
+        return cls(store, Manifest.model_validate_json(store.read(MANIFEST)))
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The fields of the run's `AnalysisOptions`."""
+        return self.manifest.analysis.model_dump()
+
+    def tag(self, index: int) -> str:
+        """The name by which a chunk's job is found again."""
+        return f"qkred-{self.manifest.id}-{index}"
+
+    def file(self, name: str) -> bytes:
+        """A file of the plan, checked against its digest."""
+        content = self.store.read(name)
+        with _reading(self.store, name):
+            if hashlib.sha256(content).hexdigest() != self.manifest.files.get(name):
+                raise ValueError("it has changed since the run began")
+        return content
+
+    def folder(self, name: str) -> dict[str, bytes]:
+        """The plan's files in one folder, by their names within it."""
+        return {path.partition("/")[2]: self.file(path) for path in self.manifest.files if path.startswith(f"{name}/")}
+
+    def work(self, index: int) -> CliffordSettings | dict[str, Any]:
+        """A chunk's settings, or the description of its permutation tests."""
+        chunk = self.manifest.chunks[index]
+        with _reading(self.store, MANIFEST):
+            if chunk.part == "tests":
+                return self._tests | {"circuits": self._tests["circuits"][chunk.start : chunk.stop]}
+            return self._settings[chunk.part][chunk.start : chunk.stop]
+
+    @cached_property
+    def _tests(self) -> dict[str, Any]:
+        return json.loads(self.file("tests.json"))
+
+    @cached_property
+    def _settings(self) -> dict[str, CliffordSettings]:
+        blocks = self.manifest.blocks
+        return {
+            part: CliffordSettings(**unpack_arrays(self.file(f"{part}.npz")), blocks=blocks[part]) for part in blocks
+        }
+
+    def has_outcomes(self, index: int) -> bool:
+        """Whether the chunk is finished."""
+        return _outcomes_file(index) in self.store
+
+    def save_outcomes(
+        self, index: int, outcomes: Outcomes, measured: CliffordSettings | None, details: Mapping[str, Any]
+    ) -> None:
+        """Store a finished chunk."""
+        self.store.write(_outcomes_file(index), pack_chunk(outcomes, measured, {**details, "tag": self.tag(index)}))
+
+    def journal(self, index: int) -> Journal:
+        """What was sent for a remote chunk."""
+        name = _journal_file(index)
+        with _reading(self.store, name, "Delete it; resume finds the jobs again by their tags."):
+            return Journal.model_validate_json(self.store.read(name)) if name in self.store else Journal()
+
+    def save_journal(self, index: int, journal: Journal) -> None:
+        """Store what was sent for a remote chunk."""
+        self.store.write_json(_journal_file(index), {"tag": self.tag(index), **journal.model_dump()})
+
+    @property
+    def cap(self) -> Cap:
+        """The spending cap: the last one given."""
+        with _reading(self.store, CAP, "Delete it, and give the cap again when you resume."):
+            if CAP in self.store:
+                return Cap.model_validate_json(self.store.read(CAP))
+        return Cap(max_qpu_seconds=self.manifest.max_qpu_seconds)
+
+    def needed(self) -> range:
+        """The chunks of the whole run: all that were planned, or those before an early stop."""
+        if STOPPED not in self.store:
+            return range(len(self.manifest.chunks))
+        with _reading(self.store, STOPPED, "Delete it and resume the run."):
+            return range(min(json.loads(self.store.read(STOPPED))["chunks"], len(self.manifest.chunks)))
+
+    @property
+    def finished(self) -> bool:
+        """Whether every chunk that is needed has its outcomes."""
+        return all(map(self.has_outcomes, self.needed()))
+
+    def usable(self, needed: range) -> list[int]:
+        """The finished chunks that an analysis may use. Marginal settings alone are of no use."""
+        finished = [index for index in needed if self.has_outcomes(index)]
+        if self.manifest.until is not None:  # a test that may stop must see the data in the planned order
+            finished = [index for position, index in enumerate(finished) if position == index]
+        return finished if any(self.manifest.chunks[index].part != "marginal" for index in finished) else []
+
+    @property
+    def record(self) -> ShadowRecord | PermutationRecord:
+        """The data so far."""
+        return self.record_of(self.needed())
+
+    def record_of(self, needed: range) -> ShadowRecord | PermutationRecord:
+        """The data so far, if the run ends after the chunks `needed`."""
+        manifest, state = self.manifest, self.manifest.state
+        if not (finished := self.usable(needed)):
+            raise InputError(f"The run in {self.store.path} has no outcomes to analyse yet. {self.obstacle()}")
+        parts: dict[str, list[FinishedChunk]] = {}
+        for index in finished:
+            parts.setdefault(manifest.chunks[index].part, []).append(self._finished(index))
+        provenance = self._provenance([part for group in parts.values() for part in group], needed)
+        with _reading(self.store, MANIFEST):
+            a, b = (tuple(state.labels[qubit] for qubit in side) for side in (state.a, state.b))
+        if tests := parts.get("tests"):
+            descriptions = [part.work for part in tests]
+            return PermutationRecord.from_json(descriptions, joined_outcomes(tests), state.dims, provenance, a=a, b=b)
+        marginal = _shadows(parts["marginal"], a, provenance) if "marginal" in parts else None
+        return replace(_shadows(parts["settings"], a + b, provenance), a=a, b=b, marginal=marginal)
+
+    def _finished(self, index: int) -> FinishedChunk:
+        work, name = self.work(index), _outcomes_file(index)
+        with _reading(self.store, name, "Move it away and resume the run, which collects the chunk again."):
+            return unpack_chunk(self.store.read(name), work, self.tag(index))
+
+    def _provenance(self, finished: list[FinishedChunk], needed: range) -> Provenance:
+        manifest, partial = self.manifest, len(finished) < len(needed)
+        notices = manifest.notices
+        if partial:
+            notice = f"This run is partial: {len(finished)} of its {len(needed)} chunks are analysed. {self.obstacle()}"
+            if manifest.until is None:
+                notice += " The confidence holds only if the decision to stop did not depend on the results."
+            notices += (notice,)
+        details = {**manifest.details, "partial": partial}
+        if manifest.until is not None:
+            details |= {"until": manifest.until, "stopped_early": len(needed) < len(manifest.chunks)}
+        if seconds := [part.details["qpu_seconds"] for part in finished if part.details.get("qpu_seconds") is not None]:
+            details["qpu_seconds"] = sum(seconds)
+        if jobs := [part.details["job"] for part in finished if "job" in part.details]:
+            details["jobs"] = jobs
+        return Provenance(True, manifest.until is not None, manifest.max_bound, notices, details)
+
+    def obstacle(self) -> str:
+        """Why the run is not finished, and the remedy."""
+        journals = [self.journal(index) for index in self.needed() if not self.has_outcomes(index)]
+        lost = [journal for journal in journals if journal.state in ("failed", "cancelled")]
+        if lost or CANCELLED in self.store:
+            reason = next((f" ({job.reason})" for each in lost for job in each.jobs.values() if job.reason), "")
+            return f"Jobs failed or were cancelled{reason}; qkred resume --retry-failed sends them again."
+        if self.cap.reached:
+            return "The spending cap was reached; qkred resume with a higher --max-qpu-seconds goes on."
+        return "qkred resume finishes it."
+
+
+def is_run(path: str | os.PathLike) -> bool:
+    """Whether `path` is a run directory or its manifest."""
+    return os.path.isfile(_directory(path) / MANIFEST)
+
+
+def read_run(path: str | os.PathLike) -> Run:
+    """Open a run directory. Its outcomes are read when `record` is asked for."""
+    if not isinstance(path, str | os.PathLike) or not is_run(path):
+        raise InputError(f"{path} is not a run directory, as it has no {MANIFEST}. Give the --out of a qkred run.")
+    store = Store(_directory(path))
+    with _reading(store, MANIFEST):
+        content = store.read(MANIFEST)
+        fields = json.loads(content)
+        if fields["format"] != FORMAT:
+            raise ValueError("qkred did not write it")
+        if fields["version"] != VERSION:
+            raise InputError(f"{path} has format version {fields['version']}, and this qkred reads 1. Upgrade qkred.")
+        return Run(store, Manifest.model_validate_json(content))
+
+
+def _directory(path: str | os.PathLike) -> Path:
+    path = Path(os.path.expanduser(path))
+    return path.parent if path.name == MANIFEST else path
+
+
+def _outcomes_file(index: int) -> str:
+    return f"outcomes/{index:06}.npz"
+
+
+def _journal_file(index: int) -> str:
+    return f"jobs/{index:06}.json"
+
+
+@contextmanager
+def _reading(store: Store, name: str, remedy: str = "Restore it from a copy.") -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (ValueError, LookupError, TypeError) as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
+        if isinstance(error, ValidationError):
+            first = error.errors()[0]
+            cause = f"{'.'.join(map(str, first['loc']))} {first['msg'].lower()}".strip()
+        raise InputError(f"{(store.path or Path()) / name} is damaged: {cause}. {remedy}") from error
+
+
+def _shadows(parts: list[FinishedChunk], labels: tuple[int, ...], provenance: Provenance) -> ShadowRecord:
+    settings = CliffordSettings.concatenate([part.work for part in parts])
+    return ShadowRecord(settings, joined_outcomes(parts), labels, provenance=provenance)

@@ -1,0 +1,1 @@
+"""Sweeps, the calibration study, and the paper's tables and figures."""
