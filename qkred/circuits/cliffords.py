@@ -4,16 +4,20 @@ A Clifford followed by readout measures a stabilizer group, and nothing else abo
 drawn as a group and kept in graph form, with random signs that also make the readout errors symmetric.
 """
 
-from dataclasses import replace
-
 import numpy as np
 import stim
 
 from qkred.circuits.graph_form import graph_form
-from qkred.records.settings import Blocks, CliffordSettings, site_bits
-from qkred.support.checks import MAX_QUBITS, one_of, whole_number
+from qkred.records.settings import Blocks, CliffordSettings, mask_type, site_bits
+from qkred.support.checks import one_of, whole_number
+from qkred.support.errors import InputError
 
 ENSEMBLES = ("global", "party", "pauli")
+
+_MOST_QUBITS = 1000
+_LARGEST_BLOCK = 128  # the time to draw a setting grows as the square of this, or faster
+_MOST_SETTINGS = 10**7
+_MOST_WIDE_MASKS = 2 * 10**6  # settings times qubits, past 16 qubits
 
 
 def ensemble_blocks(ensemble: str, n_a: int, n_b: int) -> Blocks:
@@ -33,25 +37,35 @@ def random_settings(
 ) -> CliffordSettings:
     """`count` random settings on the `n_a` qubits of A and then the `n_b` of B.
 
+    The limits are 1000 qubits, of which 128 under one Clifford, and 10⁷ settings, or 2·10⁶ / qubits past 16 qubits.
+
     >>> len(random_settings(2, 1, 5, seed=0))
     5
     """
-    n_a = whole_number("n_a", n_a, 1, MAX_QUBITS)
-    blocks = ensemble_blocks(ensemble, n_a, whole_number("n_b", n_b, 0, MAX_QUBITS - n_a))
+    n_a = whole_number("n_a", n_a, 1, _MOST_QUBITS)
+    n_b = whole_number("n_b", n_b, 0, _MOST_QUBITS - n_a)
+    blocks = ensemble_blocks(ensemble, n_a, n_b)
+    if (largest := max(map(len, blocks))) > _LARGEST_BLOCK:
+        raise InputError(
+            f"One Clifford would cover {largest} qubits, and the limit is {_LARGEST_BLOCK}. "
+            'Use fewer qubits, or ensemble="pauli".'
+        )
+    count = whole_number("count", count, 1, _MOST_SETTINGS if n_a + n_b <= 16 else _MOST_WIDE_MASKS // (n_a + n_b))
     rng = None if seed is None else np.random.default_rng(whole_number("seed", seed, 0))
-    return sample_settings(blocks, whole_number("count", count, 1, 10**7), rng)
+    return sample_settings(blocks, count, rng)
 
 
 def sample_settings(blocks: Blocks, count: int, rng: np.random.Generator | None = None) -> CliffordSettings:
     """Draw `count` settings for consecutive `blocks`, with stim, or reproducibly from `rng` (stim takes no seed)."""
     n = sum(map(len, blocks))
-    x, z = np.zeros((2, count, n), dtype=np.uint16)
+    x, z = np.zeros((2, count, n), dtype=mask_type(n))
     for block in blocks:
-        masks = _stim_groups(len(block), count) if rng is None else _seeded_groups(len(block), count, rng)
-        x[:, block], z[:, block] = (mask << (n - 1 - block[-1]) for mask in masks)
-    signs = np.random.default_rng(rng).integers(2, size=(count, n), dtype=np.uint8)
-    form = graph_form(CliffordSettings(x, z, signs, blocks))
-    return replace(form, flips=signs).settings(blocks)
+        size, alone = len(block), (tuple(range(len(block))),)
+        masks = _stim_groups(size, count) if rng is None else _seeded_groups(size, count, rng)
+        drawn = CliffordSettings(*masks, np.zeros((count, size), dtype=np.uint8), alone)
+        group = graph_form(drawn).settings(alone)
+        x[:, block], z[:, block] = (mask.astype(x.dtype) << (n - 1 - int(block[-1])) for mask in (group.x, group.z))
+    return CliffordSettings(x, z, np.random.default_rng(rng).integers(2, size=(count, n), dtype=np.uint8), blocks)
 
 
 def setting_tableau(settings: CliffordSettings, index: int) -> stim.Tableau:
@@ -65,7 +79,7 @@ def setting_tableau(settings: CliffordSettings, index: int) -> stim.Tableau:
 
 
 def _stim_groups(n: int, count: int) -> tuple[np.ndarray, np.ndarray]:
-    images_of_z = np.array([stim.Tableau.random(n).to_numpy()[2:4] for _ in range(count)], dtype=np.uint16)
+    images_of_z = np.array([stim.Tableau.random(n).to_numpy()[2:4] for _ in range(count)], dtype=np.uint8)
     masks = images_of_z.reshape(count, 2, n, n) @ site_bits(n)
     return masks[:, 0], masks[:, 1]
 
@@ -77,8 +91,8 @@ def _seeded_groups(n: int, count: int, rng: np.random.Generator) -> tuple[np.nda
     def anticommutes(vectors: np.ndarray, other: np.ndarray) -> np.ndarray:
         return np.bitwise_count(vectors & ((other & low) << n | other >> n)[:, None]) & 1
 
-    span = np.tile(1 << np.arange(2 * n, dtype=np.uint32), (count, 1))
-    generators = np.zeros((n, count), dtype=np.uint32)
+    span = np.tile(site_bits(2 * n)[::-1], (count, 1))
+    generators = np.zeros((n, count), dtype=span.dtype)
     for generator in generators:
         while (unset := np.flatnonzero(generator == 0)).size:
             picks = rng.integers(2, size=(len(unset), 2 * n), dtype=np.uint8)
@@ -86,4 +100,4 @@ def _seeded_groups(n: int, count: int, rng: np.random.Generator) -> tuple[np.nda
         clashes = anticommutes(span, generator)
         partner = span[np.arange(count), clashes.argmax(axis=1)]
         span ^= anticommutes(span, partner) * generator[:, None] ^ clashes * partner[:, None]
-    return generators.T >> n, generators.T & low
+    return (generators.T >> n).astype(mask_type(n)), (generators.T & low).astype(mask_type(n))

@@ -14,8 +14,8 @@ from qkred.records.readers.unitaries import record_from_unitaries
 from qkred.records.shadow import ShadowRecord
 from qkred.support.errors import InputError
 
-Counts = Mapping[str, float]
-CountTables = Mapping[str, Counts] | Iterable[tuple[str, Counts]]
+CountTable = Mapping[str, float]
+CountTables = Mapping[str, CountTable] | Iterable[tuple[str, CountTable]]
 
 
 def from_pennylane(bits: Any, recipes: ArrayLike | None = None) -> ShadowRecord:

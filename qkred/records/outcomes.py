@@ -6,6 +6,8 @@ from typing import Self
 
 import numpy as np
 
+from qkred.records.numerals import as_numbers, pack_digits, unpack_digits
+
 Rows = slice | np.ndarray
 
 
@@ -13,7 +15,8 @@ Rows = slice | np.ndarray
 class Outcomes:
     """Row i saw the outcome `values[j]` `counts[j]` times, for j from `offsets[i]` up to `offsets[i + 1]`.
 
-    An outcome is a number whose most significant digit belongs to the first measured site.
+    An outcome is a number whose most significant digit belongs to the first measured site. `values` is int64 if all
+    fit, and otherwise an array of Python ints; `digits` and `on_sites` read either.
 
     >>> Outcomes.from_shots(np.array([[0, 3, 3], [1, 1, 1]])).dense(4).tolist()
     [[1.0, 0.0, 0.0, 2.0], [0.0, 3.0, 0.0, 0.0]]
@@ -26,9 +29,14 @@ class Outcomes:
     @classmethod
     def from_entries(cls, rows: np.ndarray, values: np.ndarray, counts: np.ndarray, length: int) -> Self:
         """Collect (row, outcome, count) entries, in any order and with repeats, into `length` rows."""
-        order = np.lexsort((values, rows))
+        values = as_numbers(values)
+        if values.dtype == object:
+            order = np.argsort(values)
+            order = order[np.argsort(rows[order], kind="stable")]
+        else:
+            order = np.lexsort((values, rows))
         order = order[counts[order] > 0]
-        rows, values, counts = rows[order], values[order].astype(np.int64), counts[order].astype(np.int64)
+        rows, values, counts = rows[order], values[order], counts[order].astype(np.int64)
         is_new = np.ones(len(rows), dtype=bool)
         is_new[1:] = (rows[1:] != rows[:-1]) | (values[1:] != values[:-1])
         first = np.flatnonzero(is_new)
@@ -41,6 +49,18 @@ class Outcomes:
         return cls.from_entries(rows, shots.ravel(), np.ones(shots.size, dtype=np.int64), len(shots))
 
     @classmethod
+    def from_digits(
+        cls, rows: np.ndarray, digits: np.ndarray, counts: np.ndarray, length: int, dims: Sequence[int]
+    ) -> Self:
+        """As `from_entries`, with the outcomes as digits of shape (entries, sites)."""
+        return cls.from_entries(rows, pack_digits(digits, dims), counts, length)
+
+    @classmethod
+    def from_bits(cls, bits: np.ndarray) -> Self:
+        """From an array of bits with shape (rows, shots, sites)."""
+        return cls.from_shots(pack_digits(bits, (2,) * bits.shape[-1]))
+
+    @classmethod
     def from_dense(cls, counts: np.ndarray) -> Self:
         """From an array of counts with shape (rows, possible outcomes)."""
         rows, values = np.nonzero(counts)
@@ -50,7 +70,7 @@ class Outcomes:
     def from_mappings(cls, tables: Sequence[Mapping[int, int]]) -> Self:
         """From one {outcome: count} table a row."""
         rows = np.repeat(np.arange(len(tables)), [len(table) for table in tables])
-        values = np.array([value for table in tables for value in table], dtype=np.int64)
+        values = np.array([int(value) for table in tables for value in table], dtype=object)
         counts = np.array([count for table in tables for count in table.values()], dtype=np.int64)
         return cls.from_entries(rows, values, counts, len(tables))
 
@@ -58,7 +78,10 @@ class Outcomes:
     def concatenate(cls, parts: Sequence[Self]) -> Self:
         """The rows of all `parts`, in order."""
         offsets = np.concatenate([[0], *(np.diff(part.offsets) for part in parts)]).cumsum()
-        return cls(offsets, np.concatenate([p.values for p in parts]), np.concatenate([p.counts for p in parts]))
+        values = [part.values for part in parts]
+        if np.result_type(*{array.dtype for array in values}).kind == "f":  # what NumPy makes of int64 with uint64
+            values = [as_numbers(array) for array in values]
+        return cls(offsets, np.concatenate(values), np.concatenate([p.counts for p in parts]))
 
     def __len__(self) -> int:
         return len(self.offsets) - 1
@@ -85,8 +108,21 @@ class Outcomes:
         """The number of shots in each row."""
         return np.diff(np.concatenate([[0], self.counts.cumsum()])[self.offsets])
 
+    def digits(self, dims: Sequence[int]) -> np.ndarray:
+        """The digits of `values` for sites of dimensions `dims`: shape (entries, sites), narrowest unsigned type."""
+        return unpack_digits(self.values, dims)
+
+    def on_sites(self, dims: Sequence[int], sites: Sequence[int]) -> Self:
+        """The counts of `sites` alone, in that order.
+
+        >>> Outcomes.from_mappings([{0b100: 2, 0b110: 3}]).on_sites((2, 2, 2), [2, 0]).dense(4).tolist()
+        [[0.0, 5.0, 0.0, 0.0]]
+        """
+        digits = unpack_digits(self.values, dims, sites)
+        return self.from_digits(self.rows, digits, self.counts, len(self), [dims[site] for site in sites])
+
     def dense(self, size: int) -> np.ndarray:
         """The counts as floats, with shape (rows, size)."""
         table = np.zeros((len(self), size))
-        table[self.rows, self.values] = self.counts
+        table[self.rows, as_numbers(self.values)] = self.counts
         return table

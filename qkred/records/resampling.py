@@ -4,6 +4,7 @@ import zlib
 
 import numpy as np
 
+from qkred.records.numerals import as_numbers, to_bytes
 from qkred.records.outcomes import Outcomes
 from qkred.support.errors import InputError
 
@@ -13,7 +14,9 @@ _MOST_SHOTS_IN_A_ROW = 10**9  # the limit of NumPy's hypergeometric sampler
 
 def generator_for(outcomes: Outcomes) -> np.random.Generator:
     """Random numbers that are the same for the same data. One fixed seed would favour the same bases in all data."""
-    entries = np.concatenate([outcomes.offsets, outcomes.values, outcomes.counts]).astype("<i8")
+    values = as_numbers(outcomes.values)
+    values = to_bytes(values).ravel() if values.dtype == object else values
+    entries = np.concatenate([outcomes.offsets, values, outcomes.counts]).astype("<i8")
     return np.random.default_rng(zlib.crc32(entries.tobytes()))
 
 
@@ -30,7 +33,7 @@ def deal(outcomes: Outcomes, parts: np.ndarray, rng: np.random.Generator) -> Out
         values = values[np.argsort(rows + rng.random(len(rows)) / 2)]
         place = np.arange(len(rows)) - (shots.cumsum() - shots)[rows]
         new_rows = first[rows] + place % parts[rows]
-        return Outcomes.from_entries(new_rows, values, np.ones_like(values), int(parts.sum()))
+        return Outcomes.from_entries(new_rows, values, np.ones_like(new_rows), int(parts.sum()))
     if shots.max() >= _MOST_SHOTS_IN_A_ROW:
         raise InputError(f"One basis has {shots.max():,} shots, and the limit is 10^9. Analyse part of the data.")
     dealt = []

@@ -11,18 +11,23 @@ from qkred.records.outcomes import Rows
 Blocks = tuple[tuple[int, ...], ...]
 
 
+def mask_type(bits: int) -> np.dtype:
+    """The type of a mask of so many bits: uint16, uint32 or uint64, and past those Python ints."""
+    return np.dtype(np.uint16 if bits <= 16 else np.uint32 if bits <= 32 else np.uint64 if bits <= 64 else object)
+
+
 def site_bits(n: int) -> np.ndarray:
     """The bit that stands for each of n qubits in an outcome or a Pauli mask."""
-    return (1 << np.arange(n - 1, -1, -1)).astype(np.uint16)
+    return np.array([1 << place for place in reversed(range(n))], dtype=mask_type(n))
 
 
 @dataclass(frozen=True, eq=False)
 class CliffordSettings:
-    """Settings that each measure n commuting signed Paulis, for n up to 16.
+    """Settings that each measure n commuting signed Paulis.
 
     Outcome bit j of setting i is 0 for the eigenvalue +1 of `(-1)^signs[i, j]` times the Pauli string with masks
     `x[i, j]` and `z[i, j]`, in which a qubit with both bits set is Y. The arrays have shape (settings, n); the masks
-    are uint16 and the signs uint8. Each of the `blocks` of qubits got its own uniformly random Clifford.
+    are of `mask_type(n)` and the signs uint8. Each of the `blocks` of qubits got its own uniformly random Clifford.
     """
 
     x: np.ndarray
@@ -45,12 +50,17 @@ class CliffordSettings:
     @property
     def dims(self) -> tuple[int, ...]:
         """The dimension of each site."""
-        return (2,) * self.x.shape[1]
+        return (2,) * self.bits
+
+    @property
+    def bits(self) -> int:
+        """The number of bits in an outcome."""
+        return self.x.shape[1]
 
 
 @dataclass(frozen=True, eq=False)
 class PauliSettings:
-    """One Pauli a qubit, for up to 62 qubits: `bases[i, j]` is 0, 1 or 2 for X, Y or Z, and outcome bit 0 is +1."""
+    """One Pauli a qubit: `bases[i, j]` is 0, 1 or 2 for X, Y or Z, and outcome bit 0 is +1."""
 
     bases: np.ndarray
 
@@ -63,11 +73,16 @@ class PauliSettings:
     @property
     def dims(self) -> tuple[int, ...]:
         """The dimension of each site."""
-        return (2,) * self.bases.shape[1]
+        return (2,) * self.bits
+
+    @property
+    def bits(self) -> int:
+        """The number of bits in an outcome."""
+        return self.bases.shape[1]
 
     def as_clifford(self) -> CliffordSettings:
         """The same settings as signed Pauli strings."""
-        n = self.bases.shape[1]
+        n = self.bits
         x, z = (self.bases != 2) * site_bits(n), (self.bases != 0) * site_bits(n)
         return CliffordSettings(x, z, np.zeros(x.shape, dtype=np.uint8), tuple((j,) for j in range(n)))
 

@@ -9,6 +9,7 @@ from qkred.circuits.cliffords import ensemble_blocks, sample_settings, setting_t
 from qkred.circuits.line.search import NO_GATE, TURNS
 from qkred.circuits.line.synthesis import line_circuits
 from qkred.records.settings import CliffordSettings
+from qkred.support.errors import InputError
 
 
 def tableau_of(circuits, index):
@@ -69,3 +70,21 @@ def test_paulis_that_do_not_commute_are_refused():
     x, z, signs = np.array([[[2, 0]], [[0, 2]], [[0, 0]]], dtype=np.uint16)
     with pytest.raises(ValueError, match="not stabilizer groups"):
         line_circuits(CliffordSettings(x, z, signs.astype(np.uint8), ((0, 1),)))
+
+
+@pytest.mark.parametrize("sizes", [(16, 1), (5,) * 8, (3, 1, 6) * 10])
+def test_many_blocks_of_a_wide_setting(sizes):
+    rng = np.random.default_rng(1)
+    blocks = tuple(tuple(part.tolist()) for part in np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1]))
+    drawn = sample_settings(blocks, 1, rng)
+    circuits = line_circuits(drawn, [rng.permutation(block).tolist() for block in reversed(blocks)])
+    undo = tableau_of(circuits, 0).inverse()
+    reported, wanted = setting_tableau(circuits.measured, 0).inverse(), setting_tableau(drawn, 0)
+    for site in range(sum(sizes)):
+        assert undo.z_output(site) == reported.z_output(site)
+        assert not wanted(undo.z_output(site)).to_numpy()[0].any()
+
+
+def test_a_block_too_long_for_the_search_is_refused():
+    with pytest.raises(InputError, match=r"17 qubits.* 16"):
+        line_circuits(sample_settings(ensemble_blocks("global", 17, 0), 1))

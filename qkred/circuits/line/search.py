@@ -16,6 +16,9 @@ import stim
 TURNS = ((), ("SQRT_X",), ("S", "SQRT_X"))
 """The one-qubit gates, by stim's names, that bring Z, Y or X to ±Z."""
 
+MAX_PLACES = 16
+"""The longest line: a Pauli string is kept in 32 bits."""
+
 NO_GATE = -1
 _BEAM = 8
 _CHILDREN = 3

@@ -9,8 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qkred.circuits.line.search import NO_GATE, disentangle, gate_images
+from qkred.circuits.line.search import MAX_PLACES, NO_GATE, disentangle, gate_images
 from qkred.records.settings import CliffordSettings, site_bits
+from qkred.support.errors import InputError
 
 # Paulis are coded I, X, Z, Y = 0, 1, 2, 3. After turns 0, 1 and 2, reading Z measures +Z, +Y and +X.
 _READ_BY_TURN = np.array([2, 3, 1], dtype=np.uint32)
@@ -23,8 +24,8 @@ class LineCircuits:
 
     Attributes:
         sites: The site at each place of the line.
-        gates: Shape (settings, any), coded as `line_search.disentangle` describes.
-        turns: Indices into `line_search.TURNS`, with shape (settings, n), by site.
+        gates: Shape (settings, any), coded as `search.disentangle` describes.
+        turns: Indices into `search.TURNS`, with shape (settings, n), by site.
         flips: The settings' random signs. The gates do not depend on them, so each raw bit is flipped by a fair coin.
         measured: The signed Pauli that the readout of each site measures.
     """
@@ -44,18 +45,44 @@ class LineCircuits:
 def line_circuits(settings: CliffordSettings, lines: Sequence[Sequence[int]] | None = None) -> LineCircuits:
     """Synthesise `settings`. Each of the `lines` orders the sites of one block, and no gate joins two blocks."""
     lines = settings.blocks if lines is None else lines
-    sites = tuple(site for line in lines for site in line)
-    generators = _pack(settings, sites)
+    if (longest := max(map(len, lines))) > MAX_PLACES:
+        raise InputError(
+            f"One Clifford covers {longest} qubits, and the limit on a line of qubits is {MAX_PLACES}. "
+            'Use fewer qubits, or ensemble="pauli".'
+        )
+    bits = site_bits(settings.bits)
+    x, z = np.zeros((2, *settings.x.shape), dtype=bits.dtype)
+    turns, signs = np.zeros((2, *settings.x.shape), dtype=np.uint8)
     parts, start = [], 0
-    for line in lines:
-        found = disentangle(generators[:, list(line)] >> 2 * start & 4 ** len(line) - 1)
-        parts.append(np.where(found == NO_GATE, found, found + 9 * start))
+    for line in map(list, lines):
+        generators = _pack(settings.x[:, line], settings.z[:, line], bits[line])
+        gates = disentangle(generators)
+        turns[:, line], paulis, signs[:, line] = _readout(generators, gates)
+        x[:, line], z[:, line] = ((paulis[:, :, None] >> _shifts(len(line)) + bit & 1) @ bits[line] for bit in (0, 1))
+        parts.append(np.where(gates == NO_GATE, gates, gates + 9 * start))
         start += len(line)
-    gates = np.concatenate(parts, axis=1)
+    sites = tuple(site for line in lines for site in line)
+    measured = CliffordSettings(x, z, signs ^ settings.signs, settings.blocks)
+    return LineCircuits(sites, np.concatenate(parts, axis=1), turns, settings.signs, measured)
 
+
+def _shifts(places: int) -> np.ndarray:
+    return 2 * np.arange(places, dtype=np.uint32)
+
+
+def _pack(x: np.ndarray, z: np.ndarray, bits: np.ndarray) -> np.ndarray:
+    """One block's generators as the search takes them. `bits` has the mask of the site at each place."""
+    if ((x | z) & ~np.bitwise_or.reduce(bits)).any():
+        raise ValueError("The settings are not stabilizer groups of their blocks.")
+    letters = ((x[:, :, None] & bits) > 0) + 2 * ((z[:, :, None] & bits) > 0)
+    return (letters @ 4 ** np.arange(len(bits))).astype(np.uint32)
+
+
+def _readout(generators: np.ndarray, gates: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each place of one block: the turn that follows `gates`, and the Pauli that is then read, with its sign."""
     images, negative = gate_images()
+    shifts = _shifts(generators.shape[1])
     ends, _ = _conjugate(generators, gates, images, negative)
-    shifts = (2 * np.argsort(sites)).astype(np.uint32)
     letters = ends[:, :, None] >> shifts & 3
     read = letters.max(axis=1)
     if not (read.all() and ((letters == 0) | (letters == read[:, None])).all()):
@@ -66,15 +93,7 @@ def line_circuits(settings: CliffordSettings, lines: Sequence[Sequence[int]] | N
     paulis, signs = _conjugate(
         _READ_BY_TURN[turns] << shifts, gates[:, ::-1], inverses, np.take_along_axis(negative, inverses, axis=1)
     )
-    x, z = ((paulis[:, :, None] >> shifts + bit & 1) @ site_bits(len(sites)) for bit in (0, 1))
-    measured = CliffordSettings(x.astype(np.uint16), z.astype(np.uint16), signs ^ settings.signs, settings.blocks)
-    return LineCircuits(sites, gates, turns, settings.signs, measured)
-
-
-def _pack(settings: CliffordSettings, sites: Sequence[int]) -> np.ndarray:
-    bits = site_bits(len(sites))[list(sites)]
-    letters = ((settings.x[:, :, None] & bits) > 0) + 2 * ((settings.z[:, :, None] & bits) > 0)
-    return (letters @ 4 ** np.arange(len(sites))).astype(np.uint32)
+    return turns, paulis, signs
 
 
 def _conjugate(

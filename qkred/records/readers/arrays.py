@@ -11,13 +11,14 @@ from typing import IO
 import numpy as np
 
 from qkred.records.readers.isolation import convert_apart
+from qkred.records.readers.symbols import MAX_SITES
 from qkred.support.errors import InputError
 from qkred.support.text import MEGABYTE, FilePath, excerpt, read_bytes, read_start
 
 MAX_ARRAY_BYTES = 1024 * MEGABYTE
 """The limit on a file of arrays, both as stored and unpacked."""
 
-_MAX_ARRAYS = 1000
+_MAX_ARRAYS = MAX_SITES + 100  # one array of unitaries a site, and a few more
 _NPY, _ZIP, _MAT = b"\x93NUMPY", b"PK", b"MATLAB "
 _MAT_NUMBERS = ("double", "single", "int", "uint", "logical", "sparse")
 
@@ -68,7 +69,7 @@ def _read_npz(data: bytes) -> dict[str, np.ndarray]:
         if not members:
             raise InputError("This workbook or archive holds no NumPy arrays. Save the sheet as CSV, or unpack it.")
         if len(members) > _MAX_ARRAYS:
-            raise InputError(f"The file holds more arrays than the limit of {_MAX_ARRAYS}. Stack them into one.")
+            raise InputError(f"The file holds more arrays than the limit of {_MAX_ARRAYS:,}. Stack them into one.")
         _check_size(sum(member.file_size for member in members))
         for member in members:
             with archive.open(member) as stream:

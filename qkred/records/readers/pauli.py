@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from qkred.records.numerals import pack_digits
 from qkred.records.outcomes import Outcomes
 from qkred.records.provenance import Provenance
 from qkred.records.readers.symbols import (
@@ -15,7 +16,6 @@ from qkred.records.readers.symbols import (
     check_extent,
     digits_in_range,
     entry_number,
-    pack_digits,
     parse_bases,
     parse_outcomes,
 )
@@ -102,7 +102,7 @@ def record_from_columns(columns: PauliColumns, bit_order: str | None) -> ShadowR
     if counts.max() == 1:
         return record_from_shots(bases[seen], bits[seen], form, notices + rounded, bit_order)
     _, first, rows = np.unique(rows[seen], return_index=True, return_inverse=True)
-    outcomes = Outcomes.from_entries(rows, pack_digits(bits[seen], (2,) * bits.shape[1]), counts[seen], len(first))
+    outcomes = Outcomes.from_digits(rows, bits[seen], counts[seen], len(first), (2,) * bits.shape[1])
     return _record(bases[seen][first], outcomes, form, notices + rounded, bit_order)
 
 

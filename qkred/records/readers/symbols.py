@@ -12,10 +12,12 @@ from qkred.support.text import excerpt
 Locate = Callable[[int], str]
 """Turns an entry's index into words for a message, such as "Line 7"."""
 
-MAX_SITES = 62
-"""An outcome is kept in a signed 64-bit integer."""
+MAX_SITES = 10_000
+"""The most sites in a record, as in a circuit file."""
 MAX_ENTRIES = 20_000_000
 """The most single shots, or rows of counts, in a record."""
+MAX_DIGITS = 1_250_000_000
+"""The most entries times sites. Each takes a byte for its basis and, while it is read, one for its outcome."""
 
 _PUNCTUATION = str.maketrans("", "", " \t_,;'\"=()[]|<>⟩⊗")
 _SPREADSHEET_DIGITS = 15
@@ -44,9 +46,16 @@ def as_array(name: str, given: Any) -> np.ndarray:
 def check_extent(entries: int, sites: int) -> None:
     """Refuse a record that is too long, too wide, or too narrow to have a cut."""
     if not 2 <= sites <= MAX_SITES:
-        raise InputError(f"The record has {sites} qubits a shot, and the limits are 2 and {MAX_SITES}. Check its form.")
+        raise InputError(
+            f"The record has {sites:,} qubits a shot, and the limits are 2 and {MAX_SITES:,}. Check its form."
+        )
     if entries > MAX_ENTRIES:
         raise InputError(f"The record has {entries:,} entries, past the limit of {MAX_ENTRIES:,}. Give counts instead.")
+    if entries * sites > MAX_DIGITS:
+        raise InputError(
+            f"The record has {entries:,} entries of {sites:,} qubits, and the limit is {MAX_DIGITS:,} for their "
+            "product. Keep only the qubits that you will analyse."
+        )
 
 
 def digits_in_range(name: str, array: np.ndarray, dims: int | np.ndarray, remedy: str) -> np.ndarray:
@@ -60,15 +69,6 @@ def digits_in_range(name: str, array: np.ndarray, dims: int | np.ndarray, remedy
         place = [int(i) for i in np.unravel_index(np.argmin(valid), array.shape)]
         raise InputError(f"{name}{place} is {array[tuple(place)]}, which is out of range. {remedy}.")
     return array.astype(np.min_scalar_type(np.max(dims)), copy=False)
-
-
-def pack_digits(digits: np.ndarray, dims: Sequence[int]) -> np.ndarray:
-    """The numbers whose digits, most significant first, lie along the last axis."""
-    values = np.zeros(digits.shape[:-1], dtype=np.int64)
-    for site, dim in enumerate(dims):
-        values *= dim
-        values += digits[..., site]
-    return values
 
 
 def is_basis(cell: object) -> bool:
@@ -133,7 +133,7 @@ def parse_outcomes(cells: Sequence[str], width: int, locate: Locate, *, hexadeci
 def _spell_bits(cell: str, width: int, hexadecimal: bool) -> str:
     if not cell.strip("01"):
         bits = cell
-    elif re.fullmatch(r"\s*0x[0-9a-f]{1,16}\s*", cell, re.I):
+    elif re.fullmatch(r"\s*0x[0-9a-f]+\s*", cell, re.I):
         if not hexadecimal:
             raise ValueError("Hexadecimal outcomes come from Qiskit; say so with --bit-order qiskit")
         bits = f"{int(cell, 16):b}"

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from qkred.records.numerals import pack_digits
 from qkred.records.outcomes import Outcomes
 from qkred.records.provenance import Provenance
 from qkred.records.readers.pauli import signs_to_bits
-from qkred.records.readers.symbols import MAX_SITES, as_array, check_extent, digits_in_range, pack_digits
+from qkred.records.readers.symbols import as_array, check_extent, digits_in_range
 from qkred.records.readers.tallies import counts_from_probabilities, whole_counts
 from qkred.records.settings import UnitarySettings
 from qkred.records.shadow import ShadowRecord
@@ -30,8 +31,6 @@ def record_from_unitaries(
     data = as_array("outcomes", outcomes) if counts is None else as_array("counts", counts)
     sites = _by_site(unitaries, len(data))
     dims = tuple(site.shape[-1] for site in sites)
-    if math.prod(dims) > 2**MAX_SITES:
-        raise InputError(f"The sites' dimensions multiply to more than the limit of 2^{MAX_SITES}. Keep fewer sites.")
     table, notices = (_from_digits(data, dims), ()) if counts is None else _from_tables(data, shots, dims)
 
     repaired, errors = zip(*(_nearest_unitaries(site, index) for index, site in enumerate(sites)), strict=True)
@@ -49,7 +48,9 @@ def record_from_unitaries(
 
 def _by_site(unitaries: Any, settings: int) -> list[np.ndarray]:
     """One array (settings, d, d) a site, from a list of those or from (settings, sites, d, d)."""
-    if not isinstance(unitaries, list | tuple) or (len(unitaries) == settings and settings > MAX_SITES):
+    if not isinstance(unitaries, list | tuple) or (
+        len(unitaries) == settings and len(as_array("unitaries", unitaries[0])) != settings
+    ):
         stacked = as_array("unitaries", unitaries)
         if stacked.ndim != 4:
             raise InputError(f"unitaries has the shape {stacked.shape}; give (settings, sites, d, d), or one a site.")
@@ -93,7 +94,8 @@ def _from_digits(digits: np.ndarray, dims: tuple[int, ...]) -> Outcomes:
         digits = signs_to_bits(digits)
     if digits.dtype.kind in "iuf" and digits.min() >= 1 and (digits == np.array(dims)).any():
         digits = digits - 1  # Julia and MATLAB count from 1
-    digits = digits_in_range("outcomes", digits, np.array(dims), f"Digits run from 0 to d - 1, and d is {list(dims)}")
+    remedy = f"Digits run from 0 to d - 1, and d is {dims[0] if len(set(dims)) == 1 else list(dims)}"
+    digits = digits_in_range("outcomes", digits, np.array(dims), remedy)
     return Outcomes.from_shots(pack_digits(digits, dims).reshape(len(digits), -1))
 
 

@@ -200,7 +200,7 @@ def test_the_format_overrides_detection(read):
         (HEAD + "XZZ,01,3\n", {}, "2 bits for 3 qubits"),
         (HEAD + "X" * 12 + ",1.1E+11,3\n", {}, "spreadsheet rounded"),
         (HEAD + f"{'X' * 18},{'1' * 15}00,3\n", {}, "kept only 15 digits"),
-        (HEAD + "X" * 63 + ",0,3\n", {}, "limits are 2 and 62"),
+        (HEAD + "X" * 10_001 + ",0,3\n", {}, "limits are 2 and 10,000"),
         (HEAD, {}, "no measurements"),
         ("basis,outcome,count,counts\nXZ,00,1,2\n", {}, "Line 1: Two columns"),
         (CSV[:-6], {}, "Line 6.*truncated"),

@@ -30,7 +30,7 @@ _REMEDY = "Draw each qubit's basis uniformly and independently, or measure all t
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
+class SettingDesign:
     """Independent settings, or if `complete`, one row for each possible basis."""
 
     settings: PauliSettings | UnitarySettings
@@ -39,7 +39,9 @@ class Design:
     notices: tuple[str, ...] = ()
 
 
-def examine_design(settings: PauliSettings | UnitarySettings, outcomes: Outcomes, names: tuple[int, ...]) -> Design:
+def examine_design(
+    settings: PauliSettings | UnitarySettings, outcomes: Outcomes, names: tuple[int, ...]
+) -> SettingDesign:
     """Find the independent units of a record whose sites the user calls `names`."""
     if isinstance(settings, PauliSettings):
         labels, menus = settings.bases, [3] * len(names)
@@ -52,7 +54,7 @@ def examine_design(settings: PauliSettings | UnitarySettings, outcomes: Outcomes
         is_exact_design(site[first]) for site, first in zip(settings.unitaries, first_rows, strict=True)
     ):
         in_order = np.argsort(rows)
-        merged = Design(settings[rows[in_order]], merge_rows(outcomes, groups, len(rows))[in_order])
+        merged = SettingDesign(settings[rows[in_order]], merge_rows(outcomes, groups, len(rows))[in_order])
         check_unitary_design(settings[rows[in_order]], names)
         return merged
 
@@ -61,7 +63,7 @@ def examine_design(settings: PauliSettings | UnitarySettings, outcomes: Outcomes
     repeats = shots // np.gcd.reduce(shots)
     looks_drawn = _plausible_repeats(repeats, possible)
     if len(rows) == possible and shots.min() >= (_AMPLE_SHOTS if looks_drawn else _FEWEST_SHOTS):
-        return Design(settings[rows], outcomes, complete=True)
+        return SettingDesign(settings[rows], outcomes, complete=True)
     if len(rows) < min(possible, _FEWEST_BASES) and shots.sum() > 3 * len(rows):
         raise InputError(
             f"The record uses only {len(rows)} of the {possible:,} bases, too few to see the state. {_REMEDY}"
@@ -88,7 +90,7 @@ def examine_design(settings: PauliSettings | UnitarySettings, outcomes: Outcomes
         raise InputError(
             f"The bases are biased: some have far more shots than chance allows, and others few. {_REMEDY}"
         )
-    return Design(settings[rows[served]], regrouped, notices=notices)
+    return SettingDesign(settings[rows[served]], regrouped, notices=notices)
 
 
 def _distinct(labels: np.ndarray, menus: list[int]) -> tuple[np.ndarray, np.ndarray]:

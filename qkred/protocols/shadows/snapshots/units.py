@@ -6,16 +6,19 @@ from dataclasses import replace
 import numpy as np
 
 from qkred.frames.ensemble import Block, Ensemble, clifford_block
-from qkred.protocols.shadows.design.bases import Design, examine_design
+from qkred.protocols.shadows.design.bases import SettingDesign, examine_design
 from qkred.protocols.shadows.design.unitaries import fidelity_squares
 from qkred.protocols.shadows.snapshots.complete_table import CompleteTable, Units
 from qkred.protocols.shadows.snapshots.shadow import Shadow
+from qkred.records.numerals import pack_digits, unpack_digits
 from qkred.records.outcomes import Outcomes
 from qkred.records.settings import CliffordSettings, PauliSettings, UnitarySettings, site_bits
 from qkred.records.shadow import ShadowRecord
 from qkred.states.cut import Cut, Sites, resolve_cut
 from qkred.support.checks import MAX_QUBITS
 from qkred.support.errors import InputError
+
+_WIDEST_FRAME = 16  # a Clifford frame lists all 2^n strings of each setting, as uint16
 
 
 def record_cut(record: ShadowRecord, a: Sites, b: Sites) -> Cut:
@@ -31,8 +34,9 @@ def independent_units(record: ShadowRecord, cut: Cut, exact_draws: bool = False)
     sites = [_labels(record).index(name) for name in names]
     dims = tuple(record.settings.dims[site] for site in sites)
     if math.prod(dims) > 2**MAX_QUBITS:
+        size = f"dimension {math.prod(dims):,}" if len(dims) <= 30 else f"{len(dims):,} sites"
         raise InputError(
-            f"A and B together have dimension {math.prod(dims):,}, and the limit is {2**MAX_QUBITS} ({MAX_QUBITS} "
+            f"A and B together have {size}, and the limit is dimension {2**MAX_QUBITS} ({MAX_QUBITS} "
             "qubits). Choose a smaller subsystem with a and b; the rest is traced out."
         )
     if not record.outcomes.counts.size:
@@ -60,6 +64,8 @@ def independent_units(record: ShadowRecord, cut: Cut, exact_draws: bool = False)
 
 def clifford_shadow(settings: CliffordSettings, outcomes: Outcomes, sites: list[int], n_a: int) -> Shadow:
     """Clifford settings seen from `sites`, of which the first `n_a` are A."""
+    if settings.bits > _WIDEST_FRAME:
+        settings, outcomes, sites = _touched_blocks(settings, outcomes, sites)
     n = len(settings.dims)
     kept = [(tuple(sites.index(site) for site in block if site in sites), 2 ** len(block)) for block in settings.blocks]
     name = "pauli" if len(kept) == n else "global" if len(kept) == 1 else "party"
@@ -72,20 +78,37 @@ def clifford_shadow(settings: CliffordSettings, outcomes: Outcomes, sites: list[
     return Shadow(ensemble, settings, outcomes)
 
 
+def _touched_blocks(
+    settings: CliffordSettings, outcomes: Outcomes, sites: list[int]
+) -> tuple[CliffordSettings, Outcomes, list[int]]:
+    """The settings and outcomes of the blocks that hold any of `sites`, and the places of `sites` in them."""
+    blocks = [block for block in settings.blocks if set(block) & set(sites)]
+    kept = sorted(site for block in blocks for site in block)
+    if len(kept) > _WIDEST_FRAME:
+        raise InputError(
+            f"The Cliffords that act on A and B cover {len(kept)} qubits, and the limit is {_WIDEST_FRAME}. "
+            "Measure with Cliffords on the qubits of the cut alone, or with Pauli settings."
+        )
+    masks = settings.x[:, kept], settings.z[:, kept]
+    if ((masks[0] | masks[1]) & ~np.bitwise_or.reduce(site_bits(settings.bits)[kept])).any():
+        raise InputError("A setting reaches outside its block of qubits. Check the blocks of the settings.")
+    x, z = (pack_digits(unpack_digits(m, settings.dims, kept), (2,) * len(kept)).astype(np.uint16) for m in masks)
+    renumbered = tuple(tuple(map(kept.index, block)) for block in blocks)
+    narrow = CliffordSettings(x, z, settings.signs[:, kept], renumbered)
+    return narrow, outcomes.on_sites(settings.dims, kept), [kept.index(site) for site in sites]
+
+
 def _labels(record: ShadowRecord) -> tuple[int, ...]:
     return record.labels or tuple(range(len(record.settings.dims)))
 
 
 def _local_design(
     record: ShadowRecord, settings: PauliSettings | UnitarySettings, sites: list[int], names: tuple[int, ...]
-) -> Design:
+) -> SettingDesign:
     """Keep the `sites` of a record with one basis a site, in that order, and examine how the bases were chosen."""
     dims, outcomes = settings.dims, record.outcomes
     if sites != list(range(len(dims))):
-        values = np.zeros_like(outcomes.values)
-        for site in sites:
-            values = values * dims[site] + outcomes.values // math.prod(dims[site + 1 :]) % dims[site]
-        outcomes = Outcomes.from_entries(outcomes.rows, values, outcomes.counts, len(outcomes))
+        outcomes = outcomes.on_sites(dims, sites)
         if isinstance(settings, PauliSettings):
             settings = PauliSettings(settings.bases[:, sites])
         else:
@@ -93,5 +116,5 @@ def _local_design(
     if not (used := outcomes.shots > 0).all():
         settings, outcomes = settings[used], outcomes[used]
     if record.provenance.drawn_by_qkred:
-        return Design(settings, outcomes)
+        return SettingDesign(settings, outcomes)
     return examine_design(settings, outcomes, names)
