@@ -19,7 +19,11 @@ _HEADER = b'{"format": "qkred-checkpoint", "version": 1}'
 
 
 def task_key(function: Callable[..., Any], task: Any) -> str:
-    """A hash of the task, the function's own code and bound values, and qkred's version."""
+    """A hash of the task, the function's own code and bound values, and qkred's version.
+
+    joblib.hash, dask.tokenize and cloudpickle know an imported function by its name alone, so with them an edited
+    function would be given the results of the old one.
+    """
     try:
         text = json.dumps([__version__, function, task], default=_describe, sort_keys=True)
     except (TypeError, ValueError, RecursionError) as error:

@@ -50,6 +50,17 @@ def test_the_key_follows_code_bound_values_and_task():
     assert task_key(scaled(1), {"a": 1, "b": 2}) == task_key(scaled(1), {"b": 2, "a": 1})
 
 
+def test_the_key_is_the_same_in_another_process_until_the_module_is_edited(tmp_path):
+    def key(hash_seed, body):
+        (tmp_path / "study.py").write_text(f"def work(task):\n    return {body}\n")
+        code = f"import study, {task_key.__module__} as keys; print(keys.task_key(study.work, set('abcd')))"
+        path = os.pathsep.join([str(tmp_path), *sys.path])
+        environment = os.environ | {"PYTHONHASHSEED": hash_seed, "PYTHONPATH": path}
+        return subprocess.check_output([sys.executable, "-B", "-c", code], env=environment)
+
+    assert key("1", "len(task)") == key("2", "len(task)") != key("1", "len(task) + 1")
+
+
 def test_an_unguarded_script_runs_once_with_one_thread_a_worker(tmp_path):
     script = tmp_path / "script.py"
     script.write_text(
