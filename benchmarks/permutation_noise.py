@@ -14,7 +14,7 @@ from qiskit_aer import AerSimulator, noise
 from qiskit_ibm_runtime.fake_provider import FakeFez, FakeKolkataV2
 from scipy.linalg import expm
 
-from qkred.backends.aer.one_bit.sampler import sample_tests
+from qkred.backends.aer.one_bit.sampler import sample_one_bit
 from qkred.preparation.load import Preparation, load_preparation
 from qkred.protocols.permutation.analysis.certificate import certify_permutation
 from qkred.protocols.permutation.analysis.inequalities import hankel_inequality, purity_inequality, violation
@@ -74,7 +74,7 @@ def study(name: str, target: Target, models: list[noise.NoiseModel]) -> None:
         circuits = TESTS.circuits(preparation, target)
         for model in models:
             record = PermutationRecord(
-                TESTS.probes, sample_tests(circuits, 10**15, 0, model), preparation.dims, 3, True
+                TESTS.probes, sample_one_bit(circuits, 10**15, 0, model), preparation.dims, 3, True
             )
             false += certify_permutation(record).schmidt_number_at_least > k
             data = read_words(record, 3)

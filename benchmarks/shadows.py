@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import qkred
-from qkred.frames.base import sample_outcomes
+from qkred.frames.sampling import sample_outcomes
 from qkred.records.provenance import Provenance
 
 

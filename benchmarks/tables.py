@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from qkred.criteria.hankel import hankel_matrix
 from qkred.studies.paper.sampled import STUDIES
-from qkred.studies.sweep import Chunk, Sweep, count_detections
+from qkred.studies.sweep import StateBatch, Sweep, count_detections
 
 
 def table_2() -> tuple[float, float]:
@@ -29,7 +29,7 @@ def _side_by_side(name: str, our_states: int, peer_states: int = 3) -> tuple[flo
     with threadpool_limits(1):
         for sweep in sweeps:
             start = time.process_time()
-            count_detections(Chunk(sweep, seed=0, index=0, size=our_states))
+            count_detections(StateBatch(sweep, seed=0, index=0, size=our_states))
             ours += (time.process_time() - start) / our_states
             peer += np.mean([_dense_seconds(sweep, seed) for seed in range(peer_states)])
     return ours / len(sweeps), float(peer) / len(sweeps)

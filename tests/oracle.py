@@ -6,8 +6,9 @@ from functools import reduce
 import numpy as np
 from scipy.stats import unitary_group
 
-from qkred.circuits.cliffords import ensemble_blocks, sample_settings
-from qkred.frames.base import sample_outcomes
+from qkred.circuits.cliffords import sample_settings
+from qkred.circuits.ensembles import ensemble_blocks
+from qkred.frames.sampling import sample_outcomes
 from qkred.records.provenance import Provenance
 from qkred.records.settings import CliffordSettings, UnitarySettings
 from qkred.records.shadow import ShadowRecord

@@ -1,20 +1,18 @@
 """Samples from the exact outcome distribution, with no circuits."""
 
-from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from qkred.backends.base import Cost, Task, TaskResult
-from qkred.backends.local import LocalBackend
-from qkred.frames.base import sample_outcomes
+from qkred.backends.base import Backend, Task, TaskResult
+from qkred.circuits.work import WholeCircuits, Work
+from qkred.frames.sampling import sample_outcomes
 from qkred.preparation.load import Preparation
-from qkred.protocols.permutation.circuits.listing import PermutationTests, sample_bits
 from qkred.records.settings import CliffordSettings
 
 
-class IdealBackend(LocalBackend):
+class IdealBackend(Backend):
     """Perfect measurements of the exact state."""
 
     name = "ideal"
@@ -24,17 +22,9 @@ class IdealBackend(LocalBackend):
         self.preparation = preparation
         preparation.state()  # refuses a circuit that is too large before a run directory exists
 
-    def chunk_size(self, work: CliffordSettings | PermutationTests, shots: int) -> int:
+    def chunk_size(self, work: Work, shots: int) -> int:
         """About a million outcome probabilities at a time."""
         return max(1024, 2**20 >> len(work.dims)) if isinstance(work, CliffordSettings) else len(work)
-
-    def cost(self, tasks: Sequence[Task]) -> Cost:
-        """The number of shots."""
-        return Cost(len(tasks), sum(len(task.work) * task.shots for task in tasks))
-
-    def describe(self) -> dict[str, Any]:
-        """Nothing beyond its name."""
-        return {}
 
     def save(self) -> tuple[dict[str, Any], dict[str, bytes]]:
         """The preparation is all that it needs."""
@@ -43,8 +33,8 @@ class IdealBackend(LocalBackend):
     def run(self, task: Task) -> TaskResult:
         """Draw the task's outcomes."""
         rng, work = np.random.default_rng(task.seed), task.work
-        if isinstance(work, PermutationTests):
-            return TaskResult(sample_bits(work.exact_means(self.preparation.state()), task.shots, rng))
+        if isinstance(work, WholeCircuits):
+            return TaskResult(work.sample_exact(self.preparation, task.shots, rng))
         on_a = len(work.dims) == len(self.preparation.a)
         rho = self.preparation.padded_state().marginal() if on_a else self._rho
         return TaskResult(sample_outcomes(rho, work, task.shots, rng))

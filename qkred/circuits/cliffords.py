@@ -7,29 +7,16 @@ drawn as a group and kept in graph form, with random signs that also make the re
 import numpy as np
 import stim
 
+from qkred.circuits.ensembles import ensemble_blocks
 from qkred.circuits.graph_form import graph_form
 from qkred.records.settings import Blocks, CliffordSettings, mask_type, site_bits
-from qkred.support.checks import one_of, whole_number
+from qkred.support.checks import whole_number
 from qkred.support.errors import InputError
-
-ENSEMBLES = ("global", "party", "pauli")
 
 _MOST_QUBITS = 1000
 _LARGEST_BLOCK = 128  # the time to draw a setting grows as the square of this, or faster
 _MOST_SETTINGS = 10**7
 _MOST_WIDE_MASKS = 2 * 10**6  # settings times qubits, past 16 qubits
-
-
-def ensemble_blocks(ensemble: str, n_a: int, n_b: int) -> Blocks:
-    """The sets of qubits that get one Clifford each, with the qubits of A first."""
-    sites = tuple(range(n_a + n_b))
-    match one_of("ensemble", ensemble, ENSEMBLES):
-        case "global":
-            return (sites,)
-        case "party":
-            return tuple(block for block in (sites[:n_a], sites[n_a:]) if block)
-        case _:
-            return tuple((site,) for site in sites)
 
 
 def random_settings(

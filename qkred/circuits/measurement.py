@@ -8,7 +8,8 @@ from qiskit import ClassicalRegister, QuantumCircuit
 from qiskit.circuit import Parameter, ParameterVector
 
 from qkred.circuits.graph_form import graph_form
-from qkred.preparation.load import Dims, load_preparation
+from qkred.preparation.load import load_preparation
+from qkred.preparation.options import GivenDims
 from qkred.records.settings import CliffordSettings
 from qkred.states.cut import Sites
 from qkred.support.errors import InputError
@@ -36,7 +37,7 @@ def measurement_circuits(settings: CliffordSettings) -> list[QuantumCircuit]:
 
 
 def shadow_circuits(
-    state: Any, settings: CliffordSettings, *, a: Sites = None, b: Sites = None, dims: Dims = None
+    state: Any, settings: CliffordSettings, *, a: Sites = None, b: Sites = None, dims: GivenDims = None
 ) -> list[QuantumCircuit]:
     """For each setting from `sample_settings`: the preparation, a barrier, the Clifford and the readout.
 

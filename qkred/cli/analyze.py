@@ -1,20 +1,15 @@
 """`qkred analyze`."""
 
+from typing import Any
+
 from qkred.cli import common
+from qkred.cli.flags import with_flags
+from qkred.experiments.requests import AnalysisRequest
 
 
+@with_flags(AnalysisRequest)
 def command(
-    source: common.Source,
-    a: common.SideA = None,
-    b: common.SideB = None,
-    order: common.Order = None,
-    method: common.Method = None,
-    confidence: common.Confidence = None,
-    guarantee: common.Guarantee = None,
-    file_format: common.FileFormat = None,
-    bit_order: common.BitOrder = None,
-    witness_out: common.WitnessOut = None,
-    as_json: common.AsJson = False,
+    source: common.DataSource, witness_out: common.WitnessOut = None, as_json: common.AsJson = False, **options: Any
 ) -> None:
     """Certify from data that is already measured.
 
@@ -23,15 +18,4 @@ def command(
     from qkred.experiments.analyze import analyze
 
     common.check_witness_path(witness_out)
-    certificate = analyze(
-        source,
-        a=a,
-        b=b,
-        order=order,
-        method=method,
-        confidence=confidence,
-        guarantee=guarantee,
-        format=file_format,
-        bit_order=bit_order,
-    )
-    common.show_certificate(certificate, as_json, witness_out)
+    common.show_certificate(analyze(source, **options), as_json, witness_out)

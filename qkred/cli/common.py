@@ -12,30 +12,13 @@ from qkred.support.errors import InputError
 
 if TYPE_CHECKING:
     from qkred.inference.certificate import Certificate
-    from qkred.runs.draft import Quote
+    from qkred.runs.quote import Quote
     from qkred.runs.status import RunStatus
 
-SideA = Annotated[str | None, typer.Option("--a", metavar="QUBITS", help="Qubits of A, such as 0,2 or 0-4.")]
-SideB = Annotated[str | None, typer.Option("--b", metavar="QUBITS", help="Qubits of B. Default: the rest.")]
-Dims = Annotated[str | None, typer.Option("--dims", metavar="AxB", help="Dimensions of an array's parties, as 3x3.")]
-Seed = Annotated[int | None, typer.Option("--seed", help="One seed gives one result.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 
 RunDirectory = Annotated[str, typer.Argument(metavar="DIR", help="The --out of a run.")]
-Source = Annotated[str, typer.Argument(metavar="DIR_OR_FILE", help="A run directory, or a file of measurements.")]
-FileFormat = Annotated[
-    str | None,
-    typer.Option(
-        "--format",
-        help="pennylane, mitiq, huang, randommeas, unitaries, counts, qiskit, csv or json. Default: detected.",
-    ),
-]
-BitOrder = Annotated[
-    str | None,
-    typer.Option(
-        "--bit-order", help="standard (qubit 0 leftmost), qiskit (rightmost) or qiskit-outcomes (outcomes only)."
-    ),
-]
+DataSource = Annotated[str, typer.Argument(metavar="DIR_OR_FILE", help="A run directory, or a file of measurements.")]
 Workers = Annotated[int | None, typer.Option("--workers", help="Local processes. Default: one a core.")]
 Scheduler = Annotated[str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler.")]
 Order = Annotated[int | None, typer.Option("--order", help="The highest moment order. Default: 3.")]
@@ -45,7 +28,6 @@ Guarantee = Annotated[
     str | None, typer.Option("--guarantee", help="finite-sample or asymptotic to allow only that kind. Default: any.")
 ]
 WitnessOut = Annotated[str | None, typer.Option("--witness-out", metavar="FILE", help="Save the learned witness.")]
-MaxQpuSeconds = Annotated[float | None, typer.Option("--max-qpu-seconds", help="The spending cap of the whole run.")]
 NoWait = Annotated[bool, typer.Option("--no-wait", help="Return once the jobs are sent; resume collects them.")]
 
 

@@ -1,22 +1,17 @@
 """`qkred report`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from qkred.cli import common
+from qkred.cli.flags import with_flags
+from qkred.experiments.requests import ReportRequest
 
 
+@with_flags(ReportRequest)
 def command(
-    source: common.Source,
-    a: common.SideA = None,
-    b: common.SideB = None,
-    order: common.Order = None,
-    method: common.Method = None,
-    confidence: common.Confidence = None,
-    guarantee: common.Guarantee = None,
-    file_format: common.FileFormat = None,
-    bit_order: common.BitOrder = None,
+    source: common.DataSource,
     out: Annotated[
         str | None,
         typer.Option(
@@ -24,6 +19,7 @@ def command(
         ),
     ] = None,
     as_json: common.AsJson = False,
+    **options: Any,
 ) -> None:
     """Write a certificate and its evidence as one HTML page.
 
@@ -31,8 +27,7 @@ def command(
     """
     from qkred.experiments.reporting.pages import analyze_to_page
 
-    options = {"order": order, "method": method, "confidence": confidence, "guarantee": guarantee}
-    certificate, page = analyze_to_page(source, out, a=a, b=b, format=file_format, bit_order=bit_order, **options)
+    certificate, page = analyze_to_page(ReportRequest(source, out, **options))
     if as_json:
         common.print_json(certificate.to_dict() | {"report": str(page)})
     else:

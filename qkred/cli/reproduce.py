@@ -24,7 +24,6 @@ def command(
 ) -> None:
     """Recompute the paper's tables and figures."""
     from qkred.studies.paper.reproduce import NAMES, reproduce
-    from qkred.studies.paper.text import print_reproduction
 
     results = {}
     for each in NAMES if name == "all" else [name]:
@@ -32,7 +31,7 @@ def command(
             each, samples=samples, seed=seed, out=out, published=published, workers=workers, scheduler=scheduler
         )
         if not as_json:
-            print_reproduction(results[each])
+            print(results[each].sheet().text(), end="\n\n")
     if as_json:
         fields = {each: result.to_dict() for each, result in results.items()}
         print_json(fields if name == "all" else fields[name])

@@ -8,7 +8,7 @@ import typer
 from qkred.cli import common
 
 if TYPE_CHECKING:
-    from qkred.runs.draft import Quote
+    from qkred.runs.quote import Quote
 
 
 def command(
@@ -19,7 +19,7 @@ def command(
             "--retry-failed", "--yes", "-y", help="Send failed or cancelled chunks again without being asked."
         ),
     ] = False,
-    max_qpu_seconds: common.MaxQpuSeconds = None,
+    max_qpu_seconds: Annotated[float | None, typer.Option(help="A new spending cap for the whole run.")] = None,
     no_wait: common.NoWait = False,
     witness_out: common.WitnessOut = None,
     as_json: common.AsJson = False,

@@ -1,42 +1,38 @@
 """Experiment definitions: the arguments of a run, in TOML."""
 
 import os
+from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import Any
 
-from qkred.backends.opening.names import DEVICE_OPTIONS
-from qkred.backends.opening.profile import DeviceKeys, is_toml, read_table
+from qkred.backends.device.options import DeviceOptions
+from qkred.backends.opening.profile import is_toml, keys_of, read_table
 from qkred.experiments.certify import measure
 from qkred.inference.certificate import Certificate
-from qkred.runs.request import Request
+from qkred.runs.request import Request, RunArguments
 from qkred.states.named import is_named
+from qkred.support.options import Option, takes
 
 
-class Experiment(DeviceKeys):
-    """The keys are the arguments of `certify`, which checks their values. Paths are relative to the file."""
+class Experiment(keys_of(RunArguments, without="out")):  # type: ignore[misc]
+    """The keys are the arguments of `certify`. Paths are relative to the file."""
 
     state: str
-    a: list[int] | int | str | None = None
-    b: list[int] | int | str | None = None
-    dims: list[int] | str | None = None
-    backend: str | None = None
-    protocol: str | None = None
-    ensemble: str | None = None
-    settings: int | float | None = None
-    marginal_settings: int | float | None = None
-    shots: int | float | None = None
-    total_shots: int | float | None = None
-    order: int | None = None
-    method: str | None = None
-    confidence: float | None = None
-    guarantee: str | None = None
-    until: int | None = None
-    seed: int | None = None
 
 
-def run_experiment(path: str | os.PathLike, **overrides: Any) -> Certificate:
-    """`certify` with the arguments in an experiment file, except where `overrides` gives others."""
-    return measure(experiment_request(path, **overrides))
+@dataclass
+class ExperimentRequest(RunArguments):
+    """An experiment file, and arguments that override its own."""
+
+    path: str | os.PathLike[str]
+    _: KW_ONLY
+    state: Option[Any] = Option(None, "Another state than the file's.")
+
+
+@takes(ExperimentRequest)
+def run_experiment(request: ExperimentRequest) -> Certificate:
+    """`certify` with the arguments in the experiment file at `path`, except for those that are given here."""
+    return measure(experiment_request(request.path, **ExperimentRequest.given_in(request)))
 
 
 def experiment_request(path: str | os.PathLike, **overrides: Any) -> Request:
@@ -53,5 +49,5 @@ def experiment_request(path: str | os.PathLike, **overrides: Any) -> Request:
         if group & given.keys():
             fields = {name: value for name, value in fields.items() if name not in group}
     if given.get("backend") in ("ideal", "aer"):  # a rehearsal on a simulator
-        fields = {name: value for name, value in fields.items() if name not in DEVICE_OPTIONS}
+        fields = {name: value for name, value in fields.items() if name not in DeviceOptions.declared()}
     return Request.of(**fields | given)

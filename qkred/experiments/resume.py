@@ -8,11 +8,11 @@ from typing import Any
 
 from qkred.backends.base import Backend
 from qkred.backends.opening.names import restore_backend
+from qkred.backends.opening.options import spending_cap
+from qkred.experiments.conclusion import conclude
 from qkred.inference.certificate import Certificate
-from qkred.preparation.storage import restore_preparation
-from qkred.runs.acquire import acquire, conclude, resumable
+from qkred.runs.acquire import acquire, resumable
 from qkred.runs.jobs import Consent, observe
-from qkred.runs.request import spending_cap
 from qkred.runs.status import RunStatus, summarise
 from qkred.runs.storage.directory import CANCELLED, CAP, Run, read_run
 from qkred.support.errors import BackendError, InputError, QkredError
@@ -30,7 +30,7 @@ def resume(
     Args:
         retry_failed: Send failed and cancelled chunks again, at their cost. A function is asked with their `Quote`.
         max_qpu_seconds: A new spending cap for the whole run, including what it has used.
-        backend: The Qiskit backend object, if the run began on one that qkred cannot open by name.
+        backend: The backend object, if the run began on one that qkred cannot open by name.
     """
     with _reopened(directory, max_qpu_seconds) as run:
         return conclude(run, _go_on(run, backend, retry_failed, wait=True))
@@ -103,13 +103,16 @@ def _missing(run: Run) -> list[int]:
 
 
 def _restore(run: Run, backend: Any) -> Backend:
-    preparation = restore_preparation(run.manifest.state.model_dump(), run.folder("preparation"))
-    return restore_backend(run.manifest.backend, run.folder("backend"), preparation, backend)
+    restored = restore_backend(run.manifest.backend, run.folder("backend"), run.preparation, backend)
+    if restored.name != run.manifest.backend_name:
+        raise InputError(f"The run began on {run.manifest.backend_name!r}, not {restored.name!r}. Give that backend.")
+    return restored
 
 
 @contextmanager
 def _reopened(directory: str | os.PathLike, max_qpu_seconds: float | None) -> Iterator[Run]:
-    run, cap = read_run(directory), spending_cap(max_qpu_seconds)
+    run = read_run(directory)
+    cap = None if max_qpu_seconds is None else spending_cap("max_qpu_seconds", max_qpu_seconds)
     with run.store.locked(), resumable(run):
         if cap is not None:
             run.store.write_json(CAP, {"max_qpu_seconds": cap, "reached": False})

@@ -12,8 +12,7 @@ import numpy as np
 from qkred.frames.clifford import CliffordBorn, CliffordFrame
 from qkred.frames.ensemble import Ensemble
 from qkred.frames.unitary import UnitaryBorn, UnitaryFrame, halves
-from qkred.records.outcomes import Outcomes
-from qkred.records.settings import CliffordSettings, PauliSettings, Settings, UnitarySettings
+from qkred.records.settings import CliffordSettings, UnitarySettings
 
 _BATCH_ENTRIES = 1 << 16  # keeps the arrays of a batch in the processor's cache
 _PROJECTOR_ENTRIES = 1 << 22
@@ -102,31 +101,3 @@ def batch_rows(ensemble: Ensemble, settings: FrameSettings) -> Iterator[slice]:
     else:
         step = max(1, min(_BATCH_ENTRIES // 4, _PROJECTOR_ENTRIES // max(halves(ensemble)) ** 3))
     return (slice(start, start + step) for start in range(0, len(settings), step))
-
-
-def outcome_probabilities(rho: np.ndarray, settings: Settings) -> np.ndarray:
-    """The exact distribution of each setting's outcomes, with shape (settings, D)."""
-    return np.concatenate(list(_distributions(rho, settings)))
-
-
-def sample_outcomes(rho: np.ndarray, settings: Settings, shots: int, rng: np.random.Generator) -> Outcomes:
-    """Draw `shots` outcomes for each setting from the state `rho`, given in the Kronecker order of the sites."""
-    parts = []
-    for batch in _distributions(rho, settings):
-        if shots == 1:
-            below = batch.cumsum(axis=1)[:, :-1] <= rng.random((len(batch), 1))
-            parts.append(Outcomes(np.arange(len(batch) + 1), below.sum(axis=1), np.ones(len(batch), dtype=np.int64)))
-        else:
-            parts.append(Outcomes.from_dense(rng.multinomial(shots, batch)))
-    return Outcomes.concatenate(parts)
-
-
-def _distributions(rho: np.ndarray, settings: Settings) -> Iterator[np.ndarray]:
-    if isinstance(settings, PauliSettings):
-        settings = settings.as_clifford()
-    ensemble = Ensemble("", settings.dims, 0, ())
-    table = frame_type(settings).encode(ensemble, rho)
-    for rows in batch_rows(ensemble, settings):
-        probabilities = make_frame(ensemble, settings[rows]).probabilities(table).T
-        probabilities = np.where(probabilities > 1e-15, probabilities, 0)
-        yield probabilities / probabilities.sum(axis=1, keepdims=True)

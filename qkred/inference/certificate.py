@@ -3,10 +3,11 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from qkred.protocols.shadows.witness.readings import LearnedWitness
+    from qkred.inference.witness import LearnedWitness
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class HypothesisTest:
     """One test of the hypothesis "Schmidt number ≤ k".
 
     Attributes:
-        criterion: "hankel", "witness", or for permutation tests under noise also "purity".
+        criterion: The name of the criterion, such as "hankel" or "witness".
         side: "A" for the operator k ρ_A ⊗ I − ρ, "B" for its mirror image.
         order: The highest moment used; 1 for a witness, which is linear in the state.
         level: This test's share of 1 − confidence. It rejects the hypothesis when `p_value` is no larger. A test at
@@ -83,8 +84,7 @@ class Certificate:
         guarantee: "finite-sample" if the error rate is proved for this amount of data, else "asymptotic".
         bounds: The bound that each criterion gives alone, at its share of the error budget.
         advice: Whether more data is likely to raise the bound.
-        details: JSON values that describe the data and the analysis: protocol, ensemble, cut, dims, settings, shots,
-            order, and what the record's provenance adds.
+        details: JSON values that describe the data and the analysis: the serialised form of the protocol's `Details`.
         witness: The learned witness behind the highest k that a witness rejected, if any.
     """
 
@@ -117,14 +117,16 @@ class Certificate:
         return f"<Certificate: {self.headline} ({self.method}, {self.guarantee})>"
 
     def __str__(self) -> str:
-        from qkred.report.terminal import certificate_text
-
-        return certificate_text(self)
+        return _display("text", self)
 
     def _repr_html_(self) -> str:
-        from qkred.report.cards import certificate_card
+        return _display("html", self)
 
-        return certificate_card(self)
+
+def _display(form: str, certificate: Certificate) -> str:
+    """`print` and Jupyter ask the value itself for its display, which lives in a higher layer and is found by name."""
+    views = {"text": "qkred.report.terminal:certificate_text", "html": "qkred.report.cards:certificate_card"}
+    return resolve_name(views[form])(certificate)
 
 
 def _plain(value: Any) -> Any:

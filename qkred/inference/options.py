@@ -2,37 +2,30 @@
 
 from dataclasses import dataclass
 
-from qkred.support.checks import confidence_level, one_of, whole_number
-from qkred.support.errors import InputError
+from qkred.support.checks import among, between, confidence_level
+from qkred.support.options import Option, Options
 
-METHODS = ("auto", "hankel", "witness")
 GUARANTEES = ("any", "finite-sample", "asymptotic")
 MAX_ORDER = 15
 
 
-@dataclass(frozen=True)
-class AnalysisOptions:
-    """Checked arguments of `analyze`."""
+@dataclass(kw_only=True)
+class ConfidenceOption(Options):
+    """The confidence alone, for what plans an analysis."""
 
-    order: int = 3
-    method: str = "auto"
-    confidence: float = 0.99
-    guarantee: str = "any"
+    confidence: Option[float] = Option(
+        0.99, "The bound is too high with a chance of at most 1 minus this.", lambda _, value: confidence_level(value)
+    )
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "order", whole_number("order", self.order, 3, MAX_ORDER))
-        object.__setattr__(self, "confidence", confidence_level(self.confidence))
-        one_of("method", self.method, METHODS)
-        one_of("guarantee", self.guarantee, GUARANTEES)
 
-    def check_for_shadows(self, dimension: int, sequential: bool = False) -> None:
-        """Refuse what an analysis of shadows of total dimension D cannot do; call this before any data is paid for."""
-        if self.method == "hankel" and (sequential or self.guarantee == "finite-sample"):
-            raise InputError(
-                "On shadows only the witness has a finite-sample guarantee and allows early stopping. "
-                "Use the method auto or witness."
-            )
-        if sequential and self.guarantee == "asymptotic":
-            raise InputError("A run that stops early needs the finite-sample guarantee. Leave the guarantee unset.")
-        if self.order > 3 and dimension > 1024:
-            raise InputError("Orders above 3 are limited to 10 qubits in A and B. Use order 3 or a smaller cut.")
+@dataclass(kw_only=True)
+class AnalysisOptions(ConfidenceOption):
+    """What is fixed before data are looked at. A protocol checks `method` against its own criteria."""
+
+    order: Option[int] = Option(3, "The highest moment order; lower ones are tried too.", between(3, MAX_ORDER))
+    method: Option[str] = Option(
+        "auto", "One criterion, such as hankel or witness, or auto for all that apply under one error budget."
+    )
+    guarantee: Option[str] = Option(
+        "any", "finite-sample or asymptotic, to count only tests of that kind.", among(GUARANTEES)
+    )

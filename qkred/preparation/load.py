@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from qkred.preparation.options import GivenDims
 from qkred.preparation.readers.files import is_circuit_file, read_circuit
 from qkred.records.readers.states import read_state_array
 from qkred.states.arrays import parse_dims, reduce_sites, state_from_array
@@ -21,8 +22,6 @@ from qkred.support.errors import InputError
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
-
-Dims = str | Sequence[int] | None
 
 _MAX_SYNTHESIS_QUBITS = 16
 
@@ -84,11 +83,19 @@ class Preparation:
             return min(*self.dims, reduction_bound(self.source))
         return min(self.dims)
 
-    def cut_arguments(self, a: Sites, b: Sites, dims: Dims) -> dict[str, Any]:
+    def cut_arguments(self, a: Sites, b: Sites, dims: GivenDims) -> dict[str, Any]:
         """The cut that the user gave as `a`, `b` or `dims`, in the plain form in which a command repeats it."""
         if a is not None or b is not None:
             return {side: [self.labels[qubit] for qubit in getattr(self, side)] for side in "ab"}
         return {} if dims is None else {"dims": "x".join(map(str, self.dims))}
+
+    def check_size(self, most: int) -> None:
+        """Refuse a cut of more than `most` qubits."""
+        if (qubits := len(self.a + self.b)) > most:
+            raise InputError(
+                f"A and B hold {qubits} qubits together, and the limit is {most}. "
+                "Name fewer with a and b; qubits in neither are traced out."
+            )
 
     def state(self) -> BipartiteState:
         """The exact state of A and B, in their true dimensions."""
@@ -104,10 +111,12 @@ class Preparation:
             return self.source
         from qkred.preparation.simulation import reduced_factor
 
+        self.check_size(MAX_QUBITS)
         return BipartiteState(reduced_factor(self.source, self.a + self.b), self.dims, notices=self.notices)
 
     @cached_property
     def _padded(self) -> BipartiteState:
+        self.check_size(MAX_QUBITS)
         state, dims = self._state, (2 ** len(self.a), 2 ** len(self.b))
         if dims == state.dims:
             return state
@@ -116,7 +125,7 @@ class Preparation:
         return replace(state, factor=factor.reshape(dims[0] * dims[1], -1), dims=dims, noise=0.0)
 
 
-def load_preparation(state: Any, *, a: Sites = None, b: Sites = None, dims: Dims = None) -> Preparation:
+def load_preparation(state: Any, *, a: Sites = None, b: Sites = None, dims: GivenDims = None) -> Preparation:
     """Read and cut a circuit, a Qiskit state, an array, a file or a named state.
 
     >>> load_preparation(np.eye(3).ravel() / 3**0.5, dims="3x3").b
@@ -161,15 +170,7 @@ def _whole_factor(state: BipartiteState) -> np.ndarray:
     return vectors[:, ::-1] * np.sqrt(values[::-1].clip(0))
 
 
-def _check_size(qubits: int) -> None:
-    if qubits > MAX_QUBITS:
-        raise InputError(
-            f"A and B hold {qubits} qubits together, and the limit is {MAX_QUBITS}. "
-            "Name fewer with a and b; qubits in neither are traced out."
-        )
-
-
-def _from_text(text: str | os.PathLike, a: Sites, b: Sites, dims: Dims) -> Preparation:
+def _from_text(text: str | os.PathLike, a: Sites, b: Sites, dims: GivenDims) -> Preparation:
     path = Path(os.path.expanduser(text))
     if not os.path.isfile(path):
         if isinstance(text, str) and is_named(text):
@@ -186,11 +187,10 @@ def _from_text(text: str | os.PathLike, a: Sites, b: Sites, dims: Dims) -> Prepa
     return _from_array(array, path.name, a, b, dims, rounding)
 
 
-def _from_circuit(circuit: "QuantumCircuit", name: str, a: Sites, b: Sites, dims: Dims) -> Preparation:
+def _from_circuit(circuit: "QuantumCircuit", name: str, a: Sites, b: Sites, dims: GivenDims) -> Preparation:
     from qkred.preparation.cleaning import clean_circuit
 
     cut = resolve_cut(range(circuit.num_qubits), a, b)
-    _check_size(len(cut.a + cut.b))
     sizes = (2 ** len(cut.a), 2 ** len(cut.b))
     if dims is not None and parse_dims(dims) != sizes:
         raise InputError(f"A circuit is cut by qubits, and dims {dims!r} does not fit its cut. Use a and b instead.")
@@ -199,7 +199,7 @@ def _from_circuit(circuit: "QuantumCircuit", name: str, a: Sites, b: Sites, dims
     return Preparation(circuit, side_a, side_b, labels, sizes, name, cut.notices + notices)
 
 
-def _from_qiskit_state(state: Any, a: Sites, b: Sites, dims: Dims) -> Preparation:
+def _from_qiskit_state(state: Any, a: Sites, b: Sites, dims: GivenDims) -> Preparation:
     name, sites = type(state).__name__, state.dims()
     if len(sites) == 1 or (dims is not None and a is None and b is None):
         return _from_array(state.data, name, a, b, dims)
@@ -211,14 +211,18 @@ def _from_qiskit_state(state: Any, a: Sites, b: Sites, dims: Dims) -> Preparatio
     return _from_known(replace(reduced, notices=cut.notices + reduced.notices), name, dims=dims)
 
 
-def _from_array(array: Any, name: str, a: Sites, b: Sites, dims: Dims, rounding: float | None = None) -> Preparation:
+def _from_array(
+    array: Any, name: str, a: Sites, b: Sites, dims: GivenDims, rounding: float | None = None
+) -> Preparation:
     state = state_from_array(array, dims=dims, a=a, b=b, rounding=rounding)
     if a is None and b is None:
         return _in_qubits(state, name)
     return _in_qubits(state, name, resolve_cut(range(qubits_for(max(np.shape(array)))), a, b))
 
 
-def _from_known(state: BipartiteState, name: str, a: Sites = None, b: Sites = None, dims: Dims = None) -> Preparation:
+def _from_known(
+    state: BipartiteState, name: str, a: Sites = None, b: Sites = None, dims: GivenDims = None
+) -> Preparation:
     size, cut = len(state.factor), None
     if a is not None or b is not None:
         if size & (size - 1):
@@ -243,7 +247,6 @@ def _from_known(state: BipartiteState, name: str, a: Sites = None, b: Sites = No
 
 def _in_qubits(state: BipartiteState, name: str, cut: Cut | None = None) -> Preparation:
     n_a, n_b = (max(1, qubits_for(d)) for d in state.dims)
-    _check_size(n_a + n_b)
     size, rank = state.factor.shape
     labels = cut.a + cut.b if cut else tuple(range(n_a + n_b))
     purifying = qubits_for(size if state.noise else min(size, rank))

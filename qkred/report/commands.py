@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from qkred.inference.details import Details
+
 _NAMED_BACKENDS = ("fake_", "ibm_")
 
 
@@ -24,17 +26,15 @@ def analysis_recipe(path: str | None, arguments: Mapping[str, Any]) -> Recipe:
     return Recipe("To repeat the analysis, in the directory of this page:", shell_command("analyze", path, arguments))
 
 
-def run_recipe(details: Mapping[str, Any]) -> Recipe:
+def run_recipe(details: Details) -> Recipe:
     """Measure again. What was given as a Python object has no name on the command line, and needs a Python call."""
-    arguments = dict(details["arguments"])
+    arguments = dict(details.arguments or {})
     state, backend = arguments.pop("state", None), arguments["backend"]
     objects = [] if state is not None else ["state"]
-    if backend == "aer" and "noisy_instructions" in details:
+    if backend == "aer" and details.noisy_instructions is not None:
         objects.append("noise_model")
-    from_profile = backend != details["backend"]
-    if details.get("foreign") or not (
-        from_profile or backend in ("ideal", "aer") or backend.startswith(_NAMED_BACKENDS)
-    ):
+    from_profile = backend != details.backend
+    if details.foreign or not (from_profile or backend in ("ideal", "aer") or backend.startswith(_NAMED_BACKENDS)):
         objects.append("backend")
         del arguments["backend"]
     if not objects:
@@ -43,7 +43,7 @@ def run_recipe(details: Mapping[str, Any]) -> Recipe:
         )
     given = ["state" if state is None else repr(state), *(f"{name}={name}" for name in objects if name != "state")]
     purpose = f"To measure again in Python, with the same {' and '.join(objects)}"
-    purpose += " (a remote backend also needs max_qpu_seconds):" if details.get("jobs") else ":"
+    purpose += " (a remote backend also needs max_qpu_seconds):" if details.jobs else ":"
     return Recipe(purpose, _python_call("certify", given, arguments))
 
 

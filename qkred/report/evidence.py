@@ -3,9 +3,11 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from qkred.inference.certificate import Certificate, HypothesisTest
+from qkred.inference.criterion import Criterion
+from qkred.report.lookup import criterion_of
 
 LEAST_P_VALUE = 1e-99
 
@@ -56,11 +58,10 @@ def families(certificate: Certificate) -> dict[str, list[HypothesisTest]]:
     """The leading tests by k, under a title for each group whose margins share a scale. The decisive group is first."""
     groups: dict[str, list[HypothesisTest]] = {}
     for test in sorted(certificate.tests, key=lambda test: (test.criterion != certificate.method, test.order)):
-        groups.setdefault(_family(test), []).append(test)
+        groups.setdefault(_family(test, criterion_of(certificate, test.criterion)), []).append(test)
     return {title: leading(tests, certificate.guarantee) for title, tests in groups.items()}
 
 
-def _family(test: HypothesisTest) -> str:
-    if test.criterion == "hankel":
-        return "Hankel test, order 3" if test.order == 3 else "Hankel test, higher orders"
-    return {"witness": "Learned witness", "purity": "Purity test"}.get(test.criterion, test.criterion)
+def _family(test: HypothesisTest, criterion: Criterion[Any]) -> str:
+    orders = ", higher orders" if test.order > 3 else f", order {test.order}"
+    return criterion.label[:1].upper() + criterion.label[1:] + orders * criterion.by_order

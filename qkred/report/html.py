@@ -5,21 +5,26 @@ from collections.abc import Sequence
 from markupsafe import Markup
 
 from qkred.inference.certificate import Certificate
+from qkred.inference.details import Exhibit
 from qkred.report import tables, wording
 from qkred.report.commands import Recipe
 from qkred.report.evidence import Growth
 from qkred.report.figure import inline_svg, page_style
+from qkred.report.lookup import criterion_of, details_of
 from qkred.report.plots import Panels, growth_panels, margin_panels, single_panel
 from qkred.report.templating import render
 from qkred.support.version import __version__
 
 
-def report_html(certificate: Certificate, growth: Growth, recipes: Sequence[Recipe]) -> str:
+def report_html(
+    certificate: Certificate, growth: Growth, recipes: Sequence[Recipe], exhibits: Sequence[Exhibit]
+) -> str:
     """The page, with its plots inline. It runs no script and loads nothing."""
-    details = certificate.details
+    details = details_of(certificate)
     with page_style():
         margin_plots = _plots(margin_panels(certificate), "margin")
         growth_plots = _plots(growth_panels(growth), "growth") if len(growth.amounts) > 1 else []
+        shown = [(each, _plots(each.panels, f"exhibit{index}-")) for index, each in enumerate(exhibits)]
     return render(
         "report.html",
         certificate=certificate,
@@ -28,17 +33,17 @@ def report_html(certificate: Certificate, growth: Growth, recipes: Sequence[Reci
         verdict=wording.verdict(certificate),
         origin=wording.origin(details),
         simulated=wording.is_simulated(details),
-        criteria=wording.CRITERIA,
+        labels={name: criterion_of(certificate, name).label for name in certificate.bounds},
         methods=wording.methods(certificate, __version__),
         margin_plots=margin_plots,
         growth_plots=growth_plots,
         growth=growth,
-        decisive=tables.decisive_grid(certificate),
-        tests=tables.hypothesis_grid(certificate, certificate.tests),
-        moments=tables.moments_grid(certificate),
-        words=tables.words_grid(details),
+        decisive=tables.decisive_table(certificate),
+        tests=tables.hypothesis_table(certificate, certificate.tests),
+        moments=tables.moments_table(certificate),
+        exhibits=shown,
         data=tables.data_facts(details),
-        device=tables.facts(details, tables.DEVICE),
+        device=tables.labelled(certificate.details, tables.DEVICE),
         recipes=recipes,
     )
 

@@ -1,7 +1,7 @@
 """The evidence behind a certificate, as matplotlib figures."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -16,7 +16,7 @@ from qkred.report.figure import Picture
 from qkred.report.wording import caption
 from qkred.support.errors import InputError
 
-Panels = dict[str, Callable[[Axes], None]]
+Panels = Mapping[str, Callable[[Axes], None]]
 """Functions that each draw one plot, by its title."""
 
 _WIDTH, _HEIGHT = 4.2, 3.2

@@ -1,36 +1,24 @@
 """A certificate's numbers as rows of plain text."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from typing import Any
 
-from qkred.inference.certificate import Certificate, Estimate, HypothesisTest
+from qkred.inference.certificate import Certificate, HypothesisTest
+from qkred.inference.details import Details
 from qkred.report.evidence import LEAST_P_VALUE, leading, standing
-from qkred.report.terminal import MOMENT_MEANINGS, format_estimate
-from qkred.report.wording import CRITERIA, ENSEMBLES
+from qkred.report.lookup import criterion_of
+from qkred.report.wording import dimensions, unpadded
+from qkred.support.table import Facts, Table, facts, with_error
 
-Facts = list[tuple[str, str]]
-
-_DATA = {
-    "state": "State",
-    "file": "File",
-    "format": "Format",
-    "bit_order": "Bit order",
-    "a": "Sites of A",
-    "b": "Sites of B",
-    "dims": "Dimensions",
-    "state_dims": "Before padding",
-    "protocol": "Protocol",
-    "ensemble": "Bases",
-    "settings": "Settings",
-    "marginal_settings": "Further settings on A",
-    "circuits": "Circuits",
-    "shots": "Shots in all",
-    "total_shots": "Shots in all",
-    "until": "To stop at the bound",
-    "stopped_early": "Stopped early",
-    "seed": "Seed",
-    "created": "Run begun (UTC)",
+MOMENT_MEANINGS = {
+    "p2": "Tr ρ²",
+    "p3": "Tr ρ³",
+    "a2": "Tr ρ_A²",
+    "a3": "Tr ρ_A³",
+    "t2": "Tr (ρ_A⊗I) ρ²",
+    "b2": "Tr ρ_B²",
+    "b3": "Tr ρ_B³",
+    "u2": "Tr (I⊗ρ_B) ρ²",
 }
 DEVICE = {
     "backend": "Backend",
@@ -48,88 +36,69 @@ DEVICE = {
 }
 
 
-@dataclass(frozen=True)
-class Grid:
-    """A table: its header and its rows."""
-
-    header: tuple[str, ...]
-    rows: list[tuple[str, ...]]
-
-
-def decisive_grid(certificate: Certificate) -> Grid:
+def decisive_table(certificate: Certificate) -> Table:
     """For each k up to the first that stands, the test that decided."""
     tests = leading(certificate.tests, certificate.guarantee)
-    return hypothesis_grid(certificate, (test for test in tests if test.k <= certificate.schmidt_number_at_least))
+    return hypothesis_table(certificate, (test for test in tests if test.k <= certificate.schmidt_number_at_least))
 
 
-def hypothesis_grid(certificate: Certificate, tests: Iterable[HypothesisTest]) -> Grid:
+def hypothesis_table(certificate: Certificate, tests: Iterable[HypothesisTest]) -> Table:
     """A row for each test."""
     outcomes = {"rules out k": "yes", "cannot rule out k": "no", "not counted": "not counted"}
     rows: list[tuple[str, ...]] = [
         (
             str(test.k),
             outcomes[standing(test, certificate)],
-            CRITERIA[test.criterion] + (f", order {test.order}" if test.criterion == "hankel" else ""),
+            _test_name(certificate, test),
             test.side,
-            _estimate(test.margin, test.stderr),
+            with_error(test.margin, test.stderr).replace("-", "−"),
             f"< {LEAST_P_VALUE}" if test.p_value < LEAST_P_VALUE else f"{test.p_value:.2g}",
             f"{test.level:.2g}",
             test.guarantee,
         )
         for test in tests
     ]
-    return Grid(("k", "ruled out", "test", "side", "margin", "p-value", "level", "guarantee"), rows)
+    return Table(("k", "ruled out", "test", "side", "margin", "p-value", "level", "guarantee"), rows)
 
 
-def moments_grid(certificate: Certificate) -> Grid:
-    """The moments with their standard errors."""
+def moment_rows(certificate: Certificate) -> list[tuple[str, ...]]:
+    """Each moment's name, meaning and estimate."""
     moments = certificate.moments.items()
-    rows: list[tuple[str, ...]] = [
-        (name, MOMENT_MEANINGS[name], _estimate(each.value, each.stderr)) for name, each in moments
-    ]
-    return Grid(("name", "moment", "estimate ± s.e."), rows)
+    return [(name, MOMENT_MEANINGS.get(name, ""), with_error(each.value, each.stderr)) for name, each in moments]
 
 
-def words_grid(details: Mapping[str, Any]) -> Grid:
-    """What each permutation test measured, and under noise its reference and the allowance for bias."""
-    words = details.get("words", {})
-    extra = [name for name in ("raw", "reference", "allowance") if any(name in word for word in words.values())]
-    rows = [
-        (name, _estimate(word["value"], word["stderr"]), f"{word['shots']:,}", *(f"{word[key]:.3f}" for key in extra))
-        for name, word in words.items()
-    ]
-    return Grid(("word", "estimate", "shots", *extra), rows)
+def moments_table(certificate: Certificate) -> Table:
+    """The moments with their standard errors."""
+    rows = [(name, meaning, value.replace("-", "−")) for name, meaning, value in moment_rows(certificate)]
+    return Table(("name", "moment", "estimate ± s.e."), rows)
 
 
-def data_facts(details: Mapping[str, Any]) -> Facts:
+def data_facts(details: Details) -> Facts:
     """The state, the cut and the amount of data."""
-    shown = dict(details) | {name: " × ".join(map(str, details.get(name, ()))) for name in ("dims", "state_dims")}
-    sizes = details.get("state_dims", ())
-    if shown["state_dims"] == shown["dims"] or not any(size & (size - 1) for size in sizes):
-        del shown["state_dims"]
-    complete = details.get("design") == "complete table"
-    shown["ensemble"] = "a complete table" if complete else ENSEMBLES.get(details.get("ensemble", ""))
-    shown["protocol"] = {"shadows": "classical shadows", "permutation": "permutation tests"}[details["protocol"]]
-    shown["marginal_settings"] = details.get("marginal_settings") or None
-    shown["seed"] = None if details.get("seed") is None else str(details["seed"])
-    shown["created"] = details.get("created", "")[:16].replace("T", " ")
-    return facts(shown, _DATA)
+    return facts(
+        {
+            "State": details.state,
+            "File": details.file,
+            "Format": details.format,
+            "Bit order": details.bit_order,
+            "Sites of A": details.a,
+            "Sites of B": details.b,
+            "Dimensions": dimensions(details.dims),
+            "Before padding": unpadded(details),
+            **details.facts(),
+            "To stop at the bound": details.until,
+            "Stopped early": details.stopped_early,
+            "Seed": None if details.seed is None else str(details.seed),
+            "Run begun (UTC)": details.created[:16].replace("T", " "),
+        }
+    )
 
 
-def facts(values: Mapping[str, Any], labels: Mapping[str, str]) -> Facts:
+def labelled(values: Mapping[str, Any], labels: Mapping[str, str]) -> Facts:
     """The values that are known, under their labels and in the labels' order."""
-    return [(label, text) for name, label in labels.items() if (text := _text(values.get(name)))]
+    return facts({label: values.get(name) for name, label in labels.items()})
 
 
-def _text(value: Any) -> str:
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if isinstance(value, int | float):
-        return f"{value:,}" if isinstance(value, int) else f"{value:,.1f}"
-    if isinstance(value, list | tuple):
-        return ", ".join(map(str, value))
-    return "" if value is None else str(value)
-
-
-def _estimate(value: float, stderr: float) -> str:
-    return format_estimate(Estimate(value, stderr)).replace("-", "−")
+def _test_name(certificate: Certificate, test: HypothesisTest) -> str:
+    criterion = criterion_of(certificate, test.criterion)
+    return criterion.label + f", order {test.order}" * criterion.by_order

@@ -1,16 +1,35 @@
 """HTML from the templates, with every value escaped."""
 
 import re
+from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
+from qkred.support.table import Facts, Table
+
 
 def render(template: str, **values: Any) -> str:
     """Fill one of the files in templates/."""
     return _environment().get_template(template).render(values)
+
+
+def card(
+    title: str,
+    lines: Sequence[str],
+    *,
+    facts: Facts | None = None,
+    tables: Sequence[Table] = (),
+    notes: Sequence[str] = (),
+    warnings: Sequence[str] = (),
+    moments: Table | None = None,
+    assumptions: Sequence[str] = (),
+) -> str:
+    """A result as compact HTML for Jupyter. It sets no colours of text or background, so it suits any theme."""
+    shown = {"title": title, "lines": lines, "facts": facts, "tables": tables, "notes": notes, "warnings": warnings}
+    return render("card.html", **shown, moments=moments, assumptions=assumptions)
 
 
 @cache

@@ -1,47 +1,34 @@
 """A certificate in sentences. None of them says more than the certificate does."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Sequence
 
 from qkred.inference.certificate import Certificate
-
-PAPER = 'Yi, Li and Zhu, "Certifying entanglement dimensionality by k-reduction moments"'
-CRITERIA = {"hankel": "Hankel test", "witness": "learned witness", "purity": "purity test"}
-ENSEMBLES = {
-    "global": "random Clifford unitaries on A and B together",
-    "party": "independent random Clifford unitaries on A and on B",
-    "pauli": "a random Pauli basis for each qubit",
-    "local unitaries": "a random unitary on each site",
-}
+from qkred.inference.details import Details
+from qkred.report.lookup import criterion_of, details_of
 
 _SIMULATOR_PREFIXES = ("fake_", "aer_simulator", "basic_simulator", "generic_backend")
-_PROCEDURES = {
-    "hankel": "the positivity of the Hankel matrices of its moments up to order {order}",
-    "witness": "a k-reduction witness that was learned on one part of the data and evaluated on another",
-    "purity": "the inequality Tr ρ² ≤ k Tr ρ_A²",
-}
 
 
-def is_simulated(details: Mapping[str, Any]) -> bool:
+def is_simulated(details: Details) -> bool:
     """Whether the data are known to come from a simulation. False is no claim that they come from hardware."""
-    name = str(details.get("backend", ""))
-    return bool(details.get("simulated")) or name in ("ideal", "aer") or name.startswith(_SIMULATOR_PREFIXES)
+    name = details.backend or ""
+    return details.simulated or name in ("ideal", "aer") or name.startswith(_SIMULATOR_PREFIXES)
 
 
-def origin(details: Mapping[str, Any]) -> str:
+def origin(details: Details) -> str:
     """Where the data came from, in one sentence."""
-    name = details.get("backend")
+    name = details.backend
     if not name:
-        source = f"from {details['file']}" if details.get("file") else "from elsewhere"
+        source = f"from {details.file}" if details.file else "from elsewhere"
         return f"The data were imported {source}; qkred does not know how they were taken."
     if not is_simulated(details):
-        if details.get("jobs"):
+        if details.jobs:
             return f"The data were returned by the remote backend {name}."
         return f"The data came from the backend {name}; qkred does not know whether that is hardware or a simulator."
     if name == "ideal":
         how = "by sampling the state's exact outcome distribution"
     elif name == "aer":
-        how = f"on Qiskit Aer {'with a noise model' if 'noisy_instructions' in details else 'without noise'}"
+        how = f"on Qiskit Aer {'with a noise model' if details.noisy_instructions is not None else 'without noise'}"
     else:
         how = f"on {name}, a {'noise model of a device' if name.startswith('fake_') else 'simulator'}"
     return f"The data were simulated {how}. No quantum hardware was used."
@@ -50,7 +37,7 @@ def origin(details: Mapping[str, Any]) -> str:
 def verdict(certificate: Certificate) -> str:
     """What was shown, in one sentence."""
     bound = certificate.schmidt_number_at_least
-    state = "simulated state" if is_simulated(certificate.details) else "measured state"
+    state = "simulated state" if is_simulated(details_of(certificate)) else "measured state"
     if bound == 1:
         return f"These data certify no entanglement in the {state}, which does not show that it has none."
     risk = "at most" if certificate.guarantee == "finite-sample" else "asymptotically at most"
@@ -62,38 +49,44 @@ def verdict(certificate: Certificate) -> str:
 
 def caption(certificate: Certificate) -> str:
     """The amount and the source of the data, short enough to stand under a plot."""
-    details = certificate.details
-    parts = [amount(details)] if details else []
-    if name := details.get("backend"):
+    details = details_of(certificate)
+    parts = [details.amount()] if certificate.details else []
+    if name := details.backend:
         parts.append(f"{'simulated on' if is_simulated(details) else 'from'} {name}")
-    if details.get("partial"):
+    if details.partial:
         parts.append("partial run")
     return f"{', '.join([*parts, certificate.guarantee + ' guarantee'])}."
 
 
-def amount(details: Mapping[str, Any]) -> str:
-    """How much was measured."""
-    if details.get("protocol") == "permutation":
-        return f"{details.get('circuits', 0):,} circuits and {details.get('shots', 0):,} shots"
-    unit = "bases" if details.get("design") == "complete table" else "settings"
-    return f"{details.get('settings', 0):,} {unit} and {details.get('total_shots', 0):,} shots"
+def dimensions(dims: Sequence[int]) -> str:
+    """Dimensions as a product. A large power of 2 is written as one.
+
+    >>> dimensions([3, 2**60])
+    '3 × 2^60'
+    """
+    return " × ".join(f"2^{d.bit_length() - 1}" if d > 10**5 and not d & (d - 1) else str(d) for d in dims)
+
+
+def unpadded(details: Details) -> str:
+    """The dimensions of qudits that were padded into qubits, or ""."""
+    padded = details.state_dims != details.dims and any(size & (size - 1) for size in details.state_dims)
+    return dimensions(details.state_dims) if padded else ""
 
 
 def methods(certificate: Certificate, version: str) -> str:
     """A paragraph from which a paper's methods section can start."""
-    details, bound = certificate.details, certificate.schmidt_number_at_least
-    dims = " × ".join(map(str, details["dims"]))
+    details, bound = details_of(certificate), certificate.schmidt_number_at_least
+    dims = dimensions(details.dims)
     sentences = [f"We bounded the Schmidt number across a cut of dimensions {dims} with qkred {version}."]
     sentences += [origin(details), _measurement(details)]
     counted = [test for test in certificate.tests if test.level > 0]
     if counted:
         order = max(test.order for test in counted)
-        used = [
-            text.format(order=order) for name, text in _PROCEDURES.items() if name in {t.criterion for t in counted}
-        ]
+        criteria = (criterion_of(certificate, name) for name in sorted({test.criterion for test in counted}))
+        used = [each.procedure.format(order=order) or f"the {each.label}" for each in criteria]
         sides = "on both sides of the cut" if len({test.side for test in counted}) > 1 else f"on side {counted[0].side}"
         sentences += [
-            f"A state of Schmidt number at most k has k ρ_A ⊗ I − ρ ≥ 0, and likewise for B ({PAPER}).",
+            details.principle(),
             f"The analysis tests this {sides} for k = 1, 2, … up to the first k that is not rejected, through "
             f"{', and through '.join(used)}. The error budget for each k is {percent(1 - certificate.confidence)}.",
         ]
@@ -105,8 +98,9 @@ def methods(certificate: Certificate, version: str) -> str:
             if certificate.guarantee == "finite-sample"
             else "The error rate rests on a normal approximation"
         )
+        label = criterion_of(certificate, certificate.method).label
         sentences.append(
-            f"The result is {certificate.headline}, from the {CRITERIA[certificate.method]}. {guarantee}, and holds "
+            f"The result is {certificate.headline}, from the {label}. {guarantee}, and holds "
             "under the assumptions listed with the certificate."
         )
     if certificate.warnings:
@@ -114,20 +108,11 @@ def methods(certificate: Certificate, version: str) -> str:
     return " ".join(sentences)
 
 
-def _measurement(details: Mapping[str, Any]) -> str:
-    if details["protocol"] == "permutation":
-        text = f"Moments up to order {details['order']} were measured by permutation tests, in {amount(details)}."
-        if any("reference" in word for word in details["words"].values()):
-            text += " Reference circuits on product states were used to correct the estimates and bound their bias."
-    elif details["design"] == "complete table":
-        text = f"The state was measured in a complete table of local bases, with {amount(details)} in all."
-    else:
-        text = f"Classical shadows were taken with {ENSEMBLES[details['ensemble']]}, in {amount(details)} in all."
-        if details["marginal_settings"]:
-            text += f" The shots include those of {details['marginal_settings']:,} further settings on A alone."
-    if details.get("until"):
-        text += f" Data were taken in rounds, to stop once a bound of {details['until']} was certified."
-    if details.get("partial"):
+def _measurement(details: Details) -> str:
+    text = details.measurement()
+    if details.until:
+        text += f" Data were taken in rounds, to stop once a bound of {details.until} was certified."
+    if details.partial:
         text += " The run is partial: only some of the planned data were taken."
     return text
 

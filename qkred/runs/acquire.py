@@ -9,18 +9,14 @@ from itertools import groupby
 from pathlib import Path
 
 from qkred.backends.base import Backend
-from qkred.experiments.analyze import certify_record
-from qkred.experiments.reporting.pages import report_run
 from qkred.inference.certificate import Certificate
 from qkred.inference.options import AnalysisOptions
-from qkred.runs.draft import task_of
+from qkred.protocols.registry import certify_record
 from qkred.runs.jobs import Consent, RemoteJobs
 from qkred.runs.storage.directory import STOPPED, Run
 from qkred.runs.storage.store import Store
 from qkred.support.errors import BackendError, QkredError
 from qkred.support.progress import progress
-
-CERTIFICATE = "certificate.json"
 
 
 def never(quote: object) -> bool:
@@ -56,7 +52,7 @@ def acquire(run: Run, backend: Backend, *, wait: bool = True, retry: Consent = n
             # If the next round has begun, this one was already found wanting.
             if until is None or end == len(needed) or run.has_outcomes(end) or run.journal(end).state != "unsent":
                 continue
-            certificate = _analyse(run, range(end))
+            certificate = analyse_run(run, range(end))
             if certificate.schmidt_number_at_least >= until:
                 run.store.write_json(STOPPED, {"chunks": end})
                 return certificate
@@ -64,7 +60,7 @@ def acquire(run: Run, backend: Backend, *, wait: bool = True, retry: Consent = n
 
 
 def _simulate(run: Run, backend: Backend, index: int) -> None:
-    task = task_of(run, index)
+    task = run.task(index)
     job = backend.submit(task)
     while (status := backend.status(job)).state in ("queued", "running"):
         time.sleep(0.05)
@@ -74,22 +70,8 @@ def _simulate(run: Run, backend: Backend, index: int) -> None:
     run.save_outcomes(index, result.outcomes, result.measured, result.details)
 
 
-def conclude(run: Run, certificate: Certificate | None = None) -> Certificate:
-    """Analyse what the run has, unless its `certificate` is known, and store the result beside the data."""
-    seconds = None
-    if certificate is None:
-        if not run.usable(run.needed()):
-            raise BackendError(f"The run has no outcomes to analyse. {run.obstacle()}")
-        start = time.process_time()
-        certificate = _analyse(run, run.needed())
-        seconds = time.process_time() - start
-    if run.store.path is not None:
-        run.store.write_json(CERTIFICATE, certificate.to_dict())
-        report_run(run, certificate, seconds)
-    return certificate
-
-
-def _analyse(run: Run, needed: range) -> Certificate:
+def analyse_run(run: Run, needed: range) -> Certificate:
+    """The certificate of the chunks `needed`. If that fails, data that are only in memory are saved."""
     try:
         return certify_record(run.record_of(needed), AnalysisOptions(**run.options))
     except Exception as error:

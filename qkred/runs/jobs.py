@@ -10,7 +10,7 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 
 from qkred.backends.base import Backend, JobStatus
-from qkred.runs.draft import Quote, cap_warnings, task_of
+from qkred.runs.quote import Quote, cap_warnings
 from qkred.runs.storage.directory import CANCELLED, CAP, Run
 from qkred.runs.storage.manifest import Job, Journal
 from qkred.support.errors import BackendError, InputError
@@ -27,7 +27,7 @@ _FAILED_POLLS = 5
 def observe(run: Run, backend: Backend, index: int, search: bool = True) -> Journal:
     """A chunk's journal, brought up to date with the service. Nothing is written, sent or cancelled."""
     journal = run.journal(index)
-    for name in backend.find(task_of(run, index)) if search else ():
+    for name in backend.find(run.task(index)) if search else ():
         if name not in journal.jobs:
             journal.estimate = journal.estimate or estimate(run, backend, [index])
             journal.jobs[name], journal.intent = Job(qpu_seconds=journal.estimate), None
@@ -47,7 +47,7 @@ def _note(job: Job, status: JobStatus) -> None:
 
 def estimate(run: Run, backend: Backend, indices: Sequence[int]) -> float:
     """The QPU seconds of these chunks."""
-    return backend.cost([task_of(run, index) for index in indices]).qpu_seconds or 0.0
+    return backend.cost([run.task(index) for index in indices]).qpu_seconds or 0.0
 
 
 def spent(run: Run) -> float:
@@ -158,7 +158,7 @@ class RemoteJobs:
         journal.intent, journal.estimate, journal.limit = time.time(), seconds, limit
         self.run.save_journal(index, journal)
         try:
-            name = self.backend.submit(replace(task_of(self.run, index), max_qpu_seconds=limit or None))
+            name = self.backend.submit(replace(self.run.task(index), max_qpu_seconds=limit or None))
         except Exception:
             with suppress(BackendError):
                 if self._settled(index).intent is None:
@@ -178,7 +178,7 @@ class RemoteJobs:
     def _collect(self, index: int) -> None:
         journal = self.run.journal(index)
         name = next(name for name, job in journal.jobs.items() if job.state == "done")
-        result = self.backend.collect(task_of(self.run, index), name)
+        result = self.backend.collect(self.run.task(index), name)
         if (seconds := result.details.get("qpu_seconds")) is not None:
             journal.jobs[name].qpu_seconds = float(seconds)
             self.run.save_journal(index, journal)
@@ -190,7 +190,7 @@ class RemoteJobs:
         return sum(max(job.qpu_seconds, each.limit * job.pending) for each in journals for job in each.jobs.values())
 
     def _quote(self, lost: Sequence[int], used: float) -> Quote:
-        cost = self.backend.cost([task_of(self.run, index) for index in lost])
+        cost = self.backend.cost([self.run.task(index) for index in lost])
         reasons = {job.reason for index in lost for job in self.run.journal(index).jobs.values() if job.reason}
         notice = f"{len(lost)} of the run's chunks failed or were cancelled. It has used {used:.1f} QPU seconds so far."
         cap = self.run.cap.max_qpu_seconds

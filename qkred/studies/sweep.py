@@ -3,17 +3,14 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, dataclass, replace
-from functools import partial
 from os import PathLike
 from typing import Any
 
 import numpy as np
 
-from qkred.criteria.correlation import correlation_bound
+from qkred.criteria.catalogue import STATE_CRITERIA
 from qkred.criteria.hankel import MAX_EXACT_ORDER, least_detecting_orders
-from qkred.criteria.purity import purity_bound
 from qkred.criteria.reduction import reduction_bounds
-from qkred.criteria.witnesses import fidelity_bound
 from qkred.states.arrays import parse_dims, state_from_array
 from qkred.states.bipartite import SIDES, BipartiteState
 from qkred.states.named import named_sample
@@ -22,7 +19,7 @@ from qkred.support.binomial import binomial_interval
 from qkred.support.checks import one_of, whole_number
 from qkred.support.errors import InputError
 
-Ensemble = str | Callable[[np.random.Generator], Any]
+StateFamily = str | Callable[[np.random.Generator], Any]
 """A named ensemble, such as "induced:d=16,K=3", or a function from a generator to a BipartiteState or an array."""
 
 MAX_SAMPLES = 10**7
@@ -30,15 +27,6 @@ CHUNK = 250
 """States in one task. Each chunk has its own random stream, so a larger sweep extends a smaller one."""
 _BATCH_ENTRIES = 2**15
 """States are drawn and judged together until they hold this many numbers, which keeps a batch in the cache."""
-
-_BOUNDS: dict[str, Callable[[BipartiteState], int]] = {
-    "correlation_matrix": partial(correlation_bound, form="matrix"),
-    "correlation_moments": partial(correlation_bound, form="moments"),
-    "correlation_holder": partial(correlation_bound, form="holder"),
-    "purity": partial(purity_bound, side="A"),
-    "fidelity": fidelity_bound,
-}
-CRITERIA = ("reduction", "hankel", *_BOUNDS)
 
 
 @dataclass(frozen=True)
@@ -75,7 +63,7 @@ class DetectionRatio:
 class Sweep:
     """What to ask of one ensemble. Sweeps with different `stream`s get independent states from one seed."""
 
-    ensemble: Ensemble
+    ensemble: StateFamily
     criteria: tuple[str, ...]
     ks: tuple[int, ...]
     orders: tuple[int, ...] = (3,)
@@ -97,7 +85,7 @@ class Sweep:
 
 
 def detection_ratios(
-    ensemble: Ensemble,
+    ensemble: StateFamily,
     criteria: str | Iterable[str] = "reduction",
     *,
     ks: int | Iterable[int] | None = None,
@@ -130,7 +118,7 @@ def detection_ratios(
         raise InputError("A sweep can resume only the same states. Give a seed with the checkpoint.")
     sweep = Sweep(
         ensemble,
-        criteria=_listed("criteria", criteria, lambda name: one_of("criterion", name, CRITERIA)),
+        criteria=_listed("criteria", criteria, lambda name: one_of("criterion", name, STATE_CRITERIA)),
         ks=(),
         orders=_listed("orders", orders, lambda order: whole_number("order", order, 3, MAX_EXACT_ORDER)),
         side=one_of("side", side, SIDES),
@@ -150,7 +138,7 @@ def _listed(name: str, given: Any, check: Callable[[Any], Any]) -> tuple[Any, ..
 
 
 @dataclass(frozen=True)
-class Chunk:
+class StateBatch:
     """One task. `probe` holds a few numbers of a state, so that its hash changes with whatever the ensemble reads."""
 
     sweep: Sweep
@@ -167,7 +155,7 @@ def run_sweeps(sweeps: Sequence[Sweep], samples: int, seed: int, **execution: An
     chunks = []
     for sweep in sweeps:
         probe = _probe(sweep)
-        chunks += [Chunk(sweep, seed, index, size, probe) for index, size in enumerate(sizes)]
+        chunks += [StateBatch(sweep, seed, index, size, probe) for index, size in enumerate(sizes)]
     counts = iter(run_tasks(count_detections, chunks, **{"label": "Sweep", **execution}))
     results = []
     for sweep in sweeps:
@@ -188,7 +176,7 @@ def _probe(sweep: Sweep) -> tuple[str, ...]:
     return tuple(f"{each.dims} {each.purity():.8g} {np.linalg.norm(each.marginal()):.8g}" for each in states)
 
 
-def count_detections(chunk: Chunk) -> np.ndarray:
+def count_detections(chunk: StateBatch) -> np.ndarray:
     """How many of the chunk's states are detected, by row of the sweep and by k."""
     sweep = chunk.sweep
     rng = np.random.default_rng(np.random.SeedSequence(chunk.seed, spawn_key=(sweep.stream, chunk.index)))
@@ -207,5 +195,6 @@ def _detections(sweep: Sweep, criterion: str, states: list[BipartiteState]) -> n
         # As floats, "no order detects" becomes NaN, which is below no order.
         least = np.array([least_detecting_orders(state, sweep.ks, "A", max(sweep.orders)) for state in states], float)
         return np.array([(least <= order).sum(0) for order in sweep.orders])
-    bounds = reduction_bounds(states) if criterion == "reduction" else [_BOUNDS[criterion](state) for state in states]
+    bound = STATE_CRITERIA[criterion].from_a or STATE_CRITERIA[criterion].bound
+    bounds = reduction_bounds(states) if criterion == "reduction" else list(map(bound, states))
     return np.greater.outer(bounds, sweep.ks).sum(0, keepdims=True)

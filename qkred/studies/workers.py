@@ -14,7 +14,7 @@ from qkred.support.checks import whole_number
 from qkred.support.errors import BackendError, InputError, require
 from qkred.support.progress import progress
 
-Task = TypeVar("Task")
+Item = TypeVar("Item")
 Finished = Generator[tuple[int, str], None, None]
 """The index of each task with its result as JSON, in the order of finishing."""
 
@@ -24,8 +24,8 @@ _RESUME = "With a checkpoint, running it again computes only what is missing."
 
 
 def run_tasks(
-    function: Callable[[Task], Any],
-    tasks: Iterable[Task],
+    function: Callable[[Item], Any],
+    tasks: Iterable[Item],
     *,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -61,7 +61,7 @@ def run_tasks(
     return [results[index] for index in range(len(listed))]
 
 
-def _run(function: Callable[[Task], Any], index: int, task: Task) -> tuple[int, str]:
+def _run(function: Callable[[Item], Any], index: int, task: Item) -> tuple[int, str]:
     # One thread everywhere: the last bits of a BLAS result depend on the number of threads.
     with threadpool_limits(1):
         return index, json.dumps(function(task), default=_plain)
@@ -73,7 +73,7 @@ def _plain(value: Any) -> Any:
     raise InputError(f"A task returned a {type(value).__name__}. Return numbers, text, lists, dicts or arrays.")
 
 
-def _locally(function: Callable[[Task], Any], tasks: dict[int, Task], workers: int | None) -> Finished:
+def _locally(function: Callable[[Item], Any], tasks: dict[int, Item], workers: int | None) -> Finished:
     if workers == 1 or len(tasks) == 1:
         yield from (_run(function, index, task) for index, task in tasks.items())
         return
@@ -93,7 +93,7 @@ def _locally(function: Callable[[Task], Any], tasks: dict[int, Task], workers: i
         ) from error
 
 
-def _on_dask(function: Callable[[Task], Any], tasks: dict[int, Task], address: str) -> Finished:
+def _on_dask(function: Callable[[Item], Any], tasks: dict[int, Item], address: str) -> Finished:
     distributed = require("distributed", "cluster", "Running on a Dask cluster")
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)

@@ -5,7 +5,8 @@ from hypothesis import given
 from hypothesis import settings as hypothesis_settings
 from hypothesis import strategies as st
 
-from qkred.circuits.cliffords import ensemble_blocks, sample_settings, setting_tableau
+from qkred.circuits.cliffords import sample_settings, setting_tableau
+from qkred.circuits.ensembles import ensemble_blocks
 from qkred.circuits.line.search import NO_GATE, TURNS
 from qkred.circuits.line.synthesis import line_circuits
 from qkred.records.settings import CliffordSettings

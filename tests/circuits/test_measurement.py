@@ -3,7 +3,8 @@ import pytest
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import Operator, Pauli, Statevector
 
-from qkred.circuits.cliffords import ensemble_blocks, sample_settings
+from qkred.circuits.cliffords import sample_settings
+from qkred.circuits.ensembles import ensemble_blocks
 from qkred.circuits.measurement import measurement_circuits, measurement_sweep, shadow_circuits
 from qkred.support.errors import InputError
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from qkred.backends.aer.noise import uniform_noise
-from qkred.backends.local import LocalBackend
+from qkred.backends.base import Backend
 from qkred.experiments.analyze import analyze
 from qkred.experiments.certify import certify, submit
 from qkred.experiments.resume import cancel, resume, status
@@ -25,16 +25,16 @@ def quick(monkeypatch):
 
 
 def interrupt_after(monkeypatch, chunks):
-    original, done = LocalBackend.submit, []
+    original, done = Backend.submit, []
 
     def counted(self, task):
         if len(done) == chunks:
-            monkeypatch.setattr(LocalBackend, "submit", original)
+            monkeypatch.setattr(Backend, "submit", original)
             raise KeyboardInterrupt
         done.append(task)
         return original(self, task)
 
-    monkeypatch.setattr(LocalBackend, "submit", counted)
+    monkeypatch.setattr(Backend, "submit", counted)
 
 
 @pytest.mark.parametrize(

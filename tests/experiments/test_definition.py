@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from qkred.backends.device.options import DeviceOptions
+from qkred.backends.opening.names import apply_profile
 from qkred.criteria.reduction import reduction_bound
 from qkred.experiments.certify import certify
 from qkred.experiments.definition import experiment_request, run_experiment
@@ -54,8 +56,9 @@ def test_arguments_override_the_experiment_and_it_the_profile(tmp_path):
     (tmp_path / "device.toml").write_text('device = "ibm_x"\nmode = "batch"\nqubits = [1, 2]\nmax_qpu_seconds = 9')
     (path := tmp_path / "e.toml").write_text('state = "bell"\nbackend = "device.toml"\nmode = "job"\nb = 1\nshots = 7')
     request = experiment_request(path, a=1, max_qpu_seconds=3, shots=None)
-    assert (request.backend, request.backend_options) == ("ibm_x", {"mode": "job", "qubits": [1, 2]})
-    assert (request.a, request.b, request.shots, request.max_qpu_seconds) == (1, None, 7, 3)
+    place = apply_profile(request)
+    assert (place.backend, DeviceOptions.given_in(place)) == ("ibm_x", {"mode": "job", "qubits": (1, 2)})
+    assert (request.a, request.b, request.shots, place.max_qpu_seconds) == (1, None, 7, 3)
     assert run_experiment(path, backend="ideal", settings=10).details["backend"] == "ideal"
 
 

@@ -6,6 +6,7 @@ import pytest
 import qkred
 from qkred.experiments.reporting import growth
 from qkred.experiments.reporting.growth import trace_growth
+from qkred.protocols.registry import find_analyser
 
 
 def grown(record, **options):
@@ -14,7 +15,8 @@ def grown(record, **options):
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(growth, "LEAST_BUDGET", 1e6)
-        return trace_growth(record, analyse(record), analyse)
+        whole = analyse(record)
+        return trace_growth(find_analyser(whole.details["protocol"]).thinning(record, whole), whole, analyse)
 
 
 def bell_counts(basis, shots, rng):

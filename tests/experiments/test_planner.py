@@ -28,7 +28,7 @@ def run(arguments, capsys):
 )
 def test_predictions_are_within_a_factor_of_two_of_simulated_runs(state, target, ensemble, shots, method, order):
     model = PowerModel(qkred.named_state(state), ensemble, shots, np.random.default_rng(0))
-    need = model.need(target, AnalysisOptions(order, method)).settings
+    need = model.need(target, AnalysisOptions(order=order, method=method)).settings
     cases = [qkred.CalibrationCase(state, target, ensemble, round(need * f), shots, order, (method,)) for f in (0.5, 2)]
     half, double = qkred.calibrate(cases, trials=60, workers=1).cells
     assert half.reached < 0.9 * 60 <= double.reached
@@ -49,7 +49,7 @@ def test_nothing_is_recommended_for_a_product_state():
     plan = qkred.plan("product:d=3", backend="ideal")
     assert (plan.recommended, plan.command) == (None, None)
     assert "can ever detect" in repr(plan)
-    assert "<table>" in plan._repr_html_()
+    assert "<table" in plan._repr_html_()
 
 
 def test_noise_lowers_the_reachable_bound():

@@ -185,7 +185,7 @@ def faulty(kind):
 @pytest.mark.parametrize("kind", ["limit is 12", "unbound", "no definition", "not finite"])
 def test_bad_circuits(kind):
     with pytest.raises(InputError, match=kind):
-        load_preparation(faulty(kind))
+        load_preparation(faulty(kind)).state()
 
 
 def test_a_simulation_too_large_is_refused_before_it_starts():

@@ -28,4 +28,4 @@ def test_status_lists_failed_jobs_first():
 def test_reproduction():
     result = qkred.reproduce("table-4")
     card = result._repr_html_()
-    assert result.verdict in card and all(f"[{cell.published:g}]" in card for cell in result.cells)
+    assert result.verdict in card and all(f">{cell.published:g}<" in card for cell in result.cells)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from qkred.inference.certificate import Certificate, Estimate, HypothesisTest, Moments, certified_bound
+from qkred.inference.details import Details
 from qkred.report.cards import certificate_card
 from qkred.report.evidence import leading, strength
 from qkred.report.figure import page_style
@@ -99,7 +100,7 @@ def test_a_report_needs_neither_pyplot_nor_qiskit(tmp_path):
     ],
 )
 def test_origin(details, words):
-    assert words in origin(details)
+    assert words in origin(Details.of(details))
 
 
 def test_the_verdict_claims_no_more_than_the_guarantee():

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 
-from qkred.backends.base import Cost, JobStatus, Task
+from qkred.backends.base import Backend, Cost, JobStatus, Task
 from qkred.backends.ideal import IdealBackend
 from qkred.support.errors import BackendError
 
@@ -48,7 +48,7 @@ class Service:
         return sum(job.state == state for job in self.jobs.values())
 
 
-class QueuedBackend:
+class QueuedBackend(Backend):
     name, noisy, remote = "ibm_queue", False, True
 
     def __init__(self, service, preparation):
@@ -119,15 +119,14 @@ class QueuedBackend:
             raise BackendError("already ended")
         self.service.jobs[job].state = "cancelled"
 
-    def close(self):
-        pass
-
 
 def install(monkeypatch):
     """Put a new service behind every device name, and take the waiting out of polls."""
     service = Service()
     opener = "qkred.backends.opening.devices"
-    monkeypatch.setattr(f"{opener}.open_device", lambda name, preparation, **_: QueuedBackend(service, preparation))
+    monkeypatch.setattr(
+        f"{opener}.open_device", lambda name, preparation, needs, **_: QueuedBackend(service, preparation)
+    )
     monkeypatch.setattr(
         f"{opener}.restore_device", lambda _, __, preparation, backend: QueuedBackend(service, preparation)
     )
@@ -139,4 +138,4 @@ def install(monkeypatch):
 
 def without_reports(monkeypatch):
     """Skip report.html, which takes longer than a small run."""
-    monkeypatch.setattr("qkred.runs.acquire.report_run", lambda *_: None)
+    monkeypatch.setattr("qkred.experiments.conclusion.report_run", lambda *_: None)

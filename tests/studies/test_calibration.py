@@ -6,7 +6,8 @@ from scipy.stats import binom
 
 import qkred
 from qkred.cli.main import main
-from qkred.studies.calibration.grid import case_state, standard_grid
+from qkred.protocols.calibration import case_state
+from qkred.studies.calibration.grid import standard_grid
 
 Case = qkred.CalibrationCase
 

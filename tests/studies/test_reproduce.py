@@ -7,7 +7,6 @@ import pytest
 from qkred.studies.paper import published
 from qkred.studies.paper.reproduce import NAMES, reproduce
 from qkred.studies.paper.result import Cell
-from qkred.studies.paper.text import print_reproduction
 from qkred.support.errors import InputError
 
 AUTHORS_FILE = Path(__file__).parents[2] / published.DEFAULT_FILE
@@ -21,7 +20,7 @@ def away_from_the_checkout(tmp_path, monkeypatch):
 @pytest.mark.parametrize("name", NAMES)
 def test_each_item_is_computed_printed_and_written(name, capsys):
     result = reproduce(name, samples=6, seed=1, out="out", workers=1)
-    print_reproduction(result)
+    print(result.sheet().text())
     assert result.verdict in capsys.readouterr().out
     assert result.verdict in result._repr_html_()
     assert not result.disagreements
@@ -53,7 +52,7 @@ def test_a_file_of_figure_data_is_compared_and_marked(capsys):
     Path("figures.json").write_text('{"figure-3": {"k": [1, 2], "reduction": {"0": [1, 0.2]}}}')
     result = reproduce("figure-3", samples=20, published="figures.json", workers=1, out="out")
     assert [(cell.place["k"], cell.published) for cell in result.disagreements] == [(2, 0.2)]
-    print_reproduction(result)
+    print(result.sheet().text())
     assert "!1" in capsys.readouterr().out
 
 

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from scipy.stats import binomtest
 
+from qkred.criteria.catalogue import STATE_CRITERIA as CRITERIA
 from qkred.states.families import isotropic_state
-from qkred.studies.sweep import CRITERIA, DetectionRatio, detection_ratios
+from qkred.studies.sweep import DetectionRatio, detection_ratios
 from qkred.support.errors import InputError
 
 LIMITS = {"fidelity": 1.0}

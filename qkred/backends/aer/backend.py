@@ -11,13 +11,12 @@ from qiskit_aer.noise import NoiseModel
 
 from qkred.backends.aer.compiler import NoisyCompiler
 from qkred.backends.aer.noise import noise_from_json, noise_to_json
-from qkred.backends.aer.one_bit.sampler import check_simulable, noiseless_circuits, sample_tests
 from qkred.backends.aer.sampling import check_width, reduced_density_matrix, sample_circuits, sample_sweep
-from qkred.backends.base import Cost, Task, TaskResult
-from qkred.backends.local import LocalBackend
+from qkred.backends.aer.whole import check_simulable, noiseless_circuits, sample_whole
+from qkred.backends.base import Backend, Cost, Task, TaskResult, outcomes_of
 from qkred.circuits.measurement import measurement_circuits, measurement_sweep, with_readout
+from qkred.circuits.work import WholeCircuits, Work
 from qkred.preparation.load import Preparation, purification
-from qkred.protocols.permutation.circuits.listing import PermutationTests
 from qkred.records.outcomes import Outcomes
 from qkred.records.settings import CliffordSettings
 from qkred.states.bipartite import BipartiteState
@@ -34,7 +33,7 @@ _COST_SAMPLE = 32
 _PLAIN_GATES = ["u", "cx", "cz"]
 
 
-class AerBackend(LocalBackend):
+class AerBackend(Backend):
     """Aer, given the JSON of a noise model so that a resumed run simulates exactly the same one."""
 
     name = "aer"
@@ -61,9 +60,9 @@ class AerBackend(LocalBackend):
             notices.append("Delays in the preparation were simulated without relaxation.")
         return {"noisy_instructions": noisy, "notices": notices}
 
-    def chunk_size(self, work: CliffordSettings | PermutationTests, shots: int) -> int:
+    def chunk_size(self, work: Work, shots: int) -> int:
         """A few seconds of work, so that little is lost to an interruption."""
-        if isinstance(work, PermutationTests):
+        if isinstance(work, WholeCircuits):
             check_simulable(work, self.preparation)
             return len(work)
         if shots > _MAX_SHADOW_SHOTS:
@@ -75,7 +74,7 @@ class AerBackend(LocalBackend):
         return int(np.clip(min(2**22 >> width, 2**23 // shots), 4, 2048))
 
     def cost(self, tasks: Sequence[Task]) -> Cost:
-        """The shots, and for shadows the mean size of the first few circuits."""
+        """The shots, and for settings the mean size of the first few circuits."""
         executions = sum(len(task.work) * task.shots for task in tasks)
         work = next((task.work for task in tasks if isinstance(task.work, CliffordSettings)), None)
         if work is None or not (self.noisy or self.preparation.is_circuit):
@@ -93,21 +92,24 @@ class AerBackend(LocalBackend):
         """The noise model, if there is one."""
         return {"kind": "aer"}, {} if self._noise is None else {NOISE_FILE: self._noise}
 
+    def rehearsal(self) -> Backend:
+        """Itself."""
+        return self
+
     def run(self, task: Task) -> TaskResult:
         """Simulate the task's circuits."""
         work = task.work
-        if isinstance(work, PermutationTests):
+        if isinstance(work, WholeCircuits):
             if self._compiler is None:
                 circuits = noiseless_circuits(work, self.preparation)
             else:
                 circuits = work.circuits(self.preparation, self._target)
-            return TaskResult(sample_tests(circuits, task.shots, task.seed, self._model))
+            return TaskResult(sample_whole(circuits, task, self._model))
         if self._compiler is None:
             return TaskResult(self._sweep(work, task.shots, task.seed))
         circuits = self._compiler.shadow_circuits(measurement_circuits(work), self._noisy_state)
-        raw = Outcomes.from_mappings(sample_circuits(circuits, task.shots, task.seed, self._model))
-        own_bits = circuits[0].num_clbits - len(work.dims)
-        return TaskResult(Outcomes.from_entries(raw.rows, raw.values >> own_bits, raw.counts, len(raw)))
+        counts = sample_circuits(circuits, task.shots, task.seed, self._model)
+        return TaskResult(outcomes_of(counts, circuits[0].num_clbits - work.bits, work.bits))
 
     @cached_property
     def _target(self) -> Any:

@@ -2,21 +2,20 @@
 
 import io
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from qiskit import qpy
 
-from qkred.backends.base import Cost, Task
+from qkred.backends.base import Backend, Cost, Task
 from qkred.backends.device.compiler import Compiler, check_instructions, is_sweep
+from qkred.backends.device.options import DeviceOptions
 from qkred.backends.device.placement import Placement
 from qkred.backends.device.snapshot import CALIBRATION_FILE, dump_target
+from qkred.circuits.work import Work
 from qkred.records.settings import CliffordSettings
 from qkred.support.errors import InputError
-
-if TYPE_CHECKING:
-    from qkred.protocols.permutation.circuits.listing import PermutationTests
 
 # IBM's documented limits for one job.
 MAX_EXECUTIONS = 10_000_000
@@ -49,11 +48,9 @@ class _Size:
     two_qubit_gates: float
 
 
-class DeviceBackend:
+class DeviceBackend(Backend):
     """The half of `Backend` that needs no connection. `repetition_delay` is None if QPU time has no meaning."""
 
-    noisy = True
-    remote = False
     provider: str
 
     def __init__(self, name: str, compiler: Compiler, repetition_delay: float | None) -> None:
@@ -66,7 +63,7 @@ class DeviceBackend:
         """The shots of one circuit that fill a job."""
         return min(MAX_EXECUTIONS, int(_MAX_SECONDS / (self.repetition_delay or DEFAULT_REPETITION_DELAY)))
 
-    def chunk_size(self, work: "CliffordSettings | PermutationTests", shots: int) -> int:
+    def chunk_size(self, work: Work, shots: int) -> int:
         """How many circuits like these go in one job."""
         if shots > MAX_EXECUTIONS:
             raise InputError(f"A job holds at most {MAX_EXECUTIONS:,} executions, and shots is {shots:,}. Use fewer.")
@@ -106,7 +103,7 @@ class DeviceBackend:
             "kind": "device",
             "provider": self.provider,
             "name": self.name,
-            "options": asdict(self.compiler.options),
+            "options": DeviceOptions.values_in(self.compiler.options),
             "repetition_delay": self.repetition_delay,
             "placement": None,
         }
@@ -118,7 +115,7 @@ class DeviceBackend:
         qpy.dump(placement.circuit, stream, version=qpy.QPY_COMPATIBILITY_VERSION)
         return values, files | {_PREPARATION_FILE: stream.getvalue()}
 
-    def _measure(self, work: "CliffordSettings | PermutationTests") -> _Size:
+    def _measure(self, work: Work) -> _Size:
         """Random settings of one kind are alike, so a sample of them stands for all."""
         kind = work.blocks if isinstance(work, CliffordSettings) else work
         sample = work[:_SETTINGS_SAMPLED] if isinstance(work, CliffordSettings) else work

@@ -1,6 +1,5 @@
 """From a task's work to circuits that a device accepts."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,18 +13,19 @@ from qiskit.exceptions import QiskitError
 from qiskit.transpiler import PassManager, Target
 from qiskit.transpiler.passes import ALAPScheduleAnalysis, GatesInBasis, PadDynamicalDecoupling
 
+from qkred.backends.base import outcomes_of
 from qkred.backends.device.chip import active_qubits, narrow, widen
 from qkred.backends.device.measurement import READOUT, MeasurementBuilder
 from qkred.backends.device.options import DeviceOptions
-from qkred.backends.device.placement import Placement, lines_needed, place
+from qkred.backends.device.placement import Placement, place
 from qkred.circuits.targets import restrict
+from qkred.circuits.work import Line, WholeCircuits, Work
 from qkred.records.outcomes import Outcomes
 from qkred.records.settings import CliffordSettings
 from qkred.support.errors import BackendError, InputError
 
 if TYPE_CHECKING:
     from qkred.preparation.load import Preparation
-    from qkred.protocols.permutation.circuits.listing import PermutationTests
 
 _TYPICAL_LAYER_SECONDS = 1e-7
 
@@ -37,7 +37,7 @@ class Program:
     Attributes:
         register: The classical register that holds the outcome.
         values: For a sweep, one row of parameter values a setting for the only circuit.
-        measured: For shadows, what each bit of the outcome measures.
+        measured: For settings, what each bit of the outcome measures.
     """
 
     circuits: list[QuantumCircuit]
@@ -58,16 +58,11 @@ class Program:
         """The mean duration of one shot."""
         return float(np.mean([_duration(circuit, self.part) for circuit in self.circuits]))
 
-    def outcomes(self, counts: Sequence[Mapping[int, int]]) -> Outcomes:
+    def outcomes(self, counts: Sequence[Mapping[Any, int]]) -> Outcomes:
         """From counts of all classical bits, bit 0 the least significant, to those of the outcome alone."""
         circuit = self.circuits[0]
         (register,) = (register for register in circuit.cregs if register.name == self.register)
-        first = circuit.find_bit(register[0]).index
-        tables: list[Counter[int]] = [Counter() for _ in counts]
-        for table, seen in zip(tables, counts, strict=True):
-            for value, count in seen.items():
-                table[value >> first & 2**register.size - 1] += count
-        return Outcomes.from_mappings(tables)
+        return outcomes_of(counts, circuit.find_bit(register[0]).index, register.size)
 
     def for_device(self, target: Target) -> list[QuantumCircuit]:
         """The circuits on the whole device, checked against its instruction set."""
@@ -84,12 +79,12 @@ class Compiler:
         self, preparation: "Preparation", target: Target, options: DeviceOptions, placement: Placement | None = None
     ) -> None:
         self.preparation, self.target, self.options, self.placement = preparation, target, options, placement
-        self._permutation_qubits: set[int] = set()
+        self._whole_circuit_qubits: set[int] = set()
         if beyond := [qubit for qubit in options.qubits or () if qubit >= target.num_qubits]:
             raise InputError(f"The device has no qubit {beyond[0]}. Choose qubits from 0 to {target.num_qubits - 1}.")
 
-    def place(self, ensemble: str | None, marginal: bool) -> Placement:
-        """Compile the preparation for shadows, unless that has been done."""
+    def place(self, lines: Sequence[Line] = ()) -> Placement:
+        """Compile the preparation for settings whose gates run along `lines`, unless that has been done."""
         if self.placement is None:
             state = self.preparation
             if state.num_qubits > self.target.num_qubits:
@@ -97,14 +92,13 @@ class Compiler:
                     f"The preparation needs {state.num_qubits} qubits and the device has {self.target.num_qubits}. "
                     "Choose a larger device."
                 )
-            lines = lines_needed(ensemble, marginal, len(state.a), len(state.b))
             qubits = self.options.qubits and _in_circuit_order(self.options.qubits, state.labels)
             self.placement = place(state.circuit, state.a + state.b, lines, self.target, qubits)
         return self.placement
 
-    def compile(self, work: "CliffordSettings | PermutationTests") -> Program:
+    def compile(self, work: Work) -> Program:
         """The circuits of `work`. Settings with one Clifford a qubit become one sweep."""
-        program = self._shadows(work) if isinstance(work, CliffordSettings) else self._permutation(work)
+        program = self._settings(work) if isinstance(work, CliffordSettings) else self._whole(work)
         if self.options.dynamical_decoupling:
             program = replace(program, circuits=_decouple(program.circuits, program.part))
         return program
@@ -113,7 +107,7 @@ class Compiler:
         """The qubits in use and the size of the compiled preparation, as JSON values."""
         details: dict[str, Any] = {"dynamical_decoupling": self.options.dynamical_decoupling}
         if (placement := self.placement) is None:
-            return details | {"physical_qubits": sorted(self._permutation_qubits)}
+            return details | {"physical_qubits": sorted(self._whole_circuit_qubits)}
         measured = [placement.qubits[wire] for wire in placement.wires]
         return details | {
             "physical_qubits": list(placement.qubits),
@@ -124,27 +118,28 @@ class Compiler:
         }
 
     @cached_property
-    def _shadow_tools(self) -> tuple[tuple[int, ...], Target, MeasurementBuilder]:
-        placement = self.place(None, True)
+    def _setting_tools(self) -> tuple[tuple[int, ...], Target, MeasurementBuilder]:
+        placement = self.place()
         part = restrict(self.target, placement.qubits)
         return placement.qubits, part, MeasurementBuilder(placement, part)
 
-    def _shadows(self, settings: CliffordSettings) -> Program:
-        qubits, part, builder = self._shadow_tools
+    def _settings(self, settings: CliffordSettings) -> Program:
+        qubits, part, builder = self._setting_tools
         line = builder.synthesise(settings)
         if is_sweep(settings):
             circuit, values = builder.sweep(line)
             return Program([circuit], qubits, part, READOUT, values, line.measured)
         return Program(builder.circuits(line), qubits, part, READOUT, None, line.measured)
 
-    def _permutation(self, tests: "PermutationTests") -> Program:
-        circuits = tests.circuits(self.preparation, self.target, self.options.qubits)
+    def _whole(self, work: WholeCircuits) -> Program:
+        circuits = work.circuits(self.preparation, self.target, self.options.qubits)
         qubits = tuple(sorted(set().union(*map(active_qubits, circuits))))
-        self._permutation_qubits.update(qubits)
-        return Program([narrow(circuit, qubits) for circuit in circuits], qubits, restrict(self.target, qubits), "test")
+        self._whole_circuit_qubits.update(qubits)
+        part = restrict(self.target, qubits)
+        return Program([narrow(circuit, qubits) for circuit in circuits], qubits, part, work.register)
 
 
-def is_sweep(work: "CliffordSettings | PermutationTests") -> bool:
+def is_sweep(work: Work) -> bool:
     """Whether the circuits differ in one-qubit angles only."""
     return isinstance(work, CliffordSettings) and all(len(block) == 1 for block in work.blocks)
 

@@ -1,26 +1,22 @@
 """Any other `BackendV2`, through its own `run`. Its jobs cannot be found again, so each is awaited in turn."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.providers import BackendV2
 from qiskit_aer import AerSimulator
 
-from qkred.backends.aer.one_bit.sampler import sample_tests
 from qkred.backends.aer.sampling import SHOTS_BEFORE_OVERLAP
+from qkred.backends.aer.whole import sample_whole
 from qkred.backends.base import Task, TaskResult
-from qkred.backends.device.base import MAX_CIRCUITS, DeviceBackend, repetition_delay
+from qkred.backends.device.base import MAX_CIRCUITS, repetition_delay
 from qkred.backends.device.compiler import Compiler
-from qkred.backends.local import LocalBackend
+from qkred.backends.device.simulated import Rehearsable
+from qkred.circuits.work import Work
 from qkred.records.settings import CliffordSettings
 from qkred.support.errors import BackendError
 
-if TYPE_CHECKING:
-    from qkred.protocols.permutation.circuits.listing import PermutationTests
 
-
-class ForeignDevice(DeviceBackend, LocalBackend):
+class ForeignDevice(Rehearsable):
     """A backend object that the user made."""
 
     provider = "foreign"
@@ -30,7 +26,7 @@ class ForeignDevice(DeviceBackend, LocalBackend):
         self._backend = backend
         self._seeded = hasattr(backend.options, "seed_simulator")
 
-    def chunk_size(self, work: "CliffordSettings | PermutationTests", shots: int) -> int:
+    def chunk_size(self, work: Work, shots: int) -> int:
         """No more than the backend takes at once. A sweep is sent as separate circuits."""
         size = min(super().chunk_size(work, shots), self.compiler.options.circuits_per_job or MAX_CIRCUITS)
         return min(size, self._backend.max_circuits or size)
@@ -40,7 +36,7 @@ class ForeignDevice(DeviceBackend, LocalBackend):
         program = self.compiler.compile(task.work)
         circuits = program.for_device(self._backend.target)
         if type(self._backend) is AerSimulator and not isinstance(task.work, CliffordSettings):
-            outcomes = sample_tests(circuits, task.shots, task.seed, self._backend.options.noise_model)
+            outcomes = sample_whole(circuits, task, self._backend.options.noise_model)
             return TaskResult(outcomes, None, program.gate_counts())
         if program.values is not None:
             circuits = [circuits[0].assign_parameters(row) for row in program.values]
@@ -50,11 +46,10 @@ class ForeignDevice(DeviceBackend, LocalBackend):
         counts = [table for job in jobs for table in self._counts(job, task.shots, int(rng.integers(2**31)))]
         return TaskResult(program.outcomes(counts), program.measured, program.gate_counts())
 
-    def _counts(self, circuits: list[QuantumCircuit], shots: int, seed: int) -> list[dict[int, int]]:
+    def _counts(self, circuits: list[QuantumCircuit], shots: int, seed: int) -> list[dict[str, int]]:
         options = {"seed_simulator": seed} if self._seeded else {}
         try:
             result = self._backend.run(circuits, shots=shots, **options).result()
-            tables = [result.get_counts(index) for index in range(len(circuits))]
+            return [result.get_counts(index) for index in range(len(circuits))]
         except Exception as error:  # Each provider has errors of its own.
             raise BackendError(f"The backend {self.name} could not run the circuits: {error}") from error
-        return [{int(bits.replace(" ", ""), 2): count for bits, count in table.items()} for table in tables]

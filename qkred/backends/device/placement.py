@@ -13,11 +13,10 @@ from scipy.optimize import linear_sum_assignment
 
 from qkred.backends.device.chip import active_qubits, cheapest_paths, coupling_graph, narrow
 from qkred.circuits.targets import gate_error, restrict
+from qkred.circuits.work import Line
 from qkred.support.errors import InputError
 
-Sites = tuple[int, ...]
-Line = tuple[Sites, ...]
-"""Sets of sites that must follow each other along one path of couplings, each set in any order."""
+SiteOrder = tuple[int, ...]
 
 _LARGE_CIRCUIT = 500
 _PATHS_COMPARED = 50
@@ -36,21 +35,11 @@ class Placement:
     circuit: QuantumCircuit
     qubits: tuple[int, ...]
     wires: tuple[int, ...]
-    order: Sites
-
-
-def lines_needed(ensemble: str | None, marginal: bool, n_a: int, n_b: int) -> tuple[Line, ...]:
-    """What the settings need. One line through A and then B serves every ensemble."""
-    a, b = tuple(range(n_a)), tuple(range(n_a, n_a + n_b))
-    if ensemble == "pauli":
-        return ()
-    if ensemble == "party":
-        return ((a,), (b,))
-    return ((a + b,),) if ensemble == "global" and not marginal else ((a, b),)
+    order: SiteOrder
 
 
 def place(
-    circuit: QuantumCircuit, measured: Sites, lines: Sequence[Line], target: Target, qubits: Sequence[int] | None
+    circuit: QuantumCircuit, measured: SiteOrder, lines: Sequence[Line], target: Target, qubits: Sequence[int] | None
 ) -> Placement:
     """The compilation with the least expected error among a few.
 
@@ -87,7 +76,7 @@ def best_path(graph: rx.PyGraph, length: int, gates_per_coupling: float) -> tupl
 
 
 def _starts(
-    circuit: QuantumCircuit, measured: Sites, target: Target, qubits: Sequence[int] | None
+    circuit: QuantumCircuit, measured: SiteOrder, target: Target, qubits: Sequence[int] | None
 ) -> Iterator[tuple[Sequence[int], Target, list[int] | None]]:
     """Regions of the device, each with a first layout, or None to let the transpiler choose."""
     width = circuit.num_qubits
@@ -116,7 +105,7 @@ def _starts(
 
 def _compile(
     circuit: QuantumCircuit,
-    measured: Sites,
+    measured: SiteOrder,
     lines: Sequence[Line],
     part: Target,
     region: Sequence[int],
@@ -145,7 +134,7 @@ def _compile(
     return Placement(narrow(routed, used), tuple(region[w] for w in used), tuple(map(used.index, wires)), order)
 
 
-def _along(graph: rx.PyGraph, wires: Sequence[int], line: Line) -> Sites:
+def _along(graph: rx.PyGraph, wires: Sequence[int], line: Line) -> SiteOrder:
     """The sites of `line` in the order of a path that they already form, or nothing."""
     wanted = [{wires[site] for site in sites} for sites in line for _ in sites]
 
@@ -158,7 +147,7 @@ def _along(graph: rx.PyGraph, wires: Sequence[int], line: Line) -> Sites:
     return ()
 
 
-def _gather(graph: rx.PyGraph, wires: Sequence[int], groups: Sequence[Sites]) -> dict[int, int]:
+def _gather(graph: rx.PyGraph, wires: Sequence[int], groups: Sequence[SiteOrder]) -> dict[int, int]:
     """A wire for each site, in the order of a path that takes the groups in turn and is few swaps away."""
     distance = rx.distance_matrix(graph, null_value=np.inf)
     np.fill_diagonal(distance, 0)

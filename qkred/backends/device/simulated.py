@@ -1,25 +1,20 @@
 """A copy of a device that runs here, on Aer with the noise of only the qubits in use."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit_aer import AerSimulator
 
-from qkred.backends.aer.one_bit.sampler import check_simulable, sample_tests
 from qkred.backends.aer.sampling import Counts, check_width, sample_circuits, sample_sweep
-from qkred.backends.base import Task, TaskResult
+from qkred.backends.aer.whole import check_simulable, sample_whole
+from qkred.backends.base import Backend, Task, TaskResult
 from qkred.backends.device.base import DeviceBackend
 from qkred.backends.device.chip import narrow
 from qkred.backends.device.compiler import Compiler, Program, check_instructions
 from qkred.backends.device.noise import DeviceNoise
-from qkred.backends.local import LocalBackend
 from qkred.circuits.targets import restrict
+from qkred.circuits.work import Work
 from qkred.records.settings import CliffordSettings
 from qkred.support.errors import BackendError
-
-if TYPE_CHECKING:
-    from qkred.protocols.permutation.circuits.listing import PermutationTests
 
 # A preparation is simulated only once if it is long and its density matrices are small.
 _LONG_PREPARATION = 150
@@ -28,7 +23,15 @@ _MOST_MEASURED_QUBITS = 8
 _BATCH = 64
 
 
-class SimulatedDevice(DeviceBackend, LocalBackend):
+class Rehearsable(DeviceBackend):
+    """A device whose calibration data make a local copy of it."""
+
+    def rehearsal(self) -> Backend:
+        """The local copy."""
+        return SimulatedDevice(self.name, self.compiler, None)
+
+
+class SimulatedDevice(Rehearsable):
     """Runs the circuits that the real device would get."""
 
     provider = "simulated"
@@ -38,10 +41,10 @@ class SimulatedDevice(DeviceBackend, LocalBackend):
         self._noises: dict[tuple[int, ...], DeviceNoise] = {}
         self._prepared: dict[tuple[int, ...], np.ndarray] = {}
 
-    def chunk_size(self, work: "CliffordSettings | PermutationTests", shots: int) -> int:
+    def chunk_size(self, work: Work, shots: int) -> int:
         """As on the real device, once it is clear that the circuits can be simulated."""
         if isinstance(work, CliffordSettings):
-            check_width(len(self.compiler.place(None, True).qubits), "The compiled circuits need")
+            check_width(len(self.compiler.place().qubits), "The compiled circuits need")
         else:
             check_simulable(work, self.preparation)
         return super().chunk_size(work, shots)
@@ -53,8 +56,8 @@ class SimulatedDevice(DeviceBackend, LocalBackend):
         noise = self._noise(program.qubits)
         if not isinstance(task.work, CliffordSettings):
             circuits = list(map(noise.with_idling, program.circuits))
-            return TaskResult(sample_tests(circuits, task.shots, task.seed, noise.model), None, program.gate_counts())
-        placement = self.compiler.place(None, True)
+            return TaskResult(sample_whole(circuits, task, noise.model), None, program.gate_counts())
+        placement = self.compiler.place()
         wires = placement.wires[: len(task.work.dims)]
         if _worth_reusing(placement.circuit, len(wires)):
             counts = self._from_prepared_state(program, wires, task)

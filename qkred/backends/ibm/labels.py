@@ -9,7 +9,7 @@ from qiskit import QuantumCircuit
 
 from qkred.backends.base import Task
 from qkred.backends.device.compiler import Program
-from qkred.records.settings import CliffordSettings
+from qkred.records.settings import CliffordSettings, mask_type
 
 
 def attach_labels(circuit: QuantumCircuit, task: Task, program: Program) -> None:
@@ -27,7 +27,7 @@ def read_labels(metadata: Mapping[str, Any], task: Task) -> tuple[str, CliffordS
         raise ValueError("they belong to another chunk")
     if not isinstance(drawn := task.work, CliffordSettings):
         return labels["register"], None, labels["details"]
-    x, z, signs = np.array(labels["measured"], dtype=np.uint16)
+    x, z, signs = np.array(labels["measured"], dtype=mask_type(drawn.bits))
     # A Pauli is in a maximal stabilizer group exactly when it commutes with all of its generators.
     overlaps = x[:, :, None] & drawn.z[:, None] ^ z[:, :, None] & drawn.x[:, None]
     if x.shape != drawn.x.shape or (np.bitwise_count(overlaps) & 1).any():

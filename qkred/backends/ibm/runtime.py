@@ -11,8 +11,8 @@ from qiskit_ibm_runtime import Batch, IBMBackend, RuntimeJobV2, SamplerV2
 from qiskit_ibm_runtime.exceptions import RuntimeInvalidStateError
 
 from qkred.backends.base import JobStatus, Task, TaskResult
-from qkred.backends.device.base import DeviceBackend
 from qkred.backends.device.compiler import Compiler
+from qkred.backends.device.simulated import Rehearsable
 from qkred.backends.ibm.connection import Connection
 from qkred.backends.ibm.labels import attach_labels, read_labels
 from qkred.records.outcomes import Outcomes
@@ -22,7 +22,7 @@ _LONGEST_JOB_SECONDS = 10_800
 _MOST_JOBS_A_TAG = 200
 
 
-class IbmBackend(DeviceBackend):
+class IbmBackend(Rehearsable):
     """Jobs go through the client's Sampler. The compiler's target is the device as the run first saw it.
 
     `about` holds the instance's name, plan and remaining quota, for the user to see before paying.
@@ -159,11 +159,8 @@ class IbmBackend(DeviceBackend):
 
 
 def _outcomes(result: PrimitiveResult, register: str, task: Task) -> Outcomes:
-    rows = []
-    for pub in result:
-        bits = pub.data[register].to_bool_array(order="little")
-        rows.append((bits @ (1 << np.arange(bits.shape[-1], dtype=np.int32))).reshape(-1, bits.shape[-2]))
-    shots = np.concatenate(rows)
-    if shots.shape != (len(task.work), task.shots):
+    arrays = (pub.data[register].to_bool_array(order="big") for pub in result)
+    shots = np.concatenate([bits.reshape(-1, *bits.shape[-2:]) for bits in arrays])
+    if shots.shape[:2] != (len(task.work), task.shots):
         raise ValueError(f"{shots.shape[0]} circuits of {shots.shape[1]} shots came back")
-    return Outcomes.from_shots(shots)
+    return Outcomes.from_bits(shots)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from qkred.backends.base import Backend
 from qkred.backends.device.options import DeviceOptions
+from qkred.circuits.work import Needs
 from qkred.support.errors import BackendError, InputError, QkredError, require
 
 if TYPE_CHECKING:
@@ -19,30 +20,18 @@ _RUNTIME = "qiskit_ibm_runtime"
 _WIDTH_IF_UNLIMITED = 64
 
 
-def open_device(
-    backend: Any,
-    preparation: "Preparation",
-    *,
-    protocol: str | None = None,
-    ensemble: str | None = None,
-    marginal: bool = False,
-    **options: Any,
-) -> Backend:
-    """The backend for "fake_<name>", "ibm_<name>", "least_busy" or a `BackendV2`, with the fields of `DeviceOptions`.
-
-    The `ensemble`, and whether there are `marginal` settings, decide which qubits must be neighbours. Without an
-    ensemble the placement serves them all, at the price of more gates.
-    """
+def open_device(backend: Any, preparation: "Preparation", needs: Needs, **options: Any) -> Backend:
+    """The backend for "fake_<name>", "ibm_<name>", "least_busy" or a `BackendV2`, with any `DeviceOptions`."""
     from qkred.backends.device.base import repetition_delay
     from qkred.backends.device.compiler import Compiler
     from qkred.backends.device.snapshot import dump_target, load_target
 
-    chosen = DeviceOptions.checked(**options)
+    chosen = DeviceOptions.of(**options)
     if isinstance(backend, str) and backend.startswith("fake_"):
         backend = _fake(backend)
     device: Any
     if isinstance(backend, str) or _is_a(backend, _RUNTIME, "IBMBackend"):
-        device = _open_ibm(backend, preparation, chosen, 3 if protocol == "permutation" else 1)
+        device = _open_ibm(backend, preparation, chosen, needs.copies)
     elif _is_a(backend, f"{_RUNTIME}.fake_provider.fake_backend", "FakeBackendV2") or _is_a(
         backend, "qiskit.providers.fake_provider", "GenericBackendV2"
     ):
@@ -54,8 +43,8 @@ def open_device(
         from qkred.backends.device.foreign import ForeignDevice
 
         device = ForeignDevice(backend, Compiler(preparation, _target_of(backend), chosen))
-    if protocol != "permutation":
-        device.compiler.place(ensemble, marginal)
+    if needs.lines is not None:
+        device.compiler.place(needs.lines)
     return device
 
 
@@ -109,11 +98,11 @@ def _saved_compiler(
 
     if target is not None and values["placement"] is None and dump_target(target) != files[CALIBRATION_FILE]:
         raise InputError(
-            "The backend's gates or calibration data have changed, so further permutation tests would not match their "
-            "reference circuits. Analyse the run as it is, or start a new one."
+            "The backend's gates or calibration data have changed, so further circuits would not match those that "
+            "have run. Analyse the run as it is, or start a new one."
         )
     target = load_target(files[CALIBRATION_FILE]) if target is None else target
-    return Compiler(preparation, target, DeviceOptions.checked(**values["options"]), saved_placement(values, files))
+    return Compiler(preparation, target, DeviceOptions.of(**values["options"]), saved_placement(values, files))
 
 
 def _open_ibm(backend: Any, preparation: "Preparation", options: DeviceOptions, copies: int) -> Backend:

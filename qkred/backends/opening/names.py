@@ -2,52 +2,41 @@
 
 import os
 import sys
-from collections.abc import Mapping
-from dataclasses import fields
 from typing import Any
 
 from qkred.backends.base import Backend
 from qkred.backends.device.options import DeviceOptions
-from qkred.backends.opening.profile import DeviceKeys, Profile, is_toml, read_table
+from qkred.backends.opening.options import BackendOptions, ProfileOptions
+from qkred.backends.opening.profile import Profile, is_toml, read_table
+from qkred.circuits.work import Needs
 from qkred.preparation.load import Preparation
 from qkred.support.errors import InputError
 
-DEVICE_OPTIONS = tuple(field.name for field in fields(DeviceOptions))
 
-
-def apply_profile(backend: Any, options: Mapping[str, Any]) -> tuple[Any, dict[str, Any]]:
-    """The backend that a profile names, and its options under those given. Other backends pass through."""
-    given = {name: value for name, value in options.items() if value is not None}
-    if not is_toml(backend):
-        return backend, given
-    profile = read_table(backend, Profile)
-    own = profile.model_dump(include=set(DeviceKeys.model_fields) - {"description"}, exclude_none=True)
+def apply_profile(options: BackendOptions) -> BackendOptions:
+    """The options with a profile replaced by its device and by the keys that were not given."""
+    if not is_toml(options.backend):
+        return options
+    profile = read_table(options.backend, Profile)
+    own = profile.model_dump(include=set(ProfileOptions.declared()), exclude_none=True)
     if profile.noise is not None:
         from qkred.backends.aer.noise import uniform_noise
 
         own["noise_model"] = uniform_noise(**profile.noise.model_dump())
     if is_toml(profile.device):
-        raise InputError(f"{backend} names another profile as its device. Name the device itself, such as fake_fez.")
-    return profile.device, own | given
+        raise InputError(
+            f"{options.backend} names another profile as its device. Name the device itself, such as fake_fez."
+        )
+    return BackendOptions(**own | BackendOptions.given_in(options) | {"backend": profile.device})
 
 
-def open_backend(
-    backend: Any,
-    preparation: Preparation,
-    *,
-    protocol: str = "shadows",
-    ensemble: str | None = None,
-    marginal: bool = False,
-    **options: Any,
-) -> Backend:
-    """Open "ideal", "aer", a device by name, a profile file or a Qiskit backend for one preparation.
+def open_backend(backend: Any, preparation: Preparation, needs: Needs | None = None, **given: Any) -> Backend:
+    """Open "ideal", "aer", a device by name, a profile file, a Qiskit backend or the user's own for one preparation.
 
-    `options` are `noise_model` and the `DEVICE_OPTIONS`. A device lays out its qubits for the `protocol`, the
-    `ensemble` and whether there are `marginal` settings.
+    `given` holds the other `BackendOptions`. A device lays out its qubits for the `needs` of the work.
     """
-    backend, options = apply_profile(backend, options)
-    options.pop("max_qpu_seconds", None)
-    noise_model = options.pop("noise_model", None)
+    options = apply_profile(BackendOptions(backend=backend, **given))
+    backend, noise_model = options.backend, options.noise_model
     if isinstance(backend, os.PathLike):
         backend = os.fspath(backend)
     if _is_plain_aer(backend):
@@ -55,8 +44,14 @@ def open_backend(
     name = backend.strip().lower() if isinstance(backend, str) else None
     if noise_model is not None and name != "aer":
         raise InputError("noise_model applies to the aer backend only. Use backend='aer', or leave it out.")
-    if name in ("ideal", "aer") and (unused := [key for key, value in options.items() if value is not False]):
-        raise InputError(f"{', '.join(unused)} applies to devices, not to {name}. Leave it out, or use fake_fez.")
+    unused = [key for key, value in DeviceOptions.given_in(options).items() if value is not False]
+    if unused and (name in ("ideal", "aer") or isinstance(backend, Backend)):
+        where = name or "your own backend"
+        raise InputError(f"{', '.join(unused)} applies to devices, not to {where}. Leave it out, or use fake_fez.")
+    if isinstance(backend, Backend):
+        if not isinstance(getattr(backend, "name", None), str):
+            raise InputError(f"The backend {type(backend).__name__} has no name. Give its class a name attribute.")
+        return backend
     if name == "ideal":
         from qkred.backends.ideal import IdealBackend
 
@@ -68,19 +63,24 @@ def open_backend(
     if not (name.startswith(("fake_", "ibm_", "least_busy")) if name is not None else hasattr(backend, "target")):
         raise InputError(
             f"backend is {backend!r}; choose ideal, aer, a fake device such as fake_fez, ibm_<name>, least_busy, "
-            "a profile file (.toml) or a Qiskit backend."
+            "a profile file (.toml), a Qiskit backend or a qkred.Backend."
         )
     from qkred.backends.opening import devices
 
-    return devices.open_device(
-        name or backend, preparation, protocol=protocol, ensemble=ensemble, marginal=marginal, **options
-    )
+    return devices.open_device(name or backend, preparation, needs or Needs(), **DeviceOptions.given_in(options))
 
 
 def restore_backend(
     values: dict[str, Any], files: dict[str, bytes], preparation: Preparation, backend: Any = None
 ) -> Backend:
-    """The inverse of `Backend.save`. `backend` is the Qiskit object, if the run began on one that has no name here."""
+    """The inverse of `Backend.save`. `backend` is the user's object, if the run began on one that has no name here."""
+    if values.get("kind") not in ("ideal", "aer", "device"):
+        if not isinstance(backend, Backend):
+            raise InputError(
+                "This run began on a backend of your own, which cannot be saved. "
+                "Continue it in Python with qkred.resume(directory, backend=that_object)."
+            )
+        return backend
     if values.get("kind") == "ideal":
         from qkred.backends.ideal import IdealBackend
 

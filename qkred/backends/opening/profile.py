@@ -3,18 +3,19 @@
 import os
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Any, Self, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, create_model, model_validator
 
+from qkred.backends.opening.options import ProfileOptions
 from qkred.support.errors import InputError
+from qkred.support.options import Options
 from qkred.support.text import read_toml
 
 Rate = Annotated[float, Field(ge=0, le=1)]
-Seconds = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 
 
-class Table(BaseModel):
+class TomlTable(BaseModel):
     """A TOML table in which a misspelt key is an error, since it might have been the spending cap."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
@@ -30,7 +31,7 @@ class Table(BaseModel):
         return fields
 
 
-class Noise(Table):
+class Noise(TomlTable):
     """Error rates that are the same on every qubit; see `uniform_noise`."""
 
     one_qubit: Rate = 0
@@ -39,20 +40,17 @@ class Noise(Table):
     damping: Rate = 0
 
 
-class DeviceKeys(Table):
-    """The keys that a profile and an experiment share."""
-
-    description: str = ""
-    qubits: list[int] | str | None = None
-    mode: Literal["job", "batch"] | None = None
-    dynamical_decoupling: bool | None = None
-    circuits_per_job: int | None = None
-    instance: str | None = None
-    account: str | None = None
-    max_qpu_seconds: Seconds | None = None
+def keys_of(options: type[Options], without: str = "") -> Any:
+    """A table with a description, and a key for each of the options that can be written as text."""
+    keys: dict[str, Any] = {
+        name: (Annotated[Any, AfterValidator(option.checked)], None)
+        for name, option in options.declared().items()
+        if not option.python_only and name != without
+    }
+    return create_model("Keys", __base__=TomlTable, description=(str, ""), **keys)
 
 
-class Profile(DeviceKeys):
+class Profile(keys_of(ProfileOptions)):  # type: ignore[misc]
     """A device, with how to use it."""
 
     device: str
@@ -65,7 +63,7 @@ class Profile(DeviceKeys):
         return self
 
 
-T = TypeVar("T", bound=Table)
+T = TypeVar("T", bound=TomlTable)
 
 
 def is_toml(value: object) -> bool:
@@ -81,6 +79,6 @@ def read_table(path: str | os.PathLike, schema: type[T]) -> T:
         faults: dict[str, str] = {}
         for fault in error.errors():
             place = ".".join(str(part) for part in fault["loc"][: 2 if fault["loc"][:1] == ("noise",) else 1])
-            faults.setdefault(place, fault["msg"].removeprefix("Value error, "))
+            faults.setdefault(place, fault["msg"].removeprefix("Value error, ").rstrip("."))
         listed = "; ".join(f"{place}: {message}" if place else message for place, message in faults.items())
         raise InputError(f"{path} is not a valid {schema.__name__.lower()}: {listed}. Correct the file.") from None

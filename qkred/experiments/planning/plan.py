@@ -3,45 +3,9 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from qkred.report.sheet import Grid, Sheet
-
-
-@dataclass(frozen=True)
-class PlanOption:
-    """One way to measure, and what it takes to certify `target` with 90% power.
-
-    Attributes:
-        ensemble: None for permutation tests.
-        reachable: The highest bound that unlimited data would certify. At 1, the option can never detect the state.
-        target: The bound that the costs are for, or None if the option cannot reach the one asked for.
-        settings: Random settings, or for permutation tests the circuits.
-        shots: For each setting or circuit.
-        two_qubit_gates: The mean for a compiled circuit on a device. On a simulator, those of the measurement alone,
-            with each Fredkin gate counted as 7.
-        qpu_seconds: None on a plain simulator.
-        extrapolated: The need is beyond what was simulated, and was scaled up from there.
-    """
-
-    protocol: str
-    ensemble: str | None
-    method: str
-    order: int
-    reachable: int
-    target: int | None = None
-    settings: int | None = None
-    shots: int | None = None
-    executions: int | None = None
-    two_qubit_gates: float | None = None
-    depth: float | None = None
-    qpu_seconds: float | None = None
-    extrapolated: bool = False
-    note: str = ""
-
-    @property
-    def label(self) -> str:
-        """A short name."""
-        test = "witness" if self.method == "witness" else f"Hankel order {self.order}"
-        return f"{self.ensemble} shadows, {test}" if self.ensemble else f"permutation, {test}"
+from qkred.protocols.planning import PlanOption
+from qkred.report.sheet import Sheet
+from qkred.support.table import Table
 
 
 @dataclass(frozen=True, repr=False)
@@ -67,8 +31,7 @@ class Plan:
         return self._sheet().html()
 
     def _sheet(self) -> Sheet:
-        grid: Grid = [("option", "reaches", "for ≥", "circuits × shots", "2-qubit gates", "QPU s", "")]
-        grid += [_row(option) for option in self.options]
+        header = ("option", "reaches", "for ≥", "circuits × shots", "2-qubit gates", "QPU s", "")
         notes = ["~ marks a need scaled up from smaller simulations."] * any(o.extrapolated for o in self.options)
         notes += [f"Note: {warning}" for warning in self.warnings]
         if best := self.recommended:
@@ -78,7 +41,7 @@ class Plan:
         else:
             notes.append("No option reaches the target at a practical cost. Try a lower target or a quieter device.")
         headline = f"Plan for {self.state} on {self.backend}: 90% power at {100 * self.confidence:.12g}% confidence"
-        return Sheet(headline, [grid], notes)
+        return Sheet(headline, [Table(header, [_row(option) for option in self.options])], notes)
 
 
 def _row(option: PlanOption) -> tuple[str, ...]:

@@ -5,21 +5,27 @@ import os
 import shlex
 import time
 from contextlib import suppress
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from qkred.experiments.analyze import Record, certify_record, load_source
+from qkred.experiments.analyze import load_source
 from qkred.experiments.reporting.growth import trace_growth
+from qkred.experiments.requests import AnalysisRequest, ReportRequest
 from qkred.inference.certificate import Certificate
+from qkred.inference.details import Details
 from qkred.inference.options import AnalysisOptions
-from qkred.records.shadow import ShadowRecord
+from qkred.protocols.base import Analyser
+from qkred.protocols.registry import certify_record, find_analyser
+from qkred.records.options import ReadingOptions
 from qkred.report.commands import analysis_recipe, run_recipe
 from qkred.report.evidence import Growth
 from qkred.runs.storage.directory import Run, is_run, read_run
 from qkred.runs.storage.store import Store
-from qkred.states.cut import Sites, same_cut
+from qkred.states.cut import same_cut
+from qkred.states.options import CutOptions
 from qkred.support.errors import InputError, QkredError
+from qkred.support.options import takes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,47 +42,55 @@ _CHOSEN_LATER = (
 class _Analysis:
     """A record with its certificate, and the arguments of `analyze` that lead from one to the other."""
 
-    record: Record
+    record: Any
     certificate: Certificate
     options: AnalysisOptions
     seconds: float | None
     cut: dict[str, list[int]]
-    reading: dict[str, str | None]
+    reading: dict[str, Any]
+
+    @property
+    def protocol(self) -> Analyser[Any]:
+        return find_analyser(self.certificate.details["protocol"])
 
     def growth(self) -> Growth:
-        def analyse(part: Record) -> Certificate:
-            return certify_record(part, self.options, **self.cut)
+        def analyse(part: Any) -> Certificate:
+            return self.protocol.certify(part, self.options, self.cut.get("a"), self.cut.get("b"))
 
-        return trace_growth(self.record, self.certificate, analyse, self.seconds)
+        thinning = self.protocol.thinning(self.record, self.certificate)
+        return trace_growth(thinning, self.certificate, analyse, self.seconds)
 
 
-def write_report(source: Any, out: str | os.PathLike | None = None, **arguments: Any) -> Path:
-    """Analyse data as `analyze` does with these `arguments`, write one self-contained page, and return its path.
+@takes(ReportRequest)
+def write_report(request: ReportRequest) -> Path:
+    """Analyse data as `analyze` does, write one self-contained page, and return its path.
 
     Args:
         source: A run directory, a file of measurements, or data in memory.
         out: An .html file or a directory. Default: report.html in a run directory, NAME.report.html beside a file.
     """
-    return analyze_to_page(source, out, **arguments)[1]
+    return analyze_to_page(request)[1]
 
 
-def plot_evidence(source: Any, **arguments: Any) -> "Figure":
-    """The bound and the strength of its tests against the amount of data, for `source` and `arguments` of `analyze`.
+@takes(AnalysisRequest)
+def plot_evidence(request: AnalysisRequest) -> "Figure":
+    """The bound and the strength of its tests against the amount of data, for the arguments of `analyze`.
 
     The plot is descriptive: only its last point is a certificate.
     """
     from qkred.report.plots import plot_growth
 
-    return plot_growth(_analyse(source, **arguments).growth())
+    return plot_growth(_analyse(request).growth())
 
 
-def analyze_to_page(source: Any, out: str | os.PathLike | None = None, **arguments: Any) -> tuple[Certificate, Path]:
+def analyze_to_page(request: ReportRequest) -> tuple[Certificate, Path]:
     """`write_report`, with the certificate as well."""
+    source = request.source
     data = Path(os.path.expanduser(source)) if isinstance(source, str | os.PathLike) else None
     run = read_run(data) if data is not None and is_run(data) else None
     data = run.store.path if run else data
-    page = _destination(data, out)
-    analysis = _analyse(source, **arguments)
+    page = _destination(data, request.out)
+    analysis = _analyse(request)
     _write(analysis, run, data, page)
     return analysis.certificate, page
 
@@ -98,25 +112,15 @@ def report_run(run: Run, certificate: Certificate, seconds: float | None = None)
         )
 
 
-def _analyse(
-    source: Any,
-    *,
-    a: Sites = None,
-    b: Sites = None,
-    format: str | None = None,
-    bit_order: str | None = None,
-    **given: Any,
-) -> _Analysis:
-    if isinstance(source, Certificate):
+def _analyse(request: AnalysisRequest) -> _Analysis:
+    if isinstance(request.source, Certificate):
         raise InputError("A certificate does not hold its data. Give the run directory (out=), the file or the record.")
-    if unknown := sorted(given.keys() - asdict(AnalysisOptions()).keys()):
-        raise InputError(f"An analysis has no argument {unknown[0]!r}. Give those of qkred.analyze.")
-    record, options = load_source(source, format=format, bit_order=bit_order, **given)
+    record, options = load_source(request)
     started = time.process_time()
-    certificate = certify_record(record, options, a, b)
-    seconds, has_cut = time.process_time() - started, isinstance(record, ShadowRecord) and not (a is None and b is None)
-    cut = {side: list(certificate.details[side]) for side in "ab"} if has_cut else {}
-    return _Analysis(record, certificate, options, seconds, cut, {"format": format, "bit_order": bit_order})
+    certificate = certify_record(record, options, request.a, request.b)
+    seconds = time.process_time() - started
+    cut = {side: list(certificate.details[side]) for side in "ab"} if CutOptions.given_in(request) else {}
+    return _Analysis(record, certificate, options, seconds, cut, ReadingOptions.given_in(request))
 
 
 def _destination(data: Path | None, out: str | os.PathLike | None) -> Path:
@@ -145,11 +149,12 @@ def _write(analysis: _Analysis, run: Run | None, data: Path | None, page: Path) 
     from qkred.report.html import report_html
 
     certificate = analysis.certificate if run is None else _with_run_facts(analysis, run)
-    arguments = analysis.cut | asdict(analysis.options) | analysis.reading
+    arguments = analysis.cut | AnalysisOptions.values_in(analysis.options) | analysis.reading
     recipes = [analysis_recipe(None if data is None else _seen_from(page.parent, data), arguments)]
     if "arguments" in certificate.details:
-        recipes.append(run_recipe(certificate.details))
-    text = report_html(certificate, analysis.growth(), recipes)
+        recipes.append(run_recipe(Details.of(certificate.details)))
+    exhibits = analysis.protocol.exhibits(analysis.record, certificate)
+    text = report_html(certificate, analysis.growth(), recipes, exhibits)
     try:
         page.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:

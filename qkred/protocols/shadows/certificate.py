@@ -4,17 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from qkred.inference.certificate import Certificate, Estimate, Moments, certified_bound
+from qkred.inference.certificate import Certificate, Estimate, HypothesisTest, Moments, certified_bound
+from qkred.inference.criterion import share_budget
 from qkred.inference.jackknife import Estimates
 from qkred.inference.options import AnalysisOptions
+from qkred.inference.witness import LearnedWitness
 from qkred.protocols.shadows.advice import advise
-from qkred.protocols.shadows.analysis import Findings, ShadowAnalysis
+from qkred.protocols.shadows.analysis import CRITERIA, Findings, check_analysis, find
+from qkred.protocols.shadows.details import ShadowDetails
+from qkred.protocols.shadows.evidence import Evidence
 from qkred.protocols.shadows.moments.shot_pairs import blend_purities, purity_mismatch, within_setting_purities
 from qkred.protocols.shadows.moments.third_order import FEWEST_UNITS, NAMES
 from qkred.protocols.shadows.snapshots.complete_table import CompleteTable, Units
 from qkred.protocols.shadows.snapshots.shadow import Shadow
 from qkred.protocols.shadows.snapshots.units import independent_units, record_cut
-from qkred.protocols.shadows.witness.readings import LearnedWitness
 from qkred.records.shadow import ShadowRecord
 from qkred.states.cut import Sites, same_cut
 
@@ -32,7 +35,7 @@ def certify_shadows(record: ShadowRecord, options: AnalysisOptions, a: Sites = N
     """Estimate the moments on a cut, test each k, and say what was assumed."""
     provenance, cut = record.provenance, record_cut(record, a, b)
     data, notices = independent_units(record, cut, exact_draws=options.guarantee == "finite-sample")
-    options.check_for_shadows(data.ensemble.size, provenance.sequential)
+    check_analysis(options, data.ensemble.size, provenance.sequential)
     if provenance.sequential:
         options = replace(options, guarantee="finite-sample")
     highest = min(data.ensemble.dims)
@@ -46,27 +49,25 @@ def certify_shadows(record: ShadowRecord, options: AnalysisOptions, a: Sites = N
     counted = sorted({test.criterion for test in findings.tests if test.level > 0})
     bounds = {name: certified_bound(test for test in tests if test.criterion == name) for name in counted}
     proved = options.guarantee == "finite-sample" or findings.proved
-    decisive = {test.criterion for test in tests if test.rejected and test.k == bound - 1}
-    by_hankel = "hankel" in decisive or (bound == 1 and options.method != "witness")
     advice = advise(tests, bound, highest, findings.infidelity, bool(findings.declined))
-    details = {
-        **provenance.details,
-        "protocol": "shadows",
-        "ensemble": data.ensemble.name,
-        "design": "complete table" if isinstance(data, CompleteTable) else "random",
-        "a": list(cut.a),
-        "b": list(cut.b),
-        "dims": list(data.ensemble.dims),
-        "settings": len(data.settings),
-        "marginal_settings": len(data.marginal or ()),
-        "total_shots": int(record.outcomes.counts.sum()) + (data.marginal.shots if data.marginal else 0),
-        "order": options.order,
-        "requested_method": options.method,
-    }
+    details = ShadowDetails.of(
+        provenance.details,
+        protocol="shadows",
+        ensemble=data.ensemble.name,
+        design="complete table" if isinstance(data, CompleteTable) else "random",
+        a=cut.a,
+        b=cut.b,
+        dims=data.ensemble.dims,
+        settings=len(data.settings),
+        marginal_settings=len(data.marginal or ()),
+        total_shots=int(record.outcomes.counts.sum()) + (data.marginal.shots if data.marginal else 0),
+        order=options.order,
+        requested_method=options.method,
+    )
     return Certificate(
         bound,
         options.confidence,
-        "hankel" if by_hankel and not proved else "witness",
+        _decisive_criterion(tests, bound, options, proved),
         "finite-sample" if proved else "asymptotic",
         Moments(zip(NAMES, map(Estimate, moments.values.tolist(), moments.stderr.tolist()), strict=True)),
         tests,
@@ -74,7 +75,7 @@ def certify_shadows(record: ShadowRecord, options: AnalysisOptions, a: Sites = N
         (*warnings, *findings.declined, *filter(None, [fault])),
         bounds,
         "More data will not help until the systematic error is found." if fault else advice,
-        details,
+        details.to_dict(),
         _best_witness(findings, bound),
     )
 
@@ -87,16 +88,24 @@ def _examine(
         unknown = Estimates(np.full(len(NAMES), np.nan), np.full((1, len(NAMES)), np.nan))
         reason = f"Moments with errors need at least {FEWEST_UNITS} settings, and there are {len(data)}. Measure more."
         return unknown, Findings((), {}, None, (reason,)), ""
-    analysis = ShadowAnalysis(data, highest - 1)
-    moments = analysis.moments
+    evidence = Evidence(data, highest - 1)
+    moments = evidence.moments
     if isinstance(data, Shadow) and (within := within_setting_purities(data)):
-        if analysis.is_ample and (gap := purity_mismatch(moments, within)) > _MISMATCH_ALARM:
+        if evidence.is_ample and (gap := purity_mismatch(moments, within)) > _MISMATCH_ALARM:
             warnings.append(
                 f"Purities from within settings and from between them differ by {gap:.0f} standard errors. The state "
                 "may have drifted, or the recorded bases may not be the ones applied."
             )
         moments = blend_purities(moments, within)
-    return moments, analysis.findings(options), analysis.fault
+    return moments, find(evidence, options), evidence.fault
+
+
+def _decisive_criterion(tests: tuple[HypothesisTest, ...], bound: int, options: AnalysisOptions, proved: bool) -> str:
+    """The first criterion that ruled out the last k with the certificate's guarantee, or else the first that counts."""
+    last = [test for test in tests if test.rejected and test.k == bound - 1]
+    decisive = {test.criterion for test in last if not proved or test.guarantee == "finite-sample"}
+    levels = share_budget(CRITERIA.values(), options, 1.0)
+    return max(CRITERIA, key=lambda name: (name in decisive, levels[name] > 0))
 
 
 def _assumptions(data: Units, proved: bool) -> tuple[str, ...]:
@@ -114,7 +123,7 @@ def _assumptions(data: Units, proved: bool) -> tuple[str, ...]:
 
 
 def _best_witness(findings: Findings, bound: int) -> LearnedWitness | None:
-    if not (k := max((k for k in findings.probes if k < bound), default=0)):
+    if not (k := max((k for k in findings.witnesses if k < bound), default=0)):
         return None
-    probe = findings.probes[k]
+    probe = findings.witnesses[k]
     return LearnedWitness(probe.state.factor[:, 0], probe.state.dims, k, probe.side)

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from qkred.circuits.cliffords import ENSEMBLES, ensemble_blocks, sample_settings
-from qkred.frames.base import sample_outcomes
+from qkred.circuits.cliffords import sample_settings
+from qkred.circuits.ensembles import ENSEMBLES, ensemble_blocks
+from qkred.frames.sampling import sample_outcomes
 from qkred.protocols.shadows.snapshots.complete_table import Units
 from qkred.protocols.shadows.snapshots.units import independent_units, record_cut
 from qkred.records.provenance import Provenance

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from qkred.circuits.work import Work
 from qkred.records.numerals import as_numbers, from_bytes, to_bytes
 from qkred.records.outcomes import Outcomes
 from qkred.records.settings import CliffordSettings, mask_type
@@ -20,7 +21,7 @@ from qkred.support.packing import pack_arrays, unpack_arrays
 class FinishedChunk:
     """What was measured, with outcomes in their stored types."""
 
-    work: Any
+    work: Work
     outcomes: Outcomes
     details: dict[str, Any]
 
@@ -39,19 +40,16 @@ def pack_chunk(outcomes: Outcomes, measured: CliffordSettings | None, details: M
     return pack_arrays(**arrays, details=np.frombuffer(text.encode(), np.uint8))
 
 
-def unpack_chunk(content: bytes, work: Any, tag: str) -> FinishedChunk:
+def unpack_chunk(content: bytes, work: Work, tag: str) -> FinishedChunk:
     """Read the file of the chunk that was planned as `work`. Raises `ValueError` if it is not that.
 
-    `work` has `len(work)` rows, with outcomes of `work.bits` bits. Clifford settings give way to those stored.
+    Clifford settings give way to those stored.
     """
     arrays = unpack_arrays(content)
     details = json.loads(arrays["details"].tobytes())
     outcomes = Outcomes(arrays["offsets"].astype(np.int64), _numbers(arrays["values"], 1), arrays["counts"])
     if details["tag"] != tag:
         raise ValueError("it belongs to another chunk or run")
-    if isinstance(work, dict):
-        _check(outcomes, len(work["circuits"]), 1)
-        return FinishedChunk(work, outcomes, details)
     _check(outcomes, len(work), work.bits)
     if isinstance(work, CliffordSettings) and "x" in arrays:
         x, z, signs = _numbers(arrays["x"], 2), _numbers(arrays["z"], 2), arrays["signs"]

@@ -5,23 +5,27 @@ import json
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
 from pydantic import ValidationError
 
-from qkred.protocols.permutation.record import PermutationRecord
+from qkred.backends.base import Task
+from qkred.circuits.work import Work
+from qkred.inference.options import AnalysisOptions
+from qkred.preparation.load import Preparation
+from qkred.preparation.storage import restore_preparation
+from qkred.protocols.base import MeasuredPart, MeasurementProtocol, StoredSchedule
+from qkred.protocols.registry import find_protocol
 from qkred.records.outcomes import Outcomes
 from qkred.records.provenance import Provenance
 from qkred.records.settings import CliffordSettings
-from qkred.records.shadow import ShadowRecord
 from qkred.runs.storage.chunk import FinishedChunk, joined_outcomes, pack_chunk, unpack_chunk
 from qkred.runs.storage.manifest import FORMAT, VERSION, Cap, Journal, Manifest
 from qkred.runs.storage.store import Store
 from qkred.support.errors import InputError
-from qkred.support.packing import unpack_arrays
 
 MANIFEST = "run.json"
 STOPPED = "stopped.json"
@@ -31,24 +35,28 @@ CAP = "cap.json"
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """The files of one run. Chunks are named by their index in `manifest.chunks`."""
+    """The files of one run. Chunks are named by their index in `manifest.chunks`.
+
+    `drafted` is the preparation, if this process planned the run and need not read it back.
+    """
 
     store: Store
     manifest: Manifest
+    drafted: Preparation | None = None
 
     @classmethod
-    def create(cls, store: Store, manifest: Manifest, files: Mapping[str, bytes]) -> Self:
+    def create(cls, store: Store, manifest: Manifest, files: Mapping[str, bytes], drafted: Preparation) -> Self:
         """Write the files, then the manifest: a directory with a manifest holds a whole plan."""
         for name, content in files.items():
             store.write(name, content)
         digests = {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
         store.write_json(MANIFEST, manifest.model_copy(update={"files": digests}).model_dump(mode="json"))
-        return cls(store, Manifest.model_validate_json(store.read(MANIFEST)))
+        return cls(store, Manifest.model_validate_json(store.read(MANIFEST)), drafted)
 
     @property
     def options(self) -> dict[str, Any]:
         """The fields of the run's `AnalysisOptions`."""
-        return self.manifest.analysis.model_dump()
+        return dict(self.manifest.analysis)
 
     def tag(self, index: int) -> str:
         """The name by which a chunk's job is found again."""
@@ -66,24 +74,42 @@ class Run:
         """The plan's files in one folder, by their names within it."""
         return {path.partition("/")[2]: self.file(path) for path in self.manifest.files if path.startswith(f"{name}/")}
 
-    def work(self, index: int) -> CliffordSettings | dict[str, Any]:
-        """A chunk's settings, or the description of its permutation tests."""
+    @cached_property
+    def protocol(self) -> MeasurementProtocol[Any, Any]:
+        """The protocol that the run follows."""
+        try:
+            return find_protocol(self.manifest.protocol)
+        except InputError:
+            raise InputError(
+                f"The run uses the protocol {self.manifest.protocol!r}, which this qkred lacks. Upgrade qkred."
+            ) from None
+
+    @cached_property
+    def preparation(self) -> Preparation:
+        """The state that the run measures."""
+        return self.drafted or restore_preparation(self.manifest.state.model_dump(), self.folder("preparation"))
+
+    def work(self, index: int) -> Work:
+        """What a chunk runs."""
         chunk = self.manifest.chunks[index]
         with _reading(self.store, MANIFEST):
-            if chunk.part == "tests":
-                return self._tests | {"circuits": self._tests["circuits"][chunk.start : chunk.stop]}
-            return self._settings[chunk.part][chunk.start : chunk.stop]
+            return self._parts[chunk.part][chunk.start : chunk.stop]
+
+    def task(self, index: int) -> Task:
+        """What a backend needs to run one chunk."""
+        chunk = self.manifest.chunks[index]
+        return Task(self.tag(index), self.work(index), chunk.shots, chunk.seed, preparation=self.preparation)
 
     @cached_property
-    def _tests(self) -> dict[str, Any]:
-        return json.loads(self.file("tests.json"))
+    def _stored(self) -> StoredSchedule:
+        state = self.manifest.state
+        with _reading(self.store, MANIFEST):
+            a, b = (tuple(state.labels[qubit] for qubit in side) for side in (state.a, state.b))
+        return StoredSchedule(dict(self.manifest), self.file, a, b, state.dims)
 
     @cached_property
-    def _settings(self) -> dict[str, CliffordSettings]:
-        blocks = self.manifest.blocks
-        return {
-            part: CliffordSettings(**unpack_arrays(self.file(f"{part}.npz")), blocks=blocks[part]) for part in blocks
-        }
+    def _parts(self) -> Mapping[str, Work]:
+        return self.protocol.restore(self._stored)
 
     def has_outcomes(self, index: int) -> bool:
         """Whether the chunk is finished."""
@@ -126,33 +152,31 @@ class Run:
         return all(map(self.has_outcomes, self.needed()))
 
     def usable(self, needed: range) -> list[int]:
-        """The finished chunks that an analysis may use. Marginal settings alone are of no use."""
+        """The finished chunks that an analysis may use."""
         finished = [index for index in needed if self.has_outcomes(index)]
         if self.manifest.until is not None:  # a test that may stop must see the data in the planned order
             finished = [index for position, index in enumerate(finished) if position == index]
-        return finished if any(self.manifest.chunks[index].part != "marginal" for index in finished) else []
+        parts = {self.manifest.chunks[index].part for index in finished}
+        return finished if parts - set(self.protocol.auxiliary_parts) else []
 
     @property
-    def record(self) -> ShadowRecord | PermutationRecord:
+    def record(self) -> Any:
         """The data so far."""
         return self.record_of(self.needed())
 
-    def record_of(self, needed: range) -> ShadowRecord | PermutationRecord:
+    def record_of(self, needed: range) -> Any:
         """The data so far, if the run ends after the chunks `needed`."""
-        manifest, state = self.manifest, self.manifest.state
         if not (finished := self.usable(needed)):
             raise InputError(f"The run in {self.store.path} has no outcomes to analyse yet. {self.obstacle()}")
         parts: dict[str, list[FinishedChunk]] = {}
         for index in finished:
-            parts.setdefault(manifest.chunks[index].part, []).append(self._finished(index))
-        provenance = self._provenance([part for group in parts.values() for part in group], needed)
-        with _reading(self.store, MANIFEST):
-            a, b = (tuple(state.labels[qubit] for qubit in side) for side in (state.a, state.b))
-        if tests := parts.get("tests"):
-            descriptions = [part.work for part in tests]
-            return PermutationRecord.from_json(descriptions, joined_outcomes(tests), state.dims, provenance, a=a, b=b)
-        marginal = _shadows(parts["marginal"], a, provenance) if "marginal" in parts else None
-        return replace(_shadows(parts["settings"], a + b, provenance), a=a, b=b, marginal=marginal)
+            parts.setdefault(self.manifest.chunks[index].part, []).append(self._finished(index))
+        provenance = self._provenance([chunk for chunks in parts.values() for chunk in chunks], needed)
+        measured = {
+            part: MeasuredPart([chunk.work for chunk in chunks], joined_outcomes(chunks))
+            for part, chunks in parts.items()
+        }
+        return self.protocol.record(self._stored, measured, provenance)
 
     def _finished(self, index: int) -> FinishedChunk:
         work, name = self.work(index), _outcomes_file(index)
@@ -205,7 +229,9 @@ def read_run(path: str | os.PathLike) -> Run:
             raise ValueError("qkred did not write it")
         if fields["version"] != VERSION:
             raise InputError(f"{path} has format version {fields['version']}, and this qkred reads 1. Upgrade qkred.")
-        return Run(store, Manifest.model_validate_json(content))
+        manifest = Manifest.model_validate_json(content)
+        AnalysisOptions(**manifest.analysis)
+        return Run(store, manifest)
 
 
 def _directory(path: str | os.PathLike) -> Path:
@@ -233,8 +259,3 @@ def _reading(store: Store, name: str, remedy: str = "Restore it from a copy.") -
             first = error.errors()[0]
             cause = f"{'.'.join(map(str, first['loc']))} {first['msg'].lower()}".strip()
         raise InputError(f"{(store.path or Path()) / name} is damaged: {cause}. {remedy}") from error
-
-
-def _shadows(parts: list[FinishedChunk], labels: tuple[int, ...], provenance: Provenance) -> ShadowRecord:
-    settings = CliffordSettings.concatenate([part.work for part in parts])
-    return ShadowRecord(settings, joined_outcomes(parts), labels, provenance=provenance)

@@ -18,11 +18,11 @@ class Chunk(_Frozen):
     """The rows `start` up to `stop` of one part of the work: one job, and one file of outcomes.
 
     Attributes:
-        part: "settings", "marginal", or "tests" for permutation tests.
+        part: The protocol's name for that part.
         round: With early stopping, the data is analysed after each round.
     """
 
-    part: Literal["settings", "marginal", "tests"]
+    part: str
     start: NonNegativeInt
     stop: PositiveInt
     shots: PositiveInt
@@ -41,33 +41,27 @@ class StateEntry(_Frozen):
     notices: tuple[str, ...] = ()
 
 
-class Analysis(_Frozen):
-    """The analysis that was chosen before the data existed."""
-
-    order: int
-    method: str
-    confidence: float
-    guarantee: str
-
-
 class Manifest(_Frozen):
-    """Everything that was fixed before the first shot.
+    """Everything that was fixed before the first shot. A protocol may add keys of its own.
 
     Attributes:
-        blocks: For "settings" and "marginal", the sites that share a Clifford.
+        analysis: The `AnalysisOptions` that were chosen before the data existed.
+        blocks: For each part that consists of Clifford settings, the sites that share a Clifford.
         backend: What `Backend.save` gave; its files lie in backend/.
         details: Copied into the certificate.
         files: The SHA-256 of each file that was written with the manifest.
     """
 
+    model_config = ConfigDict(frozen=True, extra="allow")
+
     format: str = FORMAT
     version: int = VERSION
     id: str
     created: str
-    protocol: Literal["shadows", "permutation"]
+    protocol: str
     state: StateEntry
     max_bound: PositiveInt
-    analysis: Analysis
+    analysis: dict[str, Any]
     until: int | None = None
     remote: bool
     backend_name: str

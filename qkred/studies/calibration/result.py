@@ -6,8 +6,9 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from qkred.report.sheet import Grid, Sheet
+from qkred.report.sheet import Sheet
 from qkred.support.binomial import binomial_interval
+from qkred.support.table import Table
 
 _POWER = 0.9
 
@@ -70,13 +71,13 @@ class Calibration:
         return self._sheet().html()
 
     def _sheet(self) -> Sheet:
-        errors: Grid = [("design", "method", "cells", "worst false rate (95% interval)", "on")]
+        errors: list[tuple[str, ...]] = []
         for (design, method), cells in _grouped(self.cells, lambda cell: (cell.design, cell.method)).items():
             worst = max(cells, key=lambda cell: cell.false)
             low, high = binomial_interval(worst.false, worst.trials)
             rate = f"{worst.false / worst.trials:.2%} ({low:.2%} to {high:.2%})"
             errors.append((design, method, str(len(cells)), rate, _describe(worst) if worst.false else ""))
-        needs: Grid = [("state", "claim", "design", "method", "order", "fewest shots tried with 90% power", "power")]
+        needs: list[tuple[str, ...]] = []
         claims = (cell for cell in self.cells if cell.schmidt_number > 1)
         for key, cells in _grouped(
             claims, lambda c: (c.state, f"≥ {c.schmidt_number}", c.design, c.method, c.order)
@@ -88,7 +89,11 @@ class Calibration:
         headline = (
             f"{len(self.cells)} cells of {self.cells[0].trials:,} trials at {100 * self.confidence:.12g}% confidence"
         )
-        return Sheet(headline, [errors, needs], notes or ["No cell is above its stated error rate."])
+        tables = [
+            Table(("design", "method", "cells", "worst false rate (95% interval)", "on"), errors),
+            Table(("state", "claim", "design", "method", "order", "fewest shots tried with 90% power", "power"), needs),
+        ]
+        return Sheet(headline, tables, notes or ["No cell is above its stated error rate."])
 
 
 def _describe(cell: CalibrationCell) -> str:

@@ -5,10 +5,10 @@ from os import PathLike
 from pathlib import Path
 
 from qkred.studies.paper.determined import DETERMINED
+from qkred.studies.paper.files import write_csv
 from qkred.studies.paper.published import figure_values
 from qkred.studies.paper.result import Reproduction
 from qkred.studies.paper.sampled import run_study
-from qkred.studies.paper.text import write_csv
 from qkred.studies.sweep import MAX_SAMPLES
 from qkred.support.checks import one_of, whole_number
 from qkred.support.errors import InputError

@@ -5,6 +5,11 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
+from qkred.report.sheet import Sheet
+from qkred.support.table import Table
+
+_MOST_ROWS = 16
+
 Place = Mapping[str, Any]
 """The coordinates of a value, such as {"k": 4, "K": 5}."""
 
@@ -110,9 +115,42 @@ class Reproduction:
         return f"<Reproduction: {self.name}. {self.verdict}>"
 
     def _repr_html_(self) -> str:
-        from qkred.report.cards import reproduction_card
+        return self.sheet().html()
 
-        return reproduction_card(self)
+    def sheet(self) -> Sheet:
+        """Our values, each above the published one, and the verdict."""
+        lines = (
+            [f"{self.samples:,} states an ensemble, seed {self.seed}; standard errors in brackets."]
+            if self.samples
+            else []
+        )
+        notes = [self.verdict + " They are marked with !." * bool(self.disagreements), *self.notes]
+        notes += [f"Wrote {', '.join(map(str, self.files))}"] if self.files else []
+        return Sheet(self.heading, [self._table(*panel) for panel in self.curves().items()], notes, lines)
+
+    def _table(self, panel: str, curves: dict[str, list[Cell]]) -> Table:
+        digits = 3 if len(curves) > 5 else 4  # to fit 80 columns
+        places = list(zip(*curves.values(), strict=True))
+        has_order = "least_order" in places[0][0].extra
+        rows = []
+        # Only long curves from formulas are thinned; the CSV has every point.
+        for cells in places[:: 1 if self.samples else -(-len(places) // _MOST_ROWS)]:
+            ours = [_value(cell, digits) for cell in cells]
+            theirs = ["" if cell.published is None else f"{cell.published:g}" for cell in cells]
+            if has_order:
+                ours.append(str(cells[0].extra["least_order"]))
+                theirs.append(str(cells[0].extra["published_least_order"]))
+            rows.append((f"{cells[0].place[self.layout.x]:g}", "ours" * any(theirs), *ours))
+            rows += [("", "paper", *theirs)] if any(theirs) else []
+        names = [name or self.layout.quantity for name in curves] + ["least order"] * has_order
+        return Table((self.layout.x, "", *names), rows, panel, numeric=True)
+
+
+def _value(cell: Cell, digits: int) -> str:
+    text = f"{cell.value:g}" if cell.value in (0, 1) else f"{cell.value:.{digits}f}"
+    if cell.stderr:
+        text += f"({max(round(cell.stderr * 10**digits), 1)})"
+    return f"!{text}" if cell.agrees is False else text
 
 
 def label(place: Place, keys: tuple[str, ...]) -> str:

@@ -11,7 +11,7 @@ from qkred.studies.sweep import Sweep, run_sweeps
 
 
 @dataclass(frozen=True)
-class Study:
+class SampledItem:
     """A table or figure as sweeps, each with the coordinates of its ensemble. `samples` is the default size."""
 
     title: str
@@ -29,15 +29,15 @@ def _sweep(
     return place, Sweep(ensemble, criteria, tuple(ks), tuple(orders), stream=crc32(ensemble.encode()))
 
 
-def _table(title: str, criterion: str, ks: range, samples: int) -> Study:
+def _table(title: str, criterion: str, ks: range, samples: int) -> SampledItem:
     sweeps = tuple(_sweep("induced", {"d": 16, "K": rank}, (criterion,), ks, [16]) for rank in RANKS)
-    return Study(f"{title} on induced states of rank K, d = 16", Layout("k", ("K",)), sweeps, samples)
+    return SampledItem(f"{title} on induced states of rank K, d = 16", Layout("k", ("K",)), sweeps, samples)
 
 
-def _haar(noise: float) -> Study:
+def _haar(noise: float) -> SampledItem:
     sweeps = (_sweep("haar", {"d": d, "noise": noise}, _MOMENTS, range(1, min(d, 13)), (3, 5, 7, 9)) for d in (8, 16))
     title = f"Moment criteria on Haar-random states with white noise ε = {noise}"
-    return Study(title, Layout("k", ("criterion", "order"), "d"), tuple(sweeps), 2000)
+    return SampledItem(title, Layout("k", ("criterion", "order"), "d"), tuple(sweeps), 2000)
 
 
 _MOMENTS = ("hankel", "correlation_moments")
@@ -48,7 +48,7 @@ STUDIES = {
     "table-3": _table("The correlation-matrix criterion", "correlation_matrix", range(5, 10), 2000),
     "table-5": _table("k-reduction moments of order 16", "hankel", range(2, 9), 4000),
     "table-6": _table("Correlation moments", "correlation_moments", range(4, 8), 4000),
-    "figure-3": Study(
+    "figure-3": SampledItem(
         "k-reduction and correlation matrix on noisy Haar-random states, d = 8",
         Layout("k", ("criterion", "noise")),
         tuple(
@@ -57,11 +57,13 @@ STUDIES = {
         ),
         10_000,
     ),
-    "figure-5": Study("Pure states of Schmidt rank 6, by moment order", Layout("order", ("k",), "d"), _RANK_6, 5000),
-    "figure-6": Study(
+    "figure-5": SampledItem(
+        "Pure states of Schmidt rank 6, by moment order", Layout("order", ("k",), "d"), _RANK_6, 5000
+    ),
+    "figure-6": SampledItem(
         "Pure states of Schmidt rank 6, by k", Layout("k", ("order",), "d"), _RANK_6, 5000, tuple(range(3, 16, 2))
     ),
-    "figure-7": Study(
+    "figure-7": SampledItem(
         "Pure states of Schmidt rank 6 at k = 5, by local dimension",
         Layout("d", ("criterion", "order")),
         tuple(_sweep("dirichlet", {"d": d, "r": 6}, _MOMENTS, [5], (6, 7, 8)) for d in range(7, 23)),

@@ -23,9 +23,10 @@ from qkred.backends.aer.noise import noise_from_json, noise_to_json, uniform_noi
 from qkred.backends.aer.sampling import sample_circuits, sample_sweep
 from qkred.backends.base import Task
 from qkred.backends.opening.names import open_backend, restore_backend
-from qkred.circuits.cliffords import ensemble_blocks, sample_settings
+from qkred.circuits.cliffords import sample_settings
+from qkred.circuits.ensembles import ensemble_blocks
 from qkred.circuits.graph_form import graph_form
-from qkred.frames.base import outcome_probabilities
+from qkred.frames.sampling import outcome_probabilities
 from qkred.preparation.load import load_preparation
 from qkred.support.errors import InputError
 

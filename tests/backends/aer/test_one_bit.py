@@ -6,7 +6,8 @@ from qiskit_aer import AerSimulator, noise
 
 from qkred.backends.aer.one_bit.channels import NoisyOperations
 from qkred.backends.aer.one_bit.network import chance_of_one
-from qkred.backends.aer.one_bit.sampler import noiseless_circuits, sample_tests
+from qkred.backends.aer.one_bit.sampler import sample_one_bit
+from qkred.backends.aer.whole import noiseless_circuits
 from qkred.preparation.load import load_preparation
 from qkred.protocols.permutation.circuits.listing import PermutationTests
 from tests.protocols.permutation.cases import bell_pairs, mixed_state, noise_model
@@ -62,7 +63,7 @@ def test_a_loop_falls_back_on_aers_shots():
         circuit.h(1)
         circuit.measure(1, 1)
     circuit.measure(1, 0)
-    outcomes = sample_tests([circuit], 2000, 0, noise_model("readout", 1e-9))
+    outcomes = sample_one_bit([circuit], 2000, 0, noise_model("readout", 1e-9))
     assert outcomes.dense(2).tolist() == [[2000, 0]]
 
 
@@ -73,5 +74,5 @@ def test_noiseless_counts_follow_the_exact_means(state):
     circuit.ry(0.7, 0)
     preparation = load_preparation(circuit if state == "reset" else mixed_state((3, 2), 2, np.random.default_rng(1)))
     tests = PermutationTests.for_order(3)
-    counts = sample_tests(noiseless_circuits(tests, preparation), 10**10, 0).dense(2)
+    counts = sample_one_bit(noiseless_circuits(tests, preparation), 10**10, 0).dense(2)
     assert counts @ [1e-10, -1e-10] == pytest.approx(tests.exact_means(preparation.state()), abs=5e-5)

@@ -6,7 +6,11 @@ from qiskit.quantum_info import DensityMatrix, Pauli, partial_trace
 from scipy.stats import chi2
 
 from qkred.backends.base import Task
-from qkred.circuits.cliffords import ensemble_blocks, sample_settings
+from qkred.backends.opening import devices
+from qkred.circuits.cliffords import sample_settings
+from qkred.circuits.ensembles import ensemble_blocks
+from qkred.protocols.permutation.circuits.listing import NEEDS
+from qkred.protocols.shadows.schedule import ensemble_needs
 
 
 def bell_pairs(pairs=2):
@@ -26,6 +30,11 @@ def lopsided(width=4, seed=0):
         circuit.cry(rng.uniform(1, 3), first, second)
     circuit.swap(0, width - 1)
     return circuit
+
+
+def open_device(backend, preparation, ensemble="global", protocol="shadows", **options):
+    needs = NEEDS if protocol == "permutation" else ensemble_needs(preparation, ensemble)
+    return devices.open_device(backend, preparation, needs, **options)
 
 
 def task_for(ensemble, n_a, n_b, count, shots, tag="tag", seed=1, **fields):

@@ -11,6 +11,7 @@ from qiskit_ibm_runtime.fake_provider import FakeAlgiers, FakeFez, FakeSherbrook
 from qkred.backends.device.compiler import Compiler, check_instructions
 from qkred.backends.device.options import DeviceOptions
 from qkred.preparation.load import load_preparation
+from qkred.protocols.shadows.schedule import ensemble_needs
 from qkred.support.errors import BackendError, InputError
 from tests.backends.device.cases import bell_pairs, lopsided, probabilities, state_of, task_for
 
@@ -24,8 +25,8 @@ def target(name):
 
 def compiler_for(circuit, a, b, device, ensemble, marginal=False, **options):
     device = target(device) if isinstance(device, str) else device
-    compiler = Compiler(load_preparation(circuit, a=a, b=b), device, DeviceOptions.checked(**options))
-    compiler.place(ensemble, marginal)
+    compiler = Compiler(load_preparation(circuit, a=a, b=b), device, DeviceOptions.of(**options))
+    compiler.place(ensemble_needs(compiler.preparation, ensemble, marginal).lines)
     return compiler
 
 
@@ -161,7 +162,7 @@ def test_separate_lines_serve_party_settings_but_not_global_ones():
         ({"qubits": [0, 8, 16, 26]}, "cannot be compiled"),
         ({"mode": "session"}, "job, batch"),
         ({"dynamical_decoupling": "no"}, "true or false"),
-        ({"token": "secret"}, "device option"),
+        ({"token": "secret"}, "no argument"),
     ],
 )
 def test_bad_options(options, message):

@@ -15,13 +15,21 @@ from scipy.stats import chi2
 
 from qkred.backends.base import Task
 from qkred.backends.device.base import MAX_EXECUTIONS
-from qkred.backends.opening.devices import open_device, restore_device
+from qkred.backends.opening.devices import restore_device
 from qkred.experiments.certify import certify
 from qkred.preparation.load import load_preparation
 from qkred.protocols.permutation.circuits.listing import PermutationTests
 from qkred.runs.storage.directory import read_run
 from qkred.support.errors import InputError
-from tests.backends.device.cases import assert_follows, bell_pairs, lopsided, probabilities, state_of, task_for
+from tests.backends.device.cases import (
+    assert_follows,
+    bell_pairs,
+    lopsided,
+    open_device,
+    probabilities,
+    state_of,
+    task_for,
+)
 
 
 def run(backend, task):

@@ -10,11 +10,19 @@ import pytest
 from qiskit_ibm_runtime import QiskitRuntimeService
 
 from qkred.backends.base import Task
-from qkred.backends.opening.devices import open_device, restore_device
+from qkred.backends.opening.devices import restore_device
 from qkred.preparation.load import load_preparation
 from qkred.protocols.permutation.circuits.listing import PermutationTests
 from qkred.support.errors import BackendError, InputError
-from tests.backends.device.cases import assert_follows, bell_pairs, lopsided, probabilities, state_of, task_for
+from tests.backends.device.cases import (
+    assert_follows,
+    bell_pairs,
+    lopsided,
+    open_device,
+    probabilities,
+    state_of,
+    task_for,
+)
 from tests.backends.ibm.loopback import NotLoopback, only_loopback
 from tests.backends.ibm.mock import DROP, INSTANCES, TOKEN
 

@@ -5,11 +5,12 @@ import numpy as np
 import pytest
 from scipy.stats import binom
 
+from qkred.frames.sampling import sample_bits
 from qkred.inference.options import AnalysisOptions
 from qkred.protocols.permutation.analysis.certificate import certify_permutation, check_for_permutation
 from qkred.protocols.permutation.analysis.inequalities import Battery, finite_sample_p_value
 from qkred.protocols.permutation.analysis.values import WordData, mean_limits, permutation_moments, read_words
-from qkred.protocols.permutation.circuits.listing import PermutationTests, sample_bits
+from qkred.protocols.permutation.circuits.listing import PermutationTests
 from qkred.protocols.permutation.planning.shots import simulate_permutation
 from qkred.protocols.permutation.record import PermutationRecord
 from qkred.records.provenance import Provenance
@@ -39,7 +40,9 @@ def test_boundary_states_keep_the_error_rate(name, order, shots):
     false = 0
     for _ in range(trials):
         data = read_words(simulate_permutation(state, order, shots, rng), order)
-        false += any(test.rejected for test in Battery(data, state.dims[1], order, False, 0.05).run(k, "any"))
+        battery = Battery(data, state.dims[1], order)
+        tests = [battery.test(k, n, 0.05 / (order - 2)) for n in range(3, order + 1)]
+        false += any(test.rejected for test in tests)
     assert false <= binom.ppf(0.999, trials, 0.05)
 
 

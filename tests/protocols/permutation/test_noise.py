@@ -12,11 +12,12 @@ from qiskit_aer import AerSimulator, noise
 from qkred.backends.aer.one_bit.channels import NoisyOperations
 from qkred.backends.aer.one_bit.network import chance_of_one
 from qkred.experiments.certify import certify
+from qkred.frames.sampling import sample_bits
 from qkred.inference.options import AnalysisOptions
 from qkred.preparation.load import load_preparation
 from qkred.protocols.permutation.analysis.certificate import certify_permutation
 from qkred.protocols.permutation.analysis.values import permutation_moments
-from qkred.protocols.permutation.circuits.listing import PermutationTests, sample_bits
+from qkred.protocols.permutation.circuits.listing import PermutationTests
 from qkred.protocols.permutation.record import PermutationRecord
 from tests.protocols.permutation.cases import bell_pairs, noise_model, pure_state
 

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import qkred
-from qkred.frames.base import sample_outcomes
+from qkred.frames.sampling import sample_outcomes
 from qkred.records.outcomes import Outcomes
 from qkred.records.resampling import deal, merge_rows
 from qkred.records.settings import PauliSettings, UnitarySettings

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from qkred.frames.base import outcome_probabilities, sample_outcomes
+from qkred.frames.sampling import outcome_probabilities, sample_outcomes
 from qkred.protocols.shadows.moments.shot_pairs import blend_purities, within_setting_purities
 from qkred.protocols.shadows.moments.third_order import NAMES, PURITIES, third_order_moments
 from qkred.protocols.shadows.snapshots.units import independent_units, record_cut

@@ -5,10 +5,10 @@ import pytest
 from scipy.stats import binom
 
 import qkred
-from qkred.frames.base import sample_outcomes
+from qkred.frames.sampling import sample_outcomes
 from qkred.protocols.shadows.snapshots.fit import fit_state
 from qkred.protocols.shadows.snapshots.units import independent_units, record_cut
-from qkred.protocols.shadows.witness.readings import Probe
+from qkred.protocols.shadows.witness.readings import WitnessState
 from qkred.records.outcomes import Outcomes
 from qkred.states.bipartite import BipartiteState
 from tests import oracle
@@ -27,7 +27,7 @@ def test_readings_equal_dense_snapshots_and_stay_in_their_range(ensemble, side):
     record = oracle.simulate(oracle.random_state(16, 2, rng), 2, 2, ensemble, 60, 1, rng)
     shadow = units(record, [3], [0, 2])
     vector = np.linalg.eigh(oracle.random_state(8, 1, rng))[1][:, -1:]
-    probe, projector = Probe(BipartiteState(vector, (2, 4)), side), vector @ vector.conj().T
+    probe, projector = WitnessState(BipartiteState(vector, (2, 4)), side), vector @ vector.conj().T
     operators = (oracle.lift(projector, (2, 4), side), projector)
     ((seen, _),) = probe.readings(shadow, probe.state)
     dense = [[np.trace(x @ snapshot).real for x in operators] for snapshot in oracle.snapshots(record, [3, 0, 2])]

@@ -1,4 +1,4 @@
-"""Permutation tests on a simulator. One bit has one probability, so it is computed once and the counts are drawn."""
+"""Circuits with one bit of outcome. One bit has one probability, so it is computed once and the counts are drawn."""
 
 from collections.abc import Sequence
 
@@ -11,39 +11,14 @@ from qiskit_aer.noise import NoiseModel
 
 from qkred.backends.aer.one_bit.channels import NoisyOperations
 from qkred.backends.aer.one_bit.network import chance_of_one
-from qkred.preparation.load import Preparation, load_preparation
-from qkred.protocols.permutation.circuits.listing import PermutationTests, sample_bits
+from qkred.frames.sampling import sample_bits
 from qkred.records.outcomes import Outcomes
 from qkred.support.errors import BackendError, InputError
 
-MAX_SIMULATED_QUBITS = 26  # a state vector of 1 GB
 _MOST_WORK = 2e11  # amplitude updates in shot-by-shot simulation of one circuit: several minutes
-_SHALLOW = 64
 
 
-def check_simulable(work: PermutationTests, preparation: Preparation) -> None:
-    """Refuse circuits too wide to simulate."""
-    try:
-        work.check_width(preparation, MAX_SIMULATED_QUBITS, "the simulator")
-    except InputError as error:
-        raise InputError(f"{error} The backend ideal has no such limit.") from None
-
-
-def noiseless_circuits(work: PermutationTests, preparation: Preparation) -> list[QuantumCircuit]:
-    """The circuits for a simulator without noise.
-
-    A long or dynamic preparation would run three or more times on a large state vector, or once for each shot.
-    It is replaced by loading the state that it leaves, with a purification, if that fits.
-    """
-    if preparation.is_circuit:
-        steps = preparation.circuit.data
-        if len(steps) > _SHALLOW or not all(isinstance(step.operation, Gate) for step in steps):
-            loaded = load_preparation(preparation.state())
-            preparation = loaded if work.width(loaded) <= MAX_SIMULATED_QUBITS else preparation
-    return work.circuits(preparation)
-
-
-def sample_tests(
+def sample_one_bit(
     circuits: Sequence[QuantumCircuit], shots: int, seed: int, noise_model: NoiseModel | None = None
 ) -> Outcomes:
     """The counts of clbit 0 in each circuit. Under a noise model the circuits must already be in its gates."""
@@ -98,5 +73,5 @@ def _run(circuit: QuantumCircuit, simulator: AerSimulator, **options: int) -> Re
         circuit = transpile(circuit, target=simulator.target, optimization_level=0)
     result = simulator.run(circuit, **options).result()
     if not result.success:
-        raise BackendError(f"Aer could not run a permutation test: {result.status}. Try a lower order.")
+        raise BackendError(f"Aer could not run a circuit: {result.status}. Try a lower order.")
     return result

@@ -4,14 +4,21 @@ import math
 from typing import Any
 
 from qkred.inference.certificate import Certificate, Estimate, HypothesisTest, Moments, certified_bound
+from qkred.inference.criterion import Criterion, climb, share_budget
 from qkred.inference.options import AnalysisOptions
 from qkred.protocols.permutation.analysis.advice import advise, inconclusive, outlook
-from qkred.protocols.permutation.analysis.checks import broken_relations
+from qkred.protocols.permutation.analysis.checks import FALSE_ALARM, broken_relations
 from qkred.protocols.permutation.analysis.inequalities import LEAST_ASYMPTOTIC_SHOTS, Battery
 from qkred.protocols.permutation.analysis.values import WordData, complete_order, read_words, register_dims
+from qkred.protocols.permutation.criteria.hankel import HANKEL
+from qkred.protocols.permutation.criteria.purity import PURITY
+from qkred.protocols.permutation.details import PermutationDetails
 from qkred.protocols.permutation.record import PermutationRecord
 from qkred.protocols.permutation.words import MOMENT_WORDS
+from qkred.support.checks import one_of
 from qkred.support.errors import InputError
+
+CRITERIA: dict[str, Criterion[Any]] = {each.name: each for each in (PURITY, HANKEL)}
 
 _REFERENCE_SHARE = 0.25  # of 1 − confidence, for the chance that the references understate the noise
 
@@ -34,6 +41,7 @@ def check_for_permutation(options: AnalysisOptions, sequential: bool = False) ->
             "The witness is learned from shadows, and permutation tests measure only moments. "
             "Use the method auto or hankel, or the protocol shadows."
         )
+    one_of("method", options.method, ["auto", *CRITERIA])
     if sequential:
         raise InputError(
             "Permutation tests need a number of shots fixed beforehand, so they cannot stop early. "
@@ -53,13 +61,16 @@ def certify_permutation(record: PermutationRecord, options: AnalysisOptions | No
     alpha, dims = 1 - options.confidence, register_dims(record)
     data = read_words(record, options.order, alpha * _REFERENCE_SHARE)
     order = complete_order(data, options.order)
-    purity = record.noisy and options.method == "auto" and order >= 2
+    # Without noise the Hankel test sees all that the purity does.
+    purity = order >= 2 and (options.method == "purity" or (record.noisy and options.method == "auto"))
+    criteria = [each for each in CRITERIA.values() if each is not PURITY or purity or options.method == "purity"]
+    levels = share_budget(criteria, options, alpha * (1 - _REFERENCE_SHARE * record.noisy))
     limit = min(*record.dims, record.provenance.max_bound or record.dims[0])
-    battery = Battery(data, dims[1], order, purity, alpha * (1 - _REFERENCE_SHARE * record.noisy))
+    battery = Battery(data, dims[1], order, options.guarantee)
 
     warnings = list(record.provenance.notices)
     if order < options.order:
-        used = f"only orders up to {order} are used" if battery.levels else "nothing can be tested"
+        used = f"only orders up to {order} are used" if purity or order >= 3 else "nothing can be tested"
         warnings.append(f"Some circuits of order {order + 1} have not run, so {used}.")
     broken = broken_relations(data, dims)
     if record.provenance.sequential:
@@ -67,11 +78,8 @@ def certify_permutation(record: PermutationRecord, options: AnalysisOptions | No
 
     tests: list[HypothesisTest] = []
     if not broken and not record.provenance.sequential:
-        for k in range(1, limit):
-            tests += battery.run(k, options.guarantee)
-            if certified_bound(tests) == k:
-                break
-        if certified_bound(tests) == min(dims) and battery.excludes_every_state(min(dims)):
+        tests = climb(criteria, levels, battery, limit - 1)
+        if certified_bound(tests) == min(dims) and _excludes_every_state(data, dims, order, purity):
             broken, tests = [f"Schmidt number ≤ {min(dims)}"], []
     bound = certified_bound(tests)
 
@@ -93,13 +101,13 @@ def certify_permutation(record: PermutationRecord, options: AnalysisOptions | No
         if options.guarantee == "asymptotic" and battery.data.shots.min() < LEAST_ASYMPTOTIC_SHOTS:
             warnings.append("Some circuits have too few shots for an asymptotic test. Leave the guarantee unset.")
 
-    criteria = ("hankel", "purity") if purity else ("hankel",)
-    bounds = {name: certified_bound(test for test in tests if test.criterion == name) for name in criteria}
+    counted = sorted(name for name, level in levels.items() if level)
+    bounds = {name: certified_bound(test for test in tests if test.criterion == name) for name in counted}
     proved = certified_bound(test for test in tests if test.guarantee == "finite-sample") == bound
     return Certificate(
         schmidt_number_at_least=bound,
         confidence=options.confidence,
-        method=max(criteria, key=bounds.__getitem__),
+        method=max(bounds, key=bounds.__getitem__),
         guarantee="finite-sample" if proved and options.guarantee != "asymptotic" else "asymptotic",
         moments=_moments(data),
         tests=tuple(tests),
@@ -107,8 +115,14 @@ def certify_permutation(record: PermutationRecord, options: AnalysisOptions | No
         warnings=tuple(warnings),
         bounds=bounds,
         advice=advice,
-        details=_details(record, data, order),
+        details=_details(record, data, order).to_dict(),
     )
+
+
+def _excludes_every_state(data: WordData, dims: tuple[int, int], order: int, purity: bool) -> bool:
+    """Whether the data reject even the highest Schmidt number that these dimensions allow."""
+    battery = Battery(data, dims[1], order, "finite-sample")
+    return any(battery.test(min(dims), n, FALSE_ALARM).rejected for n in range(2 if purity else 3, order + 1))
 
 
 def _moments(data: WordData) -> Moments:
@@ -116,20 +130,20 @@ def _moments(data: WordData) -> Moments:
     return Moments({name: found.get(word, Estimate(math.nan, math.nan)) for name, word in MOMENT_WORDS.items()})
 
 
-def _details(record: PermutationRecord, data: WordData, order: int) -> dict[str, Any]:
+def _details(record: PermutationRecord, data: WordData, order: int) -> PermutationDetails:
     columns = {"value": data.values, "stderr": data.variances**0.5, "shots": data.shots.sum(axis=1).astype(int)}
     if record.noisy:
         columns |= {"raw": data.means.mean(axis=1), "reference": data.contrast, "allowance": data.allowance}
-    return {
-        **record.provenance.details,
-        "protocol": "permutation",
-        "a": None if record.a is None else list(record.a),
-        "b": None if record.b is None else list(record.b),
-        "dims": list(record.dims),
-        "circuits": len(set(record.probes)),
-        "shots": int(record.outcomes.counts.sum()),
-        "order": order,
-        "words": {
+    return PermutationDetails.of(
+        record.provenance.details,
+        protocol="permutation",
+        a=record.a,
+        b=record.b,
+        dims=record.dims,
+        circuits=len(set(record.probes)),
+        shots=int(record.outcomes.counts.sum()),
+        order=order,
+        words={
             word: {name: column[row].item() for name, column in columns.items()} for row, word in enumerate(data.words)
         },
-    }
+    )

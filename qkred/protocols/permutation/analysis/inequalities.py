@@ -11,7 +11,6 @@ import numpy as np
 
 from qkred.inference.certificate import HypothesisTest
 from qkred.inference.jackknife import RESERVE
-from qkred.protocols.permutation.analysis.checks import FALSE_ALARM
 from qkred.protocols.permutation.analysis.values import WordData
 from qkred.protocols.permutation.words import moment_coefficients
 
@@ -21,25 +20,15 @@ _SCALES = 2.0 ** np.arange(-3, 2.5, 0.5)
 
 
 class Battery:
-    """The tests at each k. They share `alpha`: half for the purity test, if in use, and the rest equally by order."""
+    """The words up to `order`, split into pilot shots and tested ones, for tests of one `guarantee`."""
 
-    def __init__(self, data: WordData, d_b: int, order: int, purity: bool, alpha: float) -> None:
+    def __init__(self, data: WordData, d_b: int, order: int, guarantee: str = "any") -> None:
         self.pilot, self.data = data.split(PILOT_SHARE) if data.words else (data, data)
-        self.d_b = d_b
-        self.levels = {2: alpha / 2} if purity else {}
-        self.levels |= {n: alpha / (1 + purity) / (order - 2) for n in range(3, order + 1)}
+        self.d_b, self.order, self.guarantee = d_b, order, guarantee
 
-    def run(self, k: int, guarantee: str) -> list[HypothesisTest]:
-        """Every test of "Schmidt number ≤ k"."""
-        return [self.test(k, order, level, guarantee) for order, level in self.levels.items()]
-
-    def excludes_every_state(self, k: int) -> bool:
-        """Whether the data reject even k, the highest Schmidt number that these dimensions allow."""
-        return any(self.test(k, order, FALSE_ALARM, "finite-sample").rejected for order in self.levels)
-
-    def test(self, k: int, order: int, level: float, guarantee: str) -> HypothesisTest:
+    def test(self, k: int, order: int, level: float) -> HypothesisTest:
         """The Hankel test of this order; order 2 stands for the purity test."""
-        pilot, data = self.pilot, self.data
+        pilot, data, guarantee = self.pilot, self.data, self.guarantee
         if order == 2:
             # Tr R(ρ) σ ≥ 0 for any state σ, so this test holds even if its two copies differ.
             inequality, allowance = purity_inequality(k), data.shift_allowance

@@ -14,6 +14,7 @@ from qiskit.circuit import CircuitInstruction, Gate
 from qiskit.transpiler import Target, TranspilerError, generate_preset_pass_manager
 
 from qkred.circuits.targets import restrict
+from qkred.circuits.work import WholeCircuits
 from qkred.protocols.permutation.circuits.gates import prepare_copies, shift_and_measure
 from qkred.protocols.permutation.circuits.layout import choose_layout, route, usable_qubits
 from qkred.protocols.permutation.record import Probe
@@ -21,24 +22,28 @@ from qkred.support.errors import InputError
 
 if TYPE_CHECKING:
     from qkred.preparation.load import Preparation
-    from qkred.protocols.permutation.circuits.listing import PermutationTests
 
 _FROM_ZERO = {"0": (), "1": ("x",), "+": ("h",), "+i": ("h", "s")}
 _last_used: "WeakKeyDictionary[Preparation, tuple[Target | None, object, _Parts]]" = WeakKeyDictionary()
 
 
 def build_circuits(
-    tests: "PermutationTests", preparation: "Preparation", target: Target | None, qubits: Sequence[int] | None
+    tests: WholeCircuits,
+    probes: Sequence[Probe],
+    order: int,
+    preparation: "Preparation",
+    target: Target | None,
+    qubits: Sequence[int] | None,
 ) -> list[QuantumCircuit]:
     """The work of `PermutationTests.circuits`. The compiled parts are kept for the next slice of the same run."""
     if target is None and qubits is not None:
         raise InputError("Physical qubits were given without a device. Give a target too, or leave qubits out.")
-    choices = (tests.order, None if qubits is None else tuple(qubits))
+    choices = (order, None if qubits is None else tuple(qubits))
     try:
         last = _last_used.get(preparation)
         if last is None or last[0] is not target or last[1] != choices:
-            last = _last_used[preparation] = (target, choices, _Parts(tests, preparation, target, qubits))
-        return [last[2].assemble(probe) for probe in tests.probes]
+            last = _last_used[preparation] = (target, choices, _Parts(tests, order, preparation, target, qubits))
+        return [last[2].assemble(probe) for probe in probes]
     except TranspilerError as error:
         raise InputError(
             f"The permutation tests cannot be compiled for this backend: {error.message} "
@@ -50,10 +55,15 @@ class _Parts:
     """The parts of a run's circuits. Their qubit i is the physical qubit `region[i]`."""
 
     def __init__(
-        self, tests: "PermutationTests", preparation: "Preparation", target: Target | None, qubits: Sequence[int] | None
+        self,
+        tests: WholeCircuits,
+        order: int,
+        preparation: "Preparation",
+        target: Target | None,
+        qubits: Sequence[int] | None,
     ) -> None:
         self.size, self.a, self.b = preparation.num_qubits, preparation.a, preparation.b
-        self.copies = prepare_copies(preparation.circuit, tests.order)
+        self.copies = prepare_copies(preparation.circuit, order)
         self.region = self.places = list(range(self.copies.num_qubits))
         self.target, self.device_size = None, 0
         self.shifts: dict[str, QuantumCircuit] = {}
@@ -65,7 +75,7 @@ class _Parts:
         pool = usable_qubits(target, qubits, len(self.region))
         where = "the backend" if qubits is None else "the list of physical qubits"
         tests.check_width(preparation, len(pool), f"the largest connected part of {where}")
-        longest = self.copies.compose(shift_and_measure("R" * tests.order, self.size, self.a, self.b), clbits=[0])
+        longest = self.copies.compose(shift_and_measure("R" * order, self.size, self.a, self.b), clbits=[0])
         short = [shift_and_measure(word, self.size, self.a, self.b) for word in ("AA", "RR")]
         region, start = choose_layout(longest, short, restrict(target, pool))
         self.region = [pool[position] for position in region]

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from qkred.circuits.work import Needs, WholeCircuits
+from qkred.frames.sampling import sample_bits
 from qkred.protocols.permutation.record import REFERENCE_SIGNS, Probe, read_description
 from qkred.protocols.permutation.words import distinct_words, word_values
 from qkred.records.outcomes import Outcomes
@@ -17,6 +19,9 @@ if TYPE_CHECKING:
     from qiskit.transpiler import Target
 
     from qkred.preparation.load import Preparation
+
+
+NEEDS = Needs(lines=None, copies=3)
 
 
 def fredkin_count(word: str, qubits_a: int, qubits_b: int) -> int:
@@ -34,7 +39,7 @@ def circuit_width(order: int, qubits: int) -> int:
 
 
 @dataclass(frozen=True)
-class PermutationTests:
+class PermutationTests(WholeCircuits):
     """Some or all of the circuits of one run. A slice compiles to the same circuits as it does within the whole.
 
     >>> len(PermutationTests.for_order(3)), len(PermutationTests.for_order(3, noisy=True))
@@ -44,6 +49,7 @@ class PermutationTests:
     probes: tuple[Probe, ...]
     order: int
     noisy: bool = False
+    register = "test"
 
     @classmethod
     def for_order(cls, order: int, noisy: bool = False) -> Self:
@@ -94,7 +100,7 @@ class PermutationTests:
         """
         from qkred.protocols.permutation.circuits.compile import build_circuits
 
-        return build_circuits(self, preparation, target, qubits)
+        return build_circuits(self, self.probes, self.order, preparation, target, qubits)
 
     def exact_means(self, state: BipartiteState) -> np.ndarray:
         """The mean of (−1)^bit in each circuit without noise."""
@@ -102,8 +108,6 @@ class PermutationTests:
         values = dict(zip(words, word_values(state, words), strict=True))
         return np.array([p.sign * (values[p.word] if p.source == "state" else 1.0) for p in self.probes])
 
-
-def sample_bits(means: np.ndarray, shots: int | np.ndarray, rng: np.random.Generator) -> Outcomes:
-    """Counts of one bit a row, given the means of (−1)^bit. The time does not depend on `shots`."""
-    ones = rng.binomial(shots, np.clip((1 - means) / 2, 0, 1))
-    return Outcomes.from_dense(np.stack([shots - ones, ones], axis=1))
+    def sample_exact(self, preparation: "Preparation", shots: int, rng: np.random.Generator) -> Outcomes:
+        """Counts from the exact means."""
+        return sample_bits(self.exact_means(preparation.state()), shots, rng)

@@ -50,7 +50,7 @@ class PermutationCost:
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
+class Allocation:
     """The order to rely on, each word's share of the budget, and the violation in standard errors per √shot."""
 
     order: int
@@ -58,13 +58,13 @@ class Design:
     strength: float
 
 
-def best_design(values: np.ndarray, k: int, order: int, d_b: int, total: float | None = math.inf) -> Design:
+def best_design(values: np.ndarray, k: int, order: int, d_b: int, total: float | None = math.inf) -> Allocation:
     """The best test of k at any order from 3 to `order`, with `total` shots shared out for it (None: equal shares).
 
     For a given inequality the variance Σ c² σ² / n is least when n ∝ |c| σ (Neyman's allocation).
     """
     variances, exact = np.maximum(1 - values**2, _LEAST_VARIANCE), np.zeros(len(values))
-    designs: list[Design] = []
+    designs: list[Allocation] = []
     for n in range(3, order + 1):
         shares = np.full(len(values), 1 / len(values))
         for _ in range(1 if total is None else 3):
@@ -75,7 +75,7 @@ def best_design(values: np.ndarray, k: int, order: int, d_b: int, total: float |
                 slopes = np.pad(inequality[1:], (0, len(values) + 1 - len(inequality)))
                 shares = with_even_share(np.abs(slopes) * np.sqrt(assumed))
         spread = standard_error(inequality, variances / shares) + 1e-300
-        designs.append(Design(n, shares, float(violation(inequality, values, exact)) / spread))
+        designs.append(Allocation(n, shares, float(violation(inequality, values, exact)) / spread))
     # A higher order's polynomial is harder to learn from the pilot shots, so it must be clearly stronger.
     strongest = max(design.strength for design in designs)
     return next(design for design in designs if design.strength >= min(strongest, 0.7 * strongest))
@@ -87,7 +87,7 @@ def with_even_share(needs: np.ndarray) -> np.ndarray:
     return (1 - _EVEN_SHARE) * needs / needs.sum() + _EVEN_SHARE / len(needs)
 
 
-def shots_needed(design: Design, order: int, options: AnalysisOptions | None = None, power: float = 0.9) -> float:
+def shots_needed(design: Allocation, order: int, options: AnalysisOptions | None = None, power: float = 0.9) -> float:
     """The total shots with which the design's test rejects with chance `power`, by the normal approximation."""
     options, normal = options or AnalysisOptions(), NormalDist()
     level = (1 - options.confidence) / (order - 2)
@@ -136,8 +136,8 @@ def _confirmed_shots(
     def rejects(shots: np.ndarray) -> bool:
         ones = rng.binomial(shots, chances)
         data = WordData.noiseless(words, np.stack([shots - ones, ones], axis=1)[:, None])
-        battery = Battery(data, d_b, options.order, False, 1 - options.confidence)
-        return battery.test(k, design.order, battery.levels[design.order], options.guarantee).rejected
+        battery = Battery(data, d_b, options.order, options.guarantee)
+        return battery.test(k, design.order, (1 - options.confidence) / (options.order - 2)).rejected
 
     while total < MAX_SHOTS:
         sized = best_design(values, k, options.order, d_b, total) if share else design

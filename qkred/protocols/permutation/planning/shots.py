@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from qkred.frames.sampling import sample_bits
 from qkred.inference.options import AnalysisOptions
-from qkred.protocols.permutation.circuits.listing import PermutationTests, sample_bits
+from qkred.protocols.permutation.circuits.listing import PermutationTests
 from qkred.protocols.permutation.planning.cost import MAX_SHOTS, best_design, shots_needed, with_even_share
 from qkred.protocols.permutation.record import PermutationRecord
 from qkred.protocols.permutation.words import distinct_words, word_values

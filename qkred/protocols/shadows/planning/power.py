@@ -14,9 +14,13 @@ from scipy.special import ndtri
 
 from qkred.criteria.purity import state_moments
 from qkred.criteria.spectrum import ReducedOperators
+from qkred.inference.criterion import share_budget
 from qkred.inference.jackknife import RESERVE, Estimates
 from qkred.inference.options import AnalysisOptions
-from qkred.protocols.shadows.analysis import fewest_settings, levels
+from qkred.protocols.planning import POWER
+from qkred.protocols.shadows.analysis import CRITERIA
+from qkred.protocols.shadows.criteria.hankel import order_levels
+from qkred.protocols.shadows.evidence import fewest_settings
 from qkred.protocols.shadows.moments.hankel import FAVOURITE_SHARE, best_polynomial, third_order_test
 from qkred.protocols.shadows.moments.higher_order import Batches, make_batches, reduction_moment_estimates
 from qkred.protocols.shadows.moments.third_order import third_order_moments
@@ -26,7 +30,6 @@ from qkred.protocols.shadows.snapshots.fit import Fit, fit_state
 from qkred.protocols.shadows.witness.asymptotic import WitnessTests
 from qkred.states.bipartite import SIDES, BipartiteState
 
-POWER = 0.9
 _WITNESS_MARGIN = 1.25  # without it, simulated runs of the witness mostly reached 75% to 90% power
 _MOST_SETTINGS = 16384
 _MOST_ENTRIES = 1 << 22
@@ -44,9 +47,9 @@ class PowerModel:
     """Predictions for one state, ensemble and number of shots."""
 
     def __init__(self, state: BipartiteState, ensemble: str, shots: int, rng: np.random.Generator) -> None:
-        self._draw = lambda settings: _Trial(state, simulate_units(state, ensemble, settings, shots, rng))
+        self._draw = lambda settings: _Rehearsal(state, simulate_units(state, ensemble, settings, shots, rng))
         self._ensemble = self._draw(4).data.ensemble
-        self._trials: dict[int, list[_Trial]] = {}
+        self._trials: dict[int, list[_Rehearsal]] = {}
 
     def need(self, target: int, options: AnalysisOptions) -> Need:
         """The settings with which `options` certify `target`."""
@@ -87,13 +90,14 @@ def _extrapolate(settings: int, strength: float, previous: float | None) -> floa
 
 
 @dataclass(eq=False)
-class _Trial:
+class _Rehearsal:
     state: BipartiteState
     data: Units
 
     def strength(self, k: int, options: AnalysisOptions) -> float:
         """The significance of the best test, as a multiple of what 90% power takes."""
-        witness, third, higher = levels(options)
+        levels = share_budget(CRITERIA.values(), options, 1 - options.confidence)
+        witness, (third, higher) = levels["witness"], order_levels(levels["hankel"], options.order)
         tests: list[tuple[Callable[[], float], float]] = [
             (lambda: self._witness_score(k), witness / RESERVE),
             (lambda: self._third_order_score(k), third / 2),

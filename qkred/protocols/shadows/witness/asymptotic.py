@@ -9,7 +9,7 @@ from qkred.inference.jackknife import RESERVE, GroupSums, negativity_p_value
 from qkred.protocols.shadows.snapshots.fit import Fit
 from qkred.protocols.shadows.snapshots.shadow import Shadow
 from qkred.protocols.shadows.witness.choice import choose_witnesses
-from qkred.protocols.shadows.witness.readings import Probe, readings
+from qkred.protocols.shadows.witness.readings import WitnessState, readings
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,9 +29,9 @@ class WitnessTests:
         extra = shadow.marginal_weight * len(shadow.marginal) if shadow.marginal and len(shadow.marginal) >= 30 else 0
         self._joint_share = len(shadow) / (len(shadow) + extra)
         self._choices = choose_witnesses(fit.state, shadow.ensemble, most_k, joint_share=self._joint_share)
-        self._residuals: dict[Probe, _Residuals] = {}
+        self._residuals: dict[WitnessState, _Residuals] = {}
 
-    def probe(self, k: int) -> Probe:
+    def probe(self, k: int) -> WitnessState:
         """The witness that tests k."""
         return self._choices[k].probe
 
@@ -51,7 +51,7 @@ class WitnessTests:
         p_value, stderr = negativity_p_value(value, influences)
         return HypothesisTest("witness", k, probe.side, 1, min(1.0, RESERVE * p_value), level, -float(value), stderr)
 
-    def _measure(self, probe: Probe) -> _Residuals:
+    def _measure(self, probe: WitnessState) -> _Residuals:
         joint, extra, marginal = GroupSums(len(self._shadow), 2), None, self._shadow.marginal
         for seen, expected in probe.readings(self._shadow, self._model):
             joint.add(seen - expected)

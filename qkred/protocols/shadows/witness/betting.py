@@ -15,7 +15,7 @@ from qkred.inference.certificate import HypothesisTest
 from qkred.protocols.shadows.snapshots.fit import Fit, fit_state
 from qkred.protocols.shadows.snapshots.shadow import Shadow
 from qkred.protocols.shadows.witness.choice import Choice, choose_witnesses
-from qkred.protocols.shadows.witness.readings import Probe
+from qkred.protocols.shadows.witness.readings import WitnessState
 from qkred.support.progress import progress
 
 FIRST_BET = 64
@@ -31,12 +31,12 @@ _CAUTION = 0.8  # predictions from a fit are optimistic, and overbetting costs m
 class _Account:
     """The bets on one k: the logarithm of the wealth and its peak, and sums for the mean violation."""
 
-    probe: Probe | None = None
+    probe: WitnessState | None = None
     wealth: float = 0.0
     peak: float = 0.0
     sums: np.ndarray = field(default_factory=lambda: np.zeros(3))
 
-    def settle(self, probe: Probe, stake: float, values: np.ndarray, residuals: np.ndarray) -> None:
+    def settle(self, probe: WitnessState, stake: float, values: np.ndarray, residuals: np.ndarray) -> None:
         self.probe = probe
         path = self.wealth + np.log1p(-stake * values).cumsum()
         self.wealth, self.peak = float(path[-1]), max(self.peak, float(path.max()))
@@ -78,7 +78,7 @@ class BettingTests:
                     estimate, surprise = seen @ [k, -1], (expected - means) @ [k, -1]
                     self._accounts[k].settle(probe, stake, estimate - control * surprise, estimate - surprise)
 
-    def probe(self, k: int) -> Probe:
+    def probe(self, k: int) -> WitnessState:
         """The last witness of a k that was bet on."""
         probe = self._accounts[k].probe
         assert probe is not None

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qkred.frames.ensemble import Ensemble
-from qkred.protocols.shadows.witness.readings import Probe
+from qkred.protocols.shadows.witness.readings import WitnessState
 from qkred.states.bipartite import SIDES, BipartiteState
 from qkred.states.operators import own_first
 
@@ -23,7 +23,7 @@ _GOOD_ENOUGH = 0.9  # a probe already in use serves the next k too, which saves 
 class Choice:
     """The probe for one k, with the mean of its witness and that mean's variance in one shot, both predicted."""
 
-    probe: Probe
+    probe: WitnessState
     mean: float
     variance: float
 
@@ -82,10 +82,10 @@ class _Family:
         amplitudes = self.coefficients @ overlaps.swapaxes(1, 2)
         self.fidelity = (np.abs(amplitudes) ** 2).sum(axis=2) + seen.noise / (d_own * d_other)
 
-    def probe(self, shift: int, flattening: int) -> Probe:
+    def probe(self, shift: int, flattening: int) -> WitnessState:
         amplitudes = self.left[shift] * self.coefficients[shift, flattening] @ self.right[shift]
         vector = (amplitudes if self.side == "A" else amplitudes.T).reshape(-1, 1)
-        return Probe(BipartiteState(vector, self.dims), self.side)
+        return WitnessState(BipartiteState(vector, self.dims), self.side)
 
     def variance(self, ensemble: Ensemble, k: np.ndarray, joint_share: float) -> np.ndarray:
         """Σ_P w_P (Tr W P)² / D², the variance of a shot of white noise, with each sector at its mean weight."""

@@ -1,0 +1,44 @@
+"""The exact distribution of each setting's outcomes, and samples from it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from qkred.frames.base import batch_rows, frame_type, make_frame
+from qkred.frames.ensemble import Ensemble
+from qkred.records.outcomes import Outcomes
+from qkred.records.settings import PauliSettings, Settings
+
+
+def outcome_probabilities(rho: np.ndarray, settings: Settings) -> np.ndarray:
+    """The exact distribution of each setting's outcomes, with shape (settings, D)."""
+    return np.concatenate(list(_distributions(rho, settings)))
+
+
+def sample_outcomes(rho: np.ndarray, settings: Settings, shots: int, rng: np.random.Generator) -> Outcomes:
+    """Draw `shots` outcomes for each setting from the state `rho`, given in the Kronecker order of the sites."""
+    parts = []
+    for batch in _distributions(rho, settings):
+        if shots == 1:
+            below = batch.cumsum(axis=1)[:, :-1] <= rng.random((len(batch), 1))
+            parts.append(Outcomes(np.arange(len(batch) + 1), below.sum(axis=1), np.ones(len(batch), dtype=np.int64)))
+        else:
+            parts.append(Outcomes.from_dense(rng.multinomial(shots, batch)))
+    return Outcomes.concatenate(parts)
+
+
+def sample_bits(means: np.ndarray, shots: int | np.ndarray, rng: np.random.Generator) -> Outcomes:
+    """Counts of one bit a row, given the means of (−1)^bit. The time does not depend on `shots`."""
+    ones = rng.binomial(shots, np.clip((1 - means) / 2, 0, 1))
+    return Outcomes.from_dense(np.stack([shots - ones, ones], axis=1))
+
+
+def _distributions(rho: np.ndarray, settings: Settings) -> Iterator[np.ndarray]:
+    if isinstance(settings, PauliSettings):
+        settings = settings.as_clifford()
+    ensemble = Ensemble("", settings.dims, 0, ())
+    table = frame_type(settings).encode(ensemble, rho)
+    for rows in batch_rows(ensemble, settings):
+        probabilities = make_frame(ensemble, settings[rows]).probabilities(table).T
+        probabilities = np.where(probabilities > 1e-15, probabilities, 0)
+        yield probabilities / probabilities.sum(axis=1, keepdims=True)

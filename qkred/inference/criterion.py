@@ -1,0 +1,65 @@
+"""A criterion, and how several share one error budget."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+from qkred.inference.certificate import HypothesisTest
+from qkred.inference.options import AnalysisOptions
+from qkred.support.progress import progress
+
+Data = TypeVar("Data")
+
+
+@dataclass(frozen=True)
+class Criterion(Generic[Data]):
+    """A way to rule out "Schmidt number ≤ k" from a protocol's data.
+
+    Attributes:
+        name: The value of `method` that selects it, and of `criterion` in its tests.
+        label: Its name in a sentence, such as "Hankel test".
+        tests: From the data and a level, the tests of k = 1, then those of k = 2, and so on. The levels of one k add up
+            to no more than the level given. It is read only up to the first k that is not ruled out.
+        procedure: Completes "The analysis tests this through …" in a methods section. It may hold `{order}`.
+        short: Its name in a narrow table, if not `name`.
+        weight: Its part of the error budget under "auto", relative to the other criteria.
+        finite_sample: It can give tests whose error rate is proved for any amount of data.
+        by_order: Its tests come in several moment orders.
+        always_shown: It is made even when it does not count, at level 0.
+    """
+
+    name: str
+    label: str
+    tests: Callable[[Data, float], Iterable[Sequence[HypothesisTest]]]
+    procedure: str = ""
+    short: str = ""
+    weight: float = 1.0
+    finite_sample: bool = False
+    by_order: bool = False
+    always_shown: bool = False
+
+
+def share_budget(criteria: Iterable[Criterion[Any]], options: AnalysisOptions, alpha: float) -> dict[str, float]:
+    """The level of each criterion, by name. They add up to `alpha`, and one that does not count gets 0."""
+    weights = {
+        each.name: each.weight
+        * (options.method in ("auto", each.name))
+        * (each.finite_sample or options.guarantee != "finite-sample")
+        for each in criteria
+    }
+    return {name: weight and alpha * (weight / sum(weights.values())) for name, weight in weights.items()}
+
+
+def climb(
+    criteria: Iterable[Criterion[Data]], levels: Mapping[str, float], data: Data, most_k: int
+) -> list[HypothesisTest]:
+    """Test k = 1, 2, … `most_k` by every criterion, up to the first k that none rules out."""
+    made = [iter(each.tests(data, levels[each.name])) for each in criteria if levels[each.name] or each.always_shown]
+    tests: list[HypothesisTest] = []
+    with progress("Testing each k", most_k) as advance:
+        for k in range(1, most_k + 1):
+            tests += [test for rounds in made for test in next(rounds, ())]
+            if not any(test.rejected for test in tests if test.k == k):
+                break
+            advance(1)
+    return tests

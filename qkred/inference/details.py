@@ -1,0 +1,92 @@
+"""What was measured and where, as a typed value. `Certificate.details` is its serialised form."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+from pydantic import BaseModel, ConfigDict
+
+from qkred.support.table import Table
+
+PAPER = 'Yi, Li and Zhu, "Certifying entanglement dimensionality by k-reduction moments"'
+
+
+class Details(BaseModel):
+    """What every protocol can say of its data. A protocol adds its own fields, and its own words for them.
+
+    A backend may add further JSON values, such as the qubits that it used.
+
+    Attributes:
+        a, b: The cut that was analysed, in the user's numbers.
+        dims, state_dims: The dimensions of that cut, and those of the state before it was padded into qubits.
+        state, backend, seed, arguments, packages: Of a run. `arguments` is the call of `certify` that repeats it.
+        file, format, bit_order: Of imported data.
+        created, simulated, foreign: What only a run's directory knows. `foreign` means a backend object of the user's.
+    """
+
+    model_config = ConfigDict(extra="allow", frozen=True)
+
+    protocol: str | None = None
+    a: list[int] | None = None
+    b: list[int] | None = None
+    dims: list[int] = []
+    settings: int | None = None
+    total_shots: int | None = None
+    state: str | None = None
+    state_dims: list[int] = []
+    backend: str | None = None
+    noisy_instructions: list[str] | None = None
+    seed: int | None = None
+    arguments: dict[str, Any] | None = None
+    packages: dict[str, str] = {}
+    partial: bool = False
+    until: int | None = None
+    stopped_early: bool | None = None
+    qpu_seconds: float | None = None
+    jobs: list[str] = []
+    file: str | None = None
+    format: str | None = None
+    bit_order: str | None = None
+    created: str = ""
+    simulated: bool = False
+    foreign: bool = False
+
+    @classmethod
+    def of(cls, source: Mapping[str, Any], **own: Any) -> Self:
+        """From the details of a record's provenance, and the analysis's `own`."""
+        return cls.model_validate({**source, **own})
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields that were set, as JSON values."""
+        return self.model_dump(exclude_unset=True)
+
+    def summary(self) -> list[str]:
+        """The kind and the amount of data, as the parts of one line."""
+        sizes = {"settings": self.settings, "shots in all": self.total_shots}
+        return [self.protocol or "", *(f"{size:,} {unit}" for unit, size in sizes.items() if size)]
+
+    def amount(self) -> str:
+        """How much was measured, for a caption."""
+        return f"{self.settings or 0:,} settings and {self.total_shots or 0:,} shots"
+
+    def facts(self) -> dict[str, Any]:
+        """The protocol and the amount of data, by label."""
+        return {"Protocol": self.protocol, "Settings": self.settings, "Shots in all": self.total_shots}
+
+    def measurement(self) -> str:
+        """How the data were taken, for a methods section."""
+        return f"The state was measured by the protocol {self.protocol}, in {self.amount()}."
+
+    def principle(self) -> str:
+        """What the tests rest on, for a methods section."""
+        return f"A state of Schmidt number at most k has k ρ_A ⊗ I − ρ ≥ 0, and likewise for B ({PAPER})."
+
+
+@dataclass(frozen=True)
+class Exhibit:
+    """A section of the report that a protocol supplies. Each of `panels` draws on matplotlib's axes, by its title."""
+
+    title: str
+    text: str = ""
+    table: Table | None = None
+    panels: Mapping[str, Callable[[Any], None]] = field(default_factory=dict)

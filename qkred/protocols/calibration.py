@@ -1,0 +1,96 @@
+"""The cases of the calibration study, and what a protocol supplies to take part in it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from qkred.inference.options import AnalysisOptions
+from qkred.states.bipartite import BipartiteState
+from qkred.states.named import named_state
+from qkred.support.errors import InputError
+
+PRODUCT = ("product:d=4", 1)
+CLASSICAL = ("dephased ghz:n=4", 1)
+RANK_TWO = ("rotated schmidt:0.7,0.3,d=4", 2)
+BELL_PAIR = ("max-entangled:d=4,r=2", 2)
+ISOTROPIC = ("isotropic:d=4,F=0.75", 3)
+WERNER = ("rotated isotropic:d=2,F=0.5", 1)
+NOISY_PAIRS = ("max-entangled:d=4,noise=0.1", 4)
+UNFAITHFUL = ("unfaithful", 3)
+
+
+@dataclass(frozen=True)
+class CalibrationCase:
+    """One simulated experiment, judged by each of `methods`.
+
+    Attributes:
+        state: A named state on whole qubits. A leading "rotated " turns it by fixed random local unitaries, and
+            "dephased " keeps its diagonal only.
+        schmidt_number: The true one. A higher bound is a false certificate; reaching it counts as power.
+        design: "global", "party", "pauli", "haar", "table" (all Pauli bases) or "permutation".
+        settings: Not used by the last two designs.
+        methods: Values of `method`, or "finite-sample" for `auto` with that guarantee.
+    """
+
+    state: str
+    schmidt_number: int
+    design: str
+    settings: int
+    shots: int
+    order: int = 3
+    methods: tuple[str, ...] = ("hankel", "witness", "auto", "finite-sample")
+    marginal_settings: int = 0
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One simulated experiment: its shots in all, and the bound from each of the case's methods."""
+
+    shots: int
+    bounds: list[int]
+
+
+@dataclass(frozen=True)
+class Study:
+    """A protocol's part of the study.
+
+    Attributes:
+        designs, methods: The values of those fields of a case that it serves.
+        cases: Its part of the standard grid.
+        simulator: From a case and a confidence to a function that makes one trial. It refuses a bad case.
+    """
+
+    designs: tuple[str, ...]
+    methods: tuple[str, ...]
+    cases: Callable[[], list[CalibrationCase]]
+    simulator: Callable[[CalibrationCase, float], Callable[[np.random.Generator], Trial]]
+
+
+def method_options(case: CalibrationCase, confidence: float, guarantee: str) -> list[AnalysisOptions]:
+    """The analysis for each of a case's methods. `guarantee` is for all but "finite-sample"."""
+    chosen = (("auto", method) if method == "finite-sample" else (method, guarantee) for method in case.methods)
+    return [AnalysisOptions(order=case.order, method=m, confidence=confidence, guarantee=g) for m, g in chosen]
+
+
+def qubit_state(name: str) -> BipartiteState:
+    """The state that a case names, which must be made of whole qubits."""
+    state = case_state(name)
+    if any(d & (d - 1) for d in state.dims):
+        raise InputError(f"The state {name} is not made of whole qubits. Choose dimensions that are powers of 2.")
+    return state
+
+
+def case_state(name: str) -> BipartiteState:
+    """The state that a case names."""
+    if name.startswith("rotated "):
+        from scipy.stats import unitary_group
+
+        state = case_state(name.removeprefix("rotated "))
+        turn = np.kron(*(unitary_group.rvs(d, random_state=seed) for seed, d in enumerate(state.dims)))
+        return BipartiteState(turn @ state.factor, state.dims, state.noise)
+    if name.startswith("dephased "):
+        state = case_state(name.removeprefix("dephased "))
+        weights = state.density_matrix().diagonal().real
+        return BipartiteState(np.diag(np.sqrt(weights) + 0j)[:, weights > 1e-12], state.dims)
+    return named_state(name)

@@ -1,0 +1,1 @@
+"""The criteria of permutation tests, one file each."""

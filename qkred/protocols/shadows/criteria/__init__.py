@@ -1,0 +1,1 @@
+"""The criteria of shadows, one file each."""

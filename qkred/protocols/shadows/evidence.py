@@ -1,0 +1,115 @@
+"""What the criteria of shadows work on: one cut's data, and the pieces of work that they share."""
+
+import math
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, TypeVar
+
+from scipy.special import ndtri
+
+from qkred.frames.ensemble import Ensemble
+from qkred.inference.options import AnalysisOptions
+from qkred.protocols.shadows.moments.physicality import impossible_moment
+from qkred.protocols.shadows.moments.third_order import third_order_moments
+from qkred.protocols.shadows.snapshots.complete_table import CompleteTable, Units
+from qkred.protocols.shadows.snapshots.fit import Fit, fit_state
+from qkred.protocols.shadows.snapshots.shadow import Shadow
+from qkred.protocols.shadows.witness.readings import WitnessState
+
+Kept = TypeVar("Kept")
+
+_FEWEST_REPLICATES = 20
+
+
+class Evidence:
+    """At least four independent units, for the tests of k = 1 … `most_k`. Each piece of work is done once, if needed.
+
+    Attributes:
+        training, testing: A first part of the data to learn from, and the rest.
+    """
+
+    def __init__(self, data: Units, most_k: int) -> None:
+        self.data, self.most_k = data, most_k
+        self.moments = third_order_moments(data)
+        parts: tuple[Units, Units] = data.split()
+        self.training, self.testing = parts
+        self._kept: dict[Hashable, Any] = {}
+
+    def once(self, key: Hashable, make: Callable[[], Kept]) -> Kept:
+        """A criterion's own work, kept for the next analysis of the same data."""
+        if key not in self._kept:
+            self._kept[key] = make()
+        return self._kept[key]
+
+    @property
+    def is_ample(self) -> bool:
+        """Whether the standard errors are good enough to raise an alarm."""
+        return not too_thin(self.data, 1.0, 0.01)
+
+    @property
+    def tested_share(self) -> float:
+        """The part of the data that is not for training."""
+        return len(self.testing) / len(self.data)
+
+    @cached_property
+    def fault(self) -> str:
+        """A description of a systematic error in the moments, or ""."""
+        return impossible_moment(self.moments, self.data.ensemble.dims) if self.is_ample else ""
+
+    @cached_property
+    def past(self) -> Shadow:
+        """The training part as random settings."""
+        return self.training.as_shadow()
+
+    @cached_property
+    def future(self) -> Shadow:
+        """The tested part as random settings."""
+        return self.testing.as_shadow()
+
+    @cached_property
+    def fit(self) -> Fit:
+        """The state that fits the training part."""
+        return fit_state(self.past)
+
+
+@dataclass(eq=False)
+class Examination:
+    """One analysis of some evidence, in which the criteria also note what is not a test.
+
+    Attributes:
+        declined: The reasons for tests that were not made.
+        witnesses: The state behind the witness of each k that one ruled out.
+        infidelity: That of the fit behind those witnesses, if there was one.
+    """
+
+    evidence: Evidence
+    options: AnalysisOptions
+    declined: list[str] = field(default_factory=list)
+    witnesses: dict[int, WitnessState] = field(default_factory=dict)
+    infidelity: float | None = None
+
+    @property
+    def alpha(self) -> float:
+        """The whole error budget."""
+        return 1 - self.options.confidence
+
+
+def fewest_settings(ensemble: Ensemble, alpha: float) -> int:
+    """How many tested settings the normal approximation needs.
+
+    Half of a fidelity can sit in settings so rare that a smaller sample misses them all with chance near `alpha`, and
+    then shows a confident wrong mean. The floors come from simulation; local bases, being few, need the higher one.
+    """
+    return math.ceil(max(ndtri(alpha) ** 2, 4) * max(4 * ensemble.spread, 8 if len(ensemble.blocks) == 1 else 14))
+
+
+def too_thin(data: Units, part: float, alpha: float) -> str:
+    """Why the normal approximation cannot be trusted on `data`, which is this `part` of the record."""
+    if isinstance(data, CompleteTable):
+        needed, have, unit = _FEWEST_REPLICATES, len(data), "shots in every basis"
+    else:
+        needed, have, unit = fewest_settings(data.ensemble, alpha), len(data), "settings"
+    if have >= needed:
+        return ""
+    return f"its error rate holds from about {math.ceil(needed / part):,} {unit} on. Measure more."

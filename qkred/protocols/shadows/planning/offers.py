@@ -1,0 +1,100 @@
+"""The rows of a plan for shadows."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from qkred.backends.base import Backend, Task
+from qkred.circuits.cliffords import sample_settings
+from qkred.circuits.ensembles import ENSEMBLES, ensemble_blocks
+from qkred.circuits.graph_form import graph_form
+from qkred.criteria.hankel import hankel_bound
+from qkred.criteria.reduction import reduction_bound
+from qkred.inference.options import AnalysisOptions
+from qkred.protocols.planning import TOO_SMALL, Inquiry, Offer, PlanOption, round_up
+from qkred.protocols.shadows.planning.power import PowerModel
+from qkred.protocols.shadows.schedule import ensemble_needs
+from qkred.protocols.shadows.snapshots.fit import fit_state
+from qkred.protocols.shadows.snapshots.units import clifford_shadow
+from qkred.records.settings import CliffordSettings
+from qkred.states.bipartite import BipartiteState
+
+_PILOT_SETTINGS = 300
+_PILOT_SHOTS = 1000
+
+
+def shadow_offers(inquiry: Inquiry) -> Iterator[Offer]:
+    """The witness and each odd order, for each ensemble."""
+    orders = inquiry.dense_orders()
+    for ensemble in ENSEMBLES:
+        backend = inquiry.open(ensemble_needs(inquiry.preparation, ensemble))
+        for option in _Setup(inquiry, backend, ensemble).options(orders):
+            # Global Cliffords must be trusted, so they have to be clearly cheaper. The witness wins a tie.
+            penalty = (2 if ensemble == "global" else 1) * (1 if option.method == "witness" else 1 + 1e-9)
+            yield Offer(option, {"ensemble": ensemble, "settings": option.settings}, penalty)
+    if backend.noisy and backend.rehearsal():
+        inquiry.warnings.append(
+            "Shadows are predicted under the backend's noise model. A real device is often noisier."
+        )
+    elif backend.noisy:
+        inquiry.warnings.append("Shadows are predicted without noise, as this backend has no noise model.")
+
+
+@dataclass(eq=False)
+class _Setup:
+    """One ensemble on one backend."""
+
+    inquiry: Inquiry
+    backend: Backend
+    ensemble: str
+
+    def options(self, orders: range) -> Iterator[PlanOption]:
+        inquiry, preparation, state = self.inquiry, self.inquiry.preparation, self._measured_state()
+        # A fit to a noisy pilot has errors of its own, which must not promise more than the state holds.
+        highest = min(preparation.max_bound, reduction_bound(preparation.state()), reduction_bound(state))
+        model = PowerModel(state, self.ensemble, inquiry.shots, inquiry.rng)
+
+        def sized(option: PlanOption) -> PlanOption:
+            if option.target is None:
+                return option
+            analysis = AnalysisOptions(order=option.order, method=option.method, confidence=inquiry.confidence)
+            need = model.need(option.target, analysis)
+            if math.isinf(need.settings):
+                return replace(option, note=TOO_SMALL)
+            settings = round_up(need.settings)
+            option = replace(option, settings=settings, shots=inquiry.shots, executions=settings * inquiry.shots)
+            return self._priced(replace(option, extrapolated=need.extrapolated))
+
+        witness = sized(inquiry.aimed(PlanOption("shadows", self.ensemble, "witness", 3, highest)))
+        while inquiry.target is None and witness.target and witness.target > 2 and not witness.is_practical:
+            witness = sized(PlanOption("shadows", self.ensemble, "witness", 3, highest, witness.target - 1))
+        yield witness
+        for order in orders:
+            reachable = min(highest, hankel_bound(state, order))
+            option = PlanOption("shadows", self.ensemble, "hankel", order, reachable, test=f"Hankel order {order}")
+            yield sized(inquiry.aimed(option))
+
+    def _measured_state(self) -> BipartiteState:
+        """The state as measured: under noise, a fit to a pilot run on a local copy of the device."""
+        preparation = self.inquiry.preparation
+        if not self.backend.noisy or not (simulator := self.backend.rehearsal()):
+            return preparation.padded_state()
+        task = Task("pilot", self._sample, _PILOT_SHOTS, int(self.inquiry.rng.integers(2**62)), None, preparation)
+        simulator.chunk_size(task.work, task.shots)  # refuses what is too large to simulate
+        result, sites = simulator.run(task), list(range(self._sample.bits))
+        shadow = clifford_shadow(result.measured or self._sample, result.outcomes, sites, len(preparation.a))
+        return fit_state(shadow).state
+
+    def _priced(self, option: PlanOption) -> PlanOption:
+        priced = self.inquiry.priced(option, self.backend, self._sample)
+        if priced.two_qubit_gates is None:
+            edges = graph_form(self._sample).adjacency().sum() / (2 * len(self._sample))
+            return replace(priced, two_qubit_gates=float(edges))
+        return priced
+
+    @cached_property
+    def _sample(self) -> CliffordSettings:
+        preparation = self.inquiry.preparation
+        blocks = ensemble_blocks(self.ensemble, len(preparation.a), len(preparation.b))
+        return sample_settings(blocks, _PILOT_SETTINGS, self.inquiry.rng)

@@ -1,0 +1,91 @@
+"""Shadows behind the interface of a protocol."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from qkred.backends.base import Backend
+from qkred.circuits.work import Needs, Work
+from qkred.inference.certificate import Certificate
+from qkred.inference.options import AnalysisOptions
+from qkred.preparation.load import Preparation
+from qkred.protocols.base import MeasuredPart, MeasurementProtocol, Schedule, StoredSchedule, Streams
+from qkred.protocols.calibration import Study
+from qkred.protocols.planning import Inquiry, Offer
+from qkred.protocols.shadows.analysis import CRITERIA, check_analysis
+from qkred.protocols.shadows.calibration import STUDY
+from qkred.protocols.shadows.certificate import certify_shadows
+from qkred.protocols.shadows.details import ShadowDetails
+from qkred.protocols.shadows.moments.higher_order import make_batches, reduction_moment_estimates
+from qkred.protocols.shadows.options import ShadowOptions
+from qkred.protocols.shadows.planning.offers import shadow_offers
+from qkred.protocols.shadows.schedule import draw_schedule, ensemble_needs, run_record, stored_settings
+from qkred.protocols.shadows.snapshots.units import independent_units, record_cut
+from qkred.protocols.shadows.thinning import thin_shadows
+from qkred.protocols.thinning import Thinning
+from qkred.records.provenance import Provenance
+from qkred.records.shadow import ShadowRecord
+from qkred.states.cut import Sites
+from qkred.support.checks import MAX_QUBITS
+from qkred.support.errors import InputError
+
+_MAX_RECORD_ENTRIES = 5 * 10**8
+
+
+class Shadows(MeasurementProtocol[ShadowRecord, ShadowOptions]):
+    """Random settings, from which moments are estimated and a witness is learned."""
+
+    name = "shadows"
+    record_type, details_type, options_type = ShadowRecord, ShadowDetails, ShadowOptions
+    criteria = CRITERIA
+    most_qubits = MAX_QUBITS
+    auxiliary_parts = ("marginal",)
+
+    def needs(self, preparation: Preparation, options: ShadowOptions) -> Needs:
+        dimension = 2 ** len(preparation.a + preparation.b)
+        check_analysis(options, dimension, options.until is not None)
+        if (entries := options.settings * min(options.shots_each(), dimension)) > _MAX_RECORD_ENTRIES:
+            raise InputError(
+                f"The outcomes could fill {16 * entries / 1e9:.0f} GB of memory. Use fewer settings or shots."
+            )
+        return ensemble_needs(preparation, options.ensemble, bool(options.marginal_settings))
+
+    def schedule(
+        self, preparation: Preparation, options: ShadowOptions, backend: Backend, streams: Streams
+    ) -> Schedule:
+        return draw_schedule(preparation, options, backend, streams)
+
+    def restore(self, stored: StoredSchedule) -> Mapping[str, Work]:
+        return stored_settings(stored)
+
+    def record(
+        self, stored: StoredSchedule, measured: Mapping[str, MeasuredPart], provenance: Provenance
+    ) -> ShadowRecord:
+        return run_record(stored, measured, provenance)
+
+    def certify(self, record: ShadowRecord, options: AnalysisOptions, a: Sites, b: Sites) -> Certificate:
+        return certify_shadows(record, options, a, b)
+
+    def moments(
+        self, record: ShadowRecord, k: int, side: str, options: AnalysisOptions, a: Sites, b: Sites
+    ) -> tuple[np.ndarray, np.ndarray]:
+        order, (data, _) = options.order, independent_units(record, record_cut(record, a, b))
+        check_analysis(options, data.ensemble.size)
+        if len(data) <= order:
+            raise InputError(
+                f"Order {order} needs more than {order} independent settings. Use a lower order or more data."
+            )
+        estimates = reduction_moment_estimates(make_batches(data, order), k, side, order)
+        return estimates.values, estimates.covariance
+
+    def thinning(self, record: ShadowRecord, certificate: Certificate) -> Thinning:
+        return thin_shadows(record, ShadowDetails.of(certificate.details))
+
+    def offers(self, inquiry: Inquiry) -> Iterator[Offer]:
+        return shadow_offers(inquiry)
+
+    def study(self) -> Study:
+        return STUDY
+
+
+SHADOWS = Shadows()

@@ -1,0 +1,50 @@
+"""What a run would cost, to show before anything is spent."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+_HEADROOM = 1.5
+
+
+@dataclass(frozen=True)
+class Quote:
+    """What a run, or a part of one, would take. Gate counts are means over circuits, and None where unknown.
+
+    Attributes:
+        remote: Whether the jobs go to a service that charges for them.
+        qpu_seconds: An estimate. With early stopping, it is for the whole budget.
+        details: What the backend chose, such as the physical qubits.
+    """
+
+    backend: str
+    remote: bool
+    jobs: int
+    executions: int
+    qpu_seconds: float | None = None
+    depth: float | None = None
+    two_qubit_gates: float | None = None
+    max_qpu_seconds: float | None = None
+    warnings: tuple[str, ...] = ()
+    details: Mapping[str, Any] = field(default_factory=dict)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every field, as JSON values."""
+        return asdict(self)
+
+    def _repr_html_(self) -> str:
+        from qkred.report.cards import quote_card
+
+        return quote_card(self.to_dict())
+
+
+def cap_warnings(estimate: float | None, available: float | None) -> tuple[str, ...]:
+    """What to know before spending, if the cap leaves little room."""
+    if estimate is None or available is None or _HEADROOM * estimate <= available:
+        return ()
+    if estimate > available:
+        return (f"The estimate exceeds the {max(available, 0):.4g} QPU seconds that the spending cap allows.",)
+    return (
+        "The spending cap is close to the estimate. A job that passes its share of the cap is stopped and charged, "
+        f"and returns nothing. A cap of at least {_HEADROOM:g} times the estimate is safer.",
+    )
