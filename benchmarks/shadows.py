@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import qkred
+from benchmarks.rows import ratio
 from qkred.frames.sampling import sample_outcomes
 from qkred.records.provenance import Provenance
 
@@ -86,3 +87,41 @@ def start_up():
         command.insert(1, "-Ximporttime")
         imports = subprocess.run([*command, "analyze", Path(folder, "run")], capture_output=True, text=True, check=True)
     return seconds, "qiskit" in imports.stderr
+
+
+def scaling():
+    (small, small_memory), (large, large_memory) = (analysis_of(6, count, 1) for count in (10**5, 10**6))
+    found = (
+        f"{small:.3g} s to {large:.3g} s: {large / small:.1f}×; {small_memory / 1e6:.0f} to {large_memory / 1e6:.0f} MB"
+    )
+    return (
+        "10⁵ to 10⁶ settings, 6 qubits",
+        found,
+        "11×; flat",
+        large <= 11 * small and large_memory <= 1.5 * small_memory,
+    )
+
+
+def limits(qubits, seconds, gigabytes):
+    def row():
+        took, memory = analysis_of(qubits, 10**4, 100)
+        found, met = f"{took:.3g} s, {memory / 1e9:.2f} GB", took < seconds and memory < gigabytes * 1e9
+        return f"10⁴ settings, {qubits} qubits, analysed", found, f"{seconds} s, {gigabytes} GB", met
+
+    return row
+
+
+def start_up_row():
+    seconds, imports_qiskit = start_up()
+    found = f"{seconds:.2f} s; analyze {'imports' if imports_qiskit else 'does not import'} Qiskit"
+    return "qkred --help", found, "0.3 s; no Qiskit", seconds < 0.3 and not imports_qiskit
+
+
+BENCHMARKS = {
+    "pennylane": ratio("Hankel certificate, 2000 Pauli snapshots of 8 qubits", against_pennylane, 30),
+    "aer": ratio("10⁴ global settings of 6 qubits on Aer", against_plain_aer, 4),
+    "scaling": scaling,
+    "8-qubits": limits(8, 5, 1),
+    "12-qubits": limits(12, 300, 8),
+    "start-up": start_up_row,
+}

@@ -8,6 +8,7 @@ import time
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from benchmarks.rows import ratio
 from qkred.criteria.hankel import hankel_matrix
 from qkred.studies.paper.sampled import STUDIES
 from qkred.studies.sweep import StateBatch, Sweep, count_detections
@@ -53,3 +54,6 @@ if __name__ == "__main__":
         print(
             f"{benchmark.__name__}: {our_seconds:.3g} s against {peer_seconds:.3g} s, {peer_seconds / our_seconds:.0f}×"
         )
+
+
+BENCHMARKS = {"table-2": ratio("Table 2, a state", table_2, 300), "table-5": ratio("Table 5, a state", table_5, 10)}

@@ -23,7 +23,8 @@ class TaskResult:
     """The raw outcomes of a task, one row for each circuit. `Task.result` makes one from counts.
 
     `measured` says what each raw bit measured, if the compiled circuits use other generators of the task's groups.
-    `details` holds JSON values worth keeping, such as "qpu_seconds", the time used.
+    `details` holds JSON values worth keeping, such as "qpu_seconds", the time used. For settings, "twirled" says that
+    their two-qubit gates were Pauli-twirled, and "joined" lists the sets of sites that those gates connected.
     """
 
     outcomes: Outcomes
@@ -114,6 +115,15 @@ class Cost:
     two_qubit_gates: float | None = None
 
 
+@dataclass(frozen=True)
+class Chip:
+    """A device's qubits and working couplers, and the qubit on which each site of A and then B is read out."""
+
+    qubits: int
+    couplers: tuple[tuple[int, int], ...]
+    sites: tuple[int, ...]
+
+
 class Backend:
     """A place to run circuits. To use your own, subclass this and pass an instance as `backend`.
 
@@ -167,6 +177,10 @@ class Backend:
     def save(self) -> tuple[dict[str, Any], dict[str, bytes]]:
         """JSON values and named files from which another process rebuilds this backend. Never a credential."""
         return {"kind": "own", "provider": "foreign"}, {}
+
+    def chip(self) -> Chip | None:
+        """The layout of a device, for a map."""
+        return None
 
     def rehearsal(self) -> "Backend | None":
         """A simulator with this backend's noise that costs nothing to run, if there is one."""

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
+from qkred.circuits.local import LocalSettings
 from qkred.preparation.load import Preparation
 from qkred.records.outcomes import Outcomes
 from qkred.records.settings import CliffordSettings
@@ -52,7 +53,7 @@ class WholeCircuits(ABC):
         raise InputError("The backend ideal runs no circuits, and has no formula for these. Use aer.")
 
 
-Work = CliffordSettings | WholeCircuits
+Work = CliffordSettings | LocalSettings | WholeCircuits
 """Settings are measured on the qubits of A then B (or of A alone, if they are that narrow) after one preparation."""
 
 Line = tuple[tuple[int, ...], ...]

@@ -18,7 +18,9 @@ if TYPE_CHECKING:
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 
 RunDirectory = Annotated[str, typer.Argument(metavar="DIR", help="The --out of a run.")]
-DataSource = Annotated[str, typer.Argument(metavar="DIR_OR_FILE", help="A run directory, or a file of measurements.")]
+DataSource = Annotated[
+    list[str], typer.Argument(metavar="DIR_OR_FILE...", help="A run directory, or files of measurements.")
+]
 Workers = Annotated[int | None, typer.Option("--workers", help="Local processes. Default: one a core.")]
 Scheduler = Annotated[str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler.")]
 Order = Annotated[int | None, typer.Option("--order", help="The highest moment order. Default: 3.")]

@@ -1,6 +1,8 @@
 """Certify data that already exists: a run directory, a file from elsewhere, or a record in memory."""
 
 import os
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,8 @@ from qkred.experiments.requests import AnalysisRequest
 from qkred.inference.certificate import Certificate
 from qkred.inference.options import AnalysisOptions
 from qkred.protocols.registry import all_protocols, certify_record, check_method, protocol_for
+from qkred.records.balancing.balance import balanced
+from qkred.records.balancing.options import BalancingOptions
 from qkred.records.importing import as_record
 from qkred.records.options import ReadingOptions
 from qkred.records.readers.detect import read_record
@@ -42,18 +46,32 @@ def measured_moments(
     return protocol_for(record, options, a, b).moments(record, k, side, options, a, b)
 
 
+def source_paths(source: Any) -> list[Path]:
+    """The files or the directory that `source` names; none if it is data in memory."""
+    listed = source if isinstance(source, list | tuple) else [source]
+    if not listed or not all(isinstance(each, str | os.PathLike) for each in listed):
+        return []
+    return [Path(os.path.expanduser(each)) for each in listed]
+
+
 def load_source(request: AnalysisRequest) -> tuple[Any, AnalysisOptions]:
     """The record in the request's source, and the options that were given over those that come with it."""
-    source, given, reading = request.source, AnalysisOptions.given_in(request), ReadingOptions.given_in(request)
     check_method(request.method)  # a bad argument should not wait for a large file
-    if not isinstance(source, str | os.PathLike):
+    record, own = _read(request.source, ReadingOptions.given_in(request))
+    if corrections := BalancingOptions.given_in(request):
+        record = balanced(record, **corrections)
+    if request.target is not None:
+        record = replace(record, provenance=replace(record.provenance, target=request.target))
+    return record, AnalysisOptions(**own | AnalysisOptions.given_in(request))
+
+
+def _read(source: Any, reading: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    if not (paths := source_paths(source)):
         owner = next((each for each in all_protocols() if isinstance(source, each.record_type)), None)
-        if owner is None or reading:
-            return as_record(source, **reading), AnalysisOptions(**given)
-        return source, AnalysisOptions(**owner.own_options(source) | given)
-    if not (is_run(source) or os.path.isdir(source)):
-        return read_record(source, **reading), AnalysisOptions(**given)
+        return (as_record(source, **reading), {}) if owner is None or reading else (source, owner.own_options(source))
+    if len(paths) > 1 or not (is_run(paths[0]) or os.path.isdir(paths[0])):
+        return read_record(source[0] if isinstance(source, list | tuple) and len(paths) == 1 else source, **reading), {}
     if reading:
         raise InputError(f"A run directory describes itself. Leave {' and '.join(reading)} out.")
-    run = read_run(source)
-    return run.record, AnalysisOptions(**run.options | given)
+    run = read_run(paths[0])
+    return run.record, run.options

@@ -8,6 +8,7 @@ from qkred.backends.opening.options import BackendChoice
 from qkred.inference.options import MAX_ORDER, AnalysisOptions, ConfidenceOption
 from qkred.preparation.options import StateOptions
 from qkred.protocols.options import DEFAULT_SHOTS, MAX_SHOTS
+from qkred.records.balancing.options import BalancingOptions
 from qkred.records.options import ReadingOptions
 from qkred.states.options import CutOptions
 from qkred.support.checks import between
@@ -15,10 +16,16 @@ from qkred.support.options import Option
 
 
 @dataclass
-class AnalysisRequest(CutOptions, AnalysisOptions, ReadingOptions):
+class AnalysisRequest(CutOptions, AnalysisOptions, ReadingOptions, BalancingOptions):
     """Measured data, and how to read and analyse them."""
 
     source: Any
+    _: KW_ONLY
+    target: Option[Any] = Option(
+        None,
+        "The state that the data were meant to show. It steers the choice of a test, and is never trusted.",
+        metavar="STATE",
+    )
 
 
 @dataclass

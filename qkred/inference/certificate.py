@@ -6,6 +6,8 @@ from dataclasses import asdict, dataclass, field
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
+from qkred.inference.bounds import bound_text
+
 if TYPE_CHECKING:
     from qkred.inference.witness import LearnedWitness
 
@@ -86,6 +88,10 @@ class Certificate:
         advice: Whether more data is likely to raise the bound.
         details: JSON values that describe the data and the analysis: the serialised form of the protocol's `Details`.
         witness: The learned witness behind the highest k that a witness rejected, if any.
+        tolerance: The largest measurement error at which the bound stands; for a bound above 64, at which half of it
+            does. The error is the total variation distance of each setting's outcomes from those of an ideal
+            measurement. It is 1 for a bound of 1, and None where no test behind the bound can pay for an error.
+        measurement_error: The error that the bound has already paid for.
     """
 
     schmidt_number_at_least: int
@@ -100,15 +106,24 @@ class Certificate:
     advice: str = ""
     details: Mapping[str, Any] = field(default_factory=dict)
     witness: "LearnedWitness | None" = field(default=None, compare=False)
+    tolerance: float | None = None
+    measurement_error: float = 0.0
+
+    @property
+    def ebits(self) -> float:
+        """log₂ of the bound."""
+        return math.log2(self.schmidt_number_at_least)
 
     @property
     def headline(self) -> str:
         """The claim in one line."""
-        return f"Schmidt number ≥ {self.schmidt_number_at_least} at {100 * self.confidence:.12g}% confidence"
+        bound = bound_text(self.schmidt_number_at_least, with_ebits=True)
+        return f"Schmidt number ≥ {bound} at {100 * self.confidence:.12g}% confidence"
 
     def to_dict(self) -> dict[str, Any]:
         """Every field but the witness, as JSON values. A number that the data cannot give is None."""
         fields = {name: value for name, value in vars(self).items() if name != "witness"}
+        fields["ebits"] = self.ebits
         fields["moments"] = {name: asdict(estimate) for name, estimate in self.moments.items()}
         fields["tests"] = [asdict(test) | {"rejected": test.rejected} for test in self.tests]
         return _plain(fields)

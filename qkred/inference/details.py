@@ -60,6 +60,10 @@ class Details(BaseModel):
         """The fields that were set, as JSON values."""
         return self.model_dump(exclude_unset=True)
 
+    def findings(self) -> list[str]:
+        """Sentences on what else was shown at the same confidence, such as a fidelity. They stand under the claim."""
+        return []
+
     def summary(self) -> list[str]:
         """The kind and the amount of data, as the parts of one line."""
         sizes = {"settings": self.settings, "shots in all": self.total_shots}

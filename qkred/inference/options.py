@@ -1,9 +1,18 @@
 """The choices that shape an analysis."""
 
 from dataclasses import dataclass
+from numbers import Real
 
 from qkred.support.checks import among, between, confidence_level
+from qkred.support.errors import InputError
 from qkred.support.options import Option, Options
+
+
+def _error_size(name: str, value: object) -> float:
+    if isinstance(value, Real) and not isinstance(value, bool) and 0 <= float(value) <= 1:
+        return float(value)
+    raise InputError(f"{name} is {value!r}; give a total variation distance from 0 to 1, such as 0.01.")
+
 
 GUARANTEES = ("any", "finite-sample", "asymptotic")
 MAX_ORDER = 15
@@ -28,4 +37,9 @@ class AnalysisOptions(ConfidenceOption):
     )
     guarantee: Option[str] = Option(
         "any", "finite-sample or asymptotic, to count only tests of that kind.", among(GUARANTEES)
+    )
+    measurement_error: Option[float] = Option(
+        0.0,
+        "Pay for measurements whose outcomes, in each setting, are off by up to this total variation distance.",
+        _error_size,
     )

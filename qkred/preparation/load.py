@@ -36,6 +36,8 @@ class Preparation:
         labels: The user's number for each qubit of `circuit`.
         dims: The true dimensions, before a qudit is padded into qubits.
         notices: Sentences that say what was assumed or dropped.
+        declared_qubits: The width of the user's circuit, idle qubits included; 0 if not known.
+        compiled: The user's circuit came from a compiler, so its labels are the qubits of some device.
     """
 
     source: "QuantumCircuit | BipartiteState"
@@ -45,6 +47,8 @@ class Preparation:
     dims: tuple[int, int]
     name: str
     notices: tuple[str, ...] = ()
+    declared_qubits: int = 0
+    compiled: bool = False
 
     @property
     def num_qubits(self) -> int:
@@ -194,9 +198,10 @@ def _from_circuit(circuit: "QuantumCircuit", name: str, a: Sites, b: Sites, dims
     sizes = (2 ** len(cut.a), 2 ** len(cut.b))
     if dims is not None and parse_dims(dims) != sizes:
         raise InputError(f"A circuit is cut by qubits, and dims {dims!r} does not fit its cut. Use a and b instead.")
+    width, compiled = circuit.num_qubits, circuit.layout is not None
     circuit, labels, notices = clean_circuit(circuit, cut.a + cut.b)
     side_a, side_b = (tuple(map(labels.index, side)) for side in (cut.a, cut.b))
-    return Preparation(circuit, side_a, side_b, labels, sizes, name, cut.notices + notices)
+    return Preparation(circuit, side_a, side_b, labels, sizes, name, cut.notices + notices, width, compiled)
 
 
 def _from_qiskit_state(state: Any, a: Sites, b: Sites, dims: GivenDims) -> Preparation:

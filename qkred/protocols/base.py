@@ -91,19 +91,21 @@ class Analyser(ABC, Generic[Data]):
     Attributes:
         record_type, details_type: The types of its data, and of what its certificates say about them.
         criteria: Its criteria by name.
+        precedence: Where several would accept a record, the lowest number gets it.
     """
 
     name: str
     record_type: type[Any]
     details_type: type[Details] = Details
     criteria: dict[str, Criterion[Any]]
+    precedence = 50
 
     @abstractmethod
     def certify(self, record: Data, options: AnalysisOptions, a: Sites, b: Sites) -> Certificate:
         """The certificate of a cut; of the record's own if `a` and `b` are None."""
 
     def accepts(self, record: Any, options: AnalysisOptions, a: Sites, b: Sites) -> bool:
-        """Whether this protocol should analyse the record."""
+        """Whether this protocol should analyse the record. To decline with a reason, it raises `InputError`."""
         return isinstance(record, self.record_type)
 
     def own_options(self, record: Data) -> dict[str, Any]:
@@ -124,9 +126,9 @@ class Analyser(ABC, Generic[Data]):
         """The protocol's own sections of the report."""
         return []
 
-    def study(self) -> Study | None:
-        """The protocol's part of the calibration study."""
-        return None
+    def studies(self) -> list[Study]:
+        """The protocol's parts of the calibration study."""
+        return []
 
 
 class MeasurementProtocol(Analyser[Data], Generic[Data, Own]):
@@ -157,6 +159,10 @@ class MeasurementProtocol(Analyser[Data], Generic[Data, Own]):
     @abstractmethod
     def record(self, stored: StoredSchedule, measured: Mapping[str, MeasuredPart], provenance: Provenance) -> Data:
         """The record of the parts that have outcomes."""
+
+    def volunteer(self, preparation: Preparation, given: Mapping[str, Any]) -> dict[str, Any] | None:
+        """None, or the options with which it would take a run for which the user gave only these `ProtocolOptions`."""
+        return None
 
     def offers(self, inquiry: Inquiry) -> Iterator[Offer]:
         """The protocol's rows of a plan. It raises `InputError` for a state that it cannot plan for."""

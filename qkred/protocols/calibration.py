@@ -31,6 +31,9 @@ class CalibrationCase:
         design: "global", "party", "pauli", "haar", "table" (all Pauli bases) or "permutation".
         settings: Not used by the last two designs.
         methods: Values of `method`, or "finite-sample" for `auto` with that guarantee.
+        fault: What is wrong with the measurement or the source, in words that the design's protocol knows.
+        confidence: Of this case, if not that of the study.
+        trial_share: The part of the study's trials that a slow case gets.
     """
 
     state: str
@@ -41,14 +44,25 @@ class CalibrationCase:
     order: int = 3
     methods: tuple[str, ...] = ("hankel", "witness", "auto", "finite-sample")
     marginal_settings: int = 0
+    fault: str = ""
+    confidence: float | None = None
+    trial_share: float = 1.0
 
 
 @dataclass(frozen=True)
 class Trial:
-    """One simulated experiment: its shots in all, and the bound from each of the case's methods."""
+    """One simulated experiment: its shots in all, and the bound from each of the case's methods.
+
+    Attributes:
+        could_fail: For each method, whether other outcomes could have given too high a bound. They could not if the
+            dimensions allow no more than the truth, or if the tests declined. None means that all could.
+        excused: For each method, whether the certificate warned of the case's fault, or has a tolerance below its size.
+    """
 
     shots: int
     bounds: list[int]
+    could_fail: list[bool] | None = None
+    excused: list[bool] | None = None
 
 
 @dataclass(frozen=True)

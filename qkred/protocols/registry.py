@@ -1,10 +1,14 @@
-"""The protocols by name. This is the only place outside their folders that names them.
+"""The protocols by name. Each folder beside this file whose `protocol.py` holds a `PROTOCOL` is one.
 
-A protocol is imported when it is first asked for, so this module is cheap to import.
+They are imported when one is first asked for, so this module is cheap to import.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from pkgutil import resolve_name
+from functools import cache
+from importlib import import_module
+from importlib.util import find_spec
+from pkgutil import iter_modules
 from typing import TYPE_CHECKING, Any
 
 from qkred.inference.options import AnalysisOptions
@@ -17,24 +21,33 @@ from qkred.support.options import Option
 if TYPE_CHECKING:
     from qkred.inference.certificate import Certificate
     from qkred.inference.criterion import Criterion
+    from qkred.preparation.load import Preparation
     from qkred.protocols.base import Analyser, MeasurementProtocol
 
-_protocols: "dict[str, str | Analyser[Any]]" = {
-    "shadows": "qkred.protocols.shadows.protocol:SHADOWS",
-    "permutation": "qkred.protocols.permutation.protocol:PERMUTATION",
-}
+DEFAULT_PROTOCOL = "shadows"
 
 
 @dataclass(kw_only=True)
 class ProtocolOptions(ShadowOptions):
     """The choice of a protocol, and the options of all that are built in."""
 
-    protocol: Option[str] = Option("shadows", "shadows or permutation.")
+    protocol: Option[str] = Option(
+        DEFAULT_PROTOCOL,
+        "shadows, target or permutation. Default: shadows, but past 12 qubits target for a Clifford circuit.",
+    )
+
+
+@cache
+def _known() -> "dict[str, Analyser[Any]]":
+    home = import_module(__name__.rpartition(".")[0])
+    folders = (each.name for each in iter_modules(home.__path__, f"{home.__name__}.") if each.ispkg)
+    found = (import_module(f"{folder}.protocol").PROTOCOL for folder in folders if find_spec(f"{folder}.protocol"))
+    return {protocol.name: protocol for protocol in found}
 
 
 def register_protocol(protocol: "Analyser[Any]") -> None:
-    """Make a protocol known under its name."""
-    _protocols[protocol.name] = protocol
+    """Make a protocol from outside known under its name."""
+    _known()[protocol.name] = protocol
 
 
 def register_criterion(protocol: str, criterion: "Criterion[Any]") -> None:
@@ -44,13 +57,12 @@ def register_criterion(protocol: str, criterion: "Criterion[Any]") -> None:
 
 def find_analyser(name: object) -> "Analyser[Any]":
     """The protocol of this name, whether or not qkred can run it."""
-    entry = _protocols[one_of("protocol", name, _protocols)]
-    return resolve_name(entry) if isinstance(entry, str) else entry
+    return _known()[one_of("protocol", name, _known())]
 
 
 def all_protocols() -> "list[Analyser[Any]]":
     """Every protocol, in the order in which they are asked to analyse a record."""
-    return [find_analyser(name) for name in _protocols]
+    return sorted(_known().values(), key=lambda protocol: protocol.precedence)
 
 
 def runnable_protocols() -> "dict[str, MeasurementProtocol[Any, Any]]":
@@ -66,6 +78,16 @@ def find_protocol(name: object) -> "MeasurementProtocol[Any, Any]":
     return protocols[one_of("protocol", name, protocols)]
 
 
+def choose_protocol(preparation: "Preparation", given: Mapping[str, Any]) -> dict[str, Any]:
+    """The `ProtocolOptions` to add to those `given`: a protocol if none is named, and what it would rather use."""
+    named = given.get("protocol")
+    others = [each for each in runnable_protocols().values() if each.name != DEFAULT_PROTOCOL]
+    for protocol in [find_protocol(named)] if named else [*others, find_protocol(DEFAULT_PROTOCOL)]:
+        if (own := protocol.volunteer(preparation, given)) is not None:
+            return own | ({} if named or protocol.name == DEFAULT_PROTOCOL else {"protocol": protocol.name})
+    return {}
+
+
 def check_method(method: object) -> None:
     """Refuse a `method` that no protocol has. Each protocol refuses those that it lacks."""
     one_of("method", method, ["auto", *dict.fromkeys(name for each in all_protocols() for name in each.criteria)])
@@ -73,10 +95,15 @@ def check_method(method: object) -> None:
 
 def protocol_for(record: Any, options: AnalysisOptions, a: Sites = None, b: Sites = None) -> "Analyser[Any]":
     """The first protocol that accepts the record for this analysis."""
+    objections = []
     for protocol in all_protocols():
-        if protocol.accepts(record, options, a, b):
-            return protocol
-    raise InputError(f"No protocol analyses a {type(record).__name__}. Give a run directory, a file or a record.")
+        try:
+            if protocol.accepts(record, options, a, b):
+                return protocol
+        except InputError as objection:
+            objections.append(str(objection))
+    unknown = f"No protocol analyses a {type(record).__name__}. Give a run directory, a file or a record."
+    raise InputError(" ".join(dict.fromkeys(objections)) or unknown)
 
 
 def certify_record(record: Any, options: AnalysisOptions, a: Sites = None, b: Sites = None) -> "Certificate":

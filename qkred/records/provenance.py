@@ -17,6 +17,11 @@ class Provenance:
             matrix supports.
         notices: Sentences for the certificate's warnings, such as a dropped measurement or a partial run.
         details: JSON values that describe the source: backend, qubits, gate counts, seed, file name.
+        twirled: Every two-qubit gate of the measurement was Pauli-twirled.
+        joined: The sets of sites, in the user's numbers, that two-qubit gates of the measurement connected, directly or
+            by routing. None if that is not known.
+        balanced: What was done to make imported outcomes unbiased: "readout_errors", "efficiencies" or both.
+        target: The state that imported data were meant to show, as the user gave it. It only ever steers a test.
     """
 
     drawn_by_qkred: bool = False
@@ -24,3 +29,7 @@ class Provenance:
     max_bound: int | None = None
     notices: tuple[str, ...] = ()
     details: Mapping[str, Any] = field(default_factory=dict)
+    twirled: bool = False
+    joined: tuple[tuple[int, ...], ...] | None = None
+    balanced: tuple[str, ...] = ()
+    target: Any = None

@@ -1,7 +1,7 @@
 """The commands that repeat an analysis or a run."""
 
 import shlex
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,12 +18,16 @@ class Recipe:
     code: str
 
 
-def analysis_recipe(path: str | None, arguments: Mapping[str, Any]) -> Recipe:
-    """Repeat an analysis of the data at `path`, as seen from the report's directory, or of data in memory."""
-    if path is None:
-        purpose = "To repeat the analysis in Python, with the same data as record:"
-        return Recipe(purpose, _python_call("analyze", ["record"], arguments))
-    return Recipe("To repeat the analysis, in the directory of this page:", shell_command("analyze", path, arguments))
+def analysis_recipe(paths: Sequence[str], arguments: Mapping[str, Any]) -> Recipe:
+    """Repeat an analysis of the data at `paths`, as seen from the report's directory, or of data in memory."""
+    objects = [name for name, value in arguments.items() if not _is_plain(value)]
+    plain = {name: value for name, value in arguments.items() if name not in objects}
+    if paths and not objects:
+        return Recipe("To repeat the analysis, in the directory of this page:", shell_command("analyze", paths, plain))
+    source = repr(paths[0] if len(paths) == 1 else list(paths)) if paths else "record"
+    same = " and ".join(["data as record"] * (not paths) + objects)
+    given = [source, *(f"{name}={name}" for name in objects)]
+    return Recipe(f"To repeat the analysis in Python, with the same {same}:", _python_call("analyze", given, plain))
 
 
 def run_recipe(details: Details) -> Recipe:
@@ -47,20 +51,27 @@ def run_recipe(details: Details) -> Recipe:
     return Recipe(purpose, _python_call("certify", given, arguments))
 
 
-def shell_command(name: str, subject: str, arguments: Mapping[str, Any]) -> str:
+def shell_command(name: str, subject: str | Sequence[str], arguments: Mapping[str, Any]) -> str:
     """The command line that gives `arguments` as flags.
 
     >>> shell_command("run", "-my state.qasm", {"a": [0, 2], "b": None, "dynamical_decoupling": False})
     "qkred run './-my state.qasm' --a 0,2 --no-dynamical-decoupling"
     """
-    words = ["qkred", name, f"./{subject}" if subject.startswith("-") else subject]
+    subjects = [subject] if isinstance(subject, str) else subject
+    words = ["qkred", name, *(f"./{each}" if each.startswith("-") else each for each in subjects)]
     for key, value in arguments.items():
         flag = key.replace("_", "-")
         if isinstance(value, bool):
             words.append(f"--{flag}" if value else f"--no-{flag}")
         elif value is not None:
-            words += [f"--{flag}", ",".join(map(str, value)) if isinstance(value, list) else str(value)]
+            words += [f"--{flag}", ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)]
     return shlex.join(words)
+
+
+def _is_plain(value: Any) -> bool:
+    """Whether a flag can give the value."""
+    items = value if isinstance(value, list | tuple) else [value]
+    return all(item is None or isinstance(item, str | int | float) for item in items)
 
 
 def _python_call(name: str, given: list[str], arguments: Mapping[str, Any]) -> str:

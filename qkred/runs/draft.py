@@ -21,7 +21,7 @@ from qkred.preparation.load import Preparation, load_preparation
 from qkred.preparation.options import StateOptions
 from qkred.preparation.storage import save_preparation
 from qkred.protocols.base import MeasurementProtocol
-from qkred.protocols.registry import ProtocolOptions, find_protocol
+from qkred.protocols.registry import ProtocolOptions, choose_protocol, find_protocol
 from qkred.runs.quote import Quote, cap_warnings
 from qkred.runs.request import Request
 from qkred.runs.storage.directory import Run
@@ -50,9 +50,12 @@ def draft_run(request: Request) -> Draft:
         raise InputError(f"{request.state} is no state. Give an experiment to run_experiment, a profile as backend.")
     if request.out is not None:
         check_unused(request.out)
-    protocol, place = find_protocol(request.protocol), apply_profile(BackendOptions.within(request))
-    options = protocol.options_type.within(request)
+    place = apply_profile(BackendOptions.within(request))
     preparation = load_preparation(request.state, **StateOptions.values_in(request))
+    chosen = choose_protocol(preparation, ProtocolOptions.given_in(request))
+    protocol = find_protocol(chosen.get("protocol", request.protocol))
+    adjusted = {name: value for name, value in chosen.items() if name != "protocol"}
+    options = protocol.options_type(**protocol.options_type.given_in(request) | adjusted)
     preparation.check_size(protocol.most_qubits)
     needs = protocol.needs(preparation, options)
     if request.until is not None and request.until > preparation.max_bound:
@@ -77,7 +80,8 @@ def draft_run(request: Request) -> Draft:
     for folder, contents in (("preparation", state_files), ("backend", backend_files)):
         files |= {f"{folder}/{name}": content for name, content in contents.items()}
     about = dict(backend.describe())
-    notices = (*preparation.notices, *_ignored(request, protocol), *schedule.notices, *about.pop("notices", ()))
+    notices = (*preparation.notices, *_choice(chosen, preparation), *_ignored(request, protocol), *schedule.notices)
+    notices += tuple(about.pop("notices", ()))
     own = {"protocol": protocol.name} | protocol.options_type.values_in(options) | dict(schedule.arguments)
     details = Details.of(
         {name: value for name, value in about.items() if name not in _BILLING},
@@ -112,6 +116,14 @@ def draft_run(request: Request) -> Draft:
         notices += cap_warnings(cost.qpu_seconds, cap)
     quote = Quote(backend.name, backend.remote, **asdict(cost), max_qpu_seconds=cap, warnings=notices, details=about)
     return Draft(Run.create(Store(), manifest, files, preparation), backend, quote)
+
+
+def _choice(chosen: dict[str, Any], preparation: Preparation) -> tuple[str, ...]:
+    """A notice of what was chosen in place of the usual default."""
+    listed = " and the ".join(f"{name} {value}" for name, value in chosen.items())
+    return (
+        (f"A and B hold {len(preparation.a + preparation.b)} qubits, so qkred chose the {listed}.",) if chosen else ()
+    )
 
 
 def _ignored(request: Request, protocol: MeasurementProtocol[Any, Any]) -> tuple[str, ...]:

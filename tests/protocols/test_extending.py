@@ -104,7 +104,8 @@ class Toy(MeasurementProtocol):
 
 @pytest.fixture
 def fresh_registry(monkeypatch):
-    monkeypatch.setattr(registry, "_protocols", dict(registry._protocols))
+    known = dict(registry._known())
+    monkeypatch.setattr(registry, "_known", lambda: known)
     before = {each: dict(each.criteria) for each in registry.all_protocols()}
     yield
     for each, criteria in before.items():
@@ -143,7 +144,7 @@ def test_a_protocol_owns_its_limit_and_its_options(fresh_registry):
 def test_a_run_of_an_unknown_protocol_says_so(fresh_registry, tmp_path):
     registry.register_protocol(Toy())
     qkred.certify(bell(), protocol="toy", out=tmp_path)
-    del registry._protocols["toy"]
+    del registry._known()["toy"]
     with pytest.raises(qkred.InputError, match="'toy', which this qkred lacks"):
         qkred.analyze(tmp_path)
 

@@ -68,7 +68,7 @@ def edit_manifest(run, **fields):
     [
         (lambda run: (run / "run.json").write_text("{"), "run.json is damaged"),
         (lambda run: (run / "run.json").write_text("[]"), "run.json is damaged"),
-        (lambda run: edit_manifest(run, version=2), "Upgrade"),
+        (lambda run: edit_manifest(run, version=99), "Upgrade"),
         (lambda run: edit_manifest(run, chunks=[{"part": "settings"}]), "chunks.0.start"),
         (lambda run: edit_manifest(run, files={"../other": ""}), "run.json is damaged"),
         (lambda run: (run / "settings.npz").unlink(), "Cannot read"),

@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 from qiskit import qpy
 
-from qkred.backends.base import Backend, Cost, Task
+from qkred.backends.base import Backend, Chip, Cost, Task
 from qkred.backends.device.compiler import Compiler, check_instructions, is_sweep
 from qkred.backends.device.options import DeviceOptions
 from qkred.backends.device.placement import Placement
 from qkred.backends.device.snapshot import CALIBRATION_FILE, dump_target
-from qkred.circuits.work import Work
-from qkred.records.settings import CliffordSettings
+from qkred.circuits.work import WholeCircuits, Work
 from qkred.support.errors import InputError
 
 # IBM's documented limits for one job.
@@ -97,6 +96,10 @@ class DeviceBackend(Backend):
         """The qubits in use and the size of the compiled preparation."""
         return self.compiler.describe()
 
+    def chip(self) -> Chip | None:
+        """The device's couplers, and where the sites lie."""
+        return self.compiler.chip()
+
     def save(self) -> tuple[dict[str, Any], dict[str, bytes]]:
         """The options, calibration data and compiled preparation, so that later jobs measure the same state."""
         values = {
@@ -117,8 +120,8 @@ class DeviceBackend(Backend):
 
     def _measure(self, work: Work) -> _Size:
         """Random settings of one kind are alike, so a sample of them stands for all."""
-        kind = work.blocks if isinstance(work, CliffordSettings) else work
-        sample = work[:_SETTINGS_SAMPLED] if isinstance(work, CliffordSettings) else work
+        sample = work if isinstance(work, WholeCircuits) else work[:_SETTINGS_SAMPLED]
+        kind = work if isinstance(work, WholeCircuits) else (work.bits, getattr(work, "blocks", None))
         if kind not in self._sizes or self._sizes[kind].sampled < len(sample):
             program = self.compiler.compile(sample)
             check_instructions(program.circuits, program.part)

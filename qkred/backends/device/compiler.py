@@ -13,8 +13,8 @@ from qiskit.exceptions import QiskitError
 from qiskit.transpiler import PassManager, Target
 from qiskit.transpiler.passes import ALAPScheduleAnalysis, GatesInBasis, PadDynamicalDecoupling
 
-from qkred.backends.base import outcomes_of
-from qkred.backends.device.chip import active_qubits, narrow, widen
+from qkred.backends.base import Chip, outcomes_of
+from qkred.backends.device.chip import active_qubits, coupling_graph, narrow, widen
 from qkred.backends.device.measurement import READOUT, MeasurementBuilder
 from qkred.backends.device.options import DeviceOptions
 from qkred.backends.device.placement import Placement, place
@@ -53,6 +53,10 @@ class Program:
             "depth": float(np.mean([circuit.depth() for circuit in self.circuits])),
             "two_qubit_gates": float(np.mean([circuit.num_nonlocal_gates() for circuit in self.circuits])),
         }
+
+    def details(self) -> dict[str, Any]:
+        """What a finished chunk keeps about these circuits."""
+        return self.gate_counts()
 
     def seconds(self) -> float:
         """The mean duration of one shot."""
@@ -102,6 +106,13 @@ class Compiler:
         if self.options.dynamical_decoupling:
             program = replace(program, circuits=_decouple(program.circuits, program.part))
         return program
+
+    def chip(self) -> Chip | None:
+        """The working couplers and the qubit of each site, once the preparation is placed."""
+        if (placement := self.placement) is None:
+            return None
+        couplers = tuple((first, second) for first, second in coupling_graph(self.target).edge_list())
+        return Chip(self.target.num_qubits, couplers, tuple(placement.qubits[wire] for wire in placement.wires))
 
     def describe(self) -> dict[str, Any]:
         """The qubits in use and the size of the compiled preparation, as JSON values."""

@@ -11,8 +11,7 @@ from qkred.backends.base import Task, TaskResult
 from qkred.backends.device.base import MAX_CIRCUITS, repetition_delay
 from qkred.backends.device.compiler import Compiler
 from qkred.backends.device.simulated import Rehearsable
-from qkred.circuits.work import Work
-from qkred.records.settings import CliffordSettings
+from qkred.circuits.work import WholeCircuits, Work
 from qkred.support.errors import BackendError
 
 
@@ -35,16 +34,16 @@ class ForeignDevice(Rehearsable):
         """Run the task and wait for it."""
         program = self.compiler.compile(task.work)
         circuits = program.for_device(self._backend.target)
-        if type(self._backend) is AerSimulator and not isinstance(task.work, CliffordSettings):
+        if type(self._backend) is AerSimulator and isinstance(task.work, WholeCircuits):
             outcomes = sample_whole(circuits, task, self._backend.options.noise_model)
-            return TaskResult(outcomes, None, program.gate_counts())
+            return TaskResult(outcomes, None, program.details())
         if program.values is not None:
             circuits = [circuits[0].assign_parameters(row) for row in program.values]
         rng = np.random.default_rng(task.seed)
         apart = self._seeded and task.shots > SHOTS_BEFORE_OVERLAP
         jobs = [[circuit] for circuit in circuits] if apart else [circuits]
         counts = [table for job in jobs for table in self._counts(job, task.shots, int(rng.integers(2**31)))]
-        return TaskResult(program.outcomes(counts), program.measured, program.gate_counts())
+        return TaskResult(program.outcomes(counts), program.measured, program.details())
 
     def _counts(self, circuits: list[QuantumCircuit], shots: int, seed: int) -> list[dict[str, int]]:
         options = {"seed_simulator": seed} if self._seeded else {}

@@ -56,7 +56,7 @@ class SimulatedDevice(Rehearsable):
         noise = self._noise(program.qubits)
         if not isinstance(task.work, CliffordSettings):
             circuits = list(map(noise.with_idling, program.circuits))
-            return TaskResult(sample_whole(circuits, task, noise.model), None, program.gate_counts())
+            return TaskResult(sample_whole(circuits, task, noise.model), None, program.details())
         placement = self.compiler.place()
         wires = placement.wires[: len(task.work.dims)]
         if _worth_reusing(placement.circuit, len(wires)):
@@ -67,7 +67,7 @@ class SimulatedDevice(Rehearsable):
             circuit = noise.with_idling(program.circuits[0])
             values = dict(zip(circuit.parameters, program.values.T.tolist(), strict=True))
             counts = sample_sweep(circuit, values, task.shots, task.seed, noise.model)
-        return TaskResult(program.outcomes(counts), program.measured, program.gate_counts())
+        return TaskResult(program.outcomes(counts), program.measured, program.details())
 
     def _noise(self, qubits: tuple[int, ...]) -> DeviceNoise:
         if qubits not in self._noises:

@@ -14,7 +14,7 @@ from qkred.records.settings import CliffordSettings, mask_type
 
 def attach_labels(circuit: QuantumCircuit, task: Task, program: Program) -> None:
     """Put the labels in the circuit's metadata, which comes back with its results."""
-    labels: dict[str, Any] = {"tag": task.tag, "register": program.register, "details": program.gate_counts()}
+    labels: dict[str, Any] = {"tag": task.tag, "register": program.register, "details": program.details()}
     if (measured := program.measured) is not None:
         labels["measured"] = [measured.x.tolist(), measured.z.tolist(), measured.signs.tolist()]
     circuit.metadata = {"qkred": json.dumps(labels, separators=(",", ":"))}

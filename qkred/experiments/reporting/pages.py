@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from qkred.experiments.analyze import load_source
+from qkred.experiments.analyze import load_source, source_paths
 from qkred.experiments.reporting.growth import trace_growth
 from qkred.experiments.requests import AnalysisRequest, ReportRequest
 from qkred.inference.certificate import Certificate
@@ -17,6 +17,7 @@ from qkred.inference.details import Details
 from qkred.inference.options import AnalysisOptions
 from qkred.protocols.base import Analyser
 from qkred.protocols.registry import certify_record, find_analyser
+from qkred.records.balancing.options import BalancingOptions
 from qkred.records.options import ReadingOptions
 from qkred.report.commands import analysis_recipe, run_recipe
 from qkred.report.evidence import Growth
@@ -85,11 +86,10 @@ def plot_evidence(request: AnalysisRequest) -> "Figure":
 
 def analyze_to_page(request: ReportRequest) -> tuple[Certificate, Path]:
     """`write_report`, with the certificate as well."""
-    source = request.source
-    data = Path(os.path.expanduser(source)) if isinstance(source, str | os.PathLike) else None
-    run = read_run(data) if data is not None and is_run(data) else None
-    data = run.store.path if run else data
-    page = _destination(data, request.out)
+    data = source_paths(request.source)
+    run = read_run(data[0]) if len(data) == 1 and is_run(data[0]) else None
+    data = [run.store.path] if run and run.store.path else data
+    page = _destination(data[0] if data else None, request.out)
     analysis = _analyse(request)
     _write(analysis, run, data, page)
     return analysis.certificate, page
@@ -101,7 +101,7 @@ def report_run(run: Run, certificate: Certificate, seconds: float | None = None)
         return
     try:
         analysis = _Analysis(run.record, certificate, AnalysisOptions(**run.options), seconds, {}, {})
-        _write(analysis, run, directory, directory / REPORT)
+        _write(analysis, run, [directory], directory / REPORT)
     except Exception as error:
         with suppress(OSError):
             run.store.remove(REPORT)  # an older page would contradict the certificate
@@ -120,7 +120,9 @@ def _analyse(request: AnalysisRequest) -> _Analysis:
     certificate = certify_record(record, options, request.a, request.b)
     seconds = time.process_time() - started
     cut = {side: list(certificate.details[side]) for side in "ab"} if CutOptions.given_in(request) else {}
-    return _Analysis(record, certificate, options, seconds, cut, ReadingOptions.given_in(request))
+    target = os.fspath(request.target) if isinstance(request.target, os.PathLike) else request.target
+    reading = ReadingOptions.given_in(request) | BalancingOptions.given_in(request) | {"target": target}
+    return _Analysis(record, certificate, options, seconds, cut, reading)
 
 
 def _destination(data: Path | None, out: str | os.PathLike | None) -> Path:
@@ -145,12 +147,12 @@ def _destination(data: Path | None, out: str | os.PathLike | None) -> Path:
     return page
 
 
-def _write(analysis: _Analysis, run: Run | None, data: Path | None, page: Path) -> None:
+def _write(analysis: _Analysis, run: Run | None, data: list[Path], page: Path) -> None:
     from qkred.report.html import report_html
 
     certificate = analysis.certificate if run is None else _with_run_facts(analysis, run)
     arguments = analysis.cut | AnalysisOptions.values_in(analysis.options) | analysis.reading
-    recipes = [analysis_recipe(None if data is None else _seen_from(page.parent, data), arguments)]
+    recipes = [analysis_recipe([_seen_from(page.parent, path) for path in data], arguments)]
     if "arguments" in certificate.details:
         recipes.append(run_recipe(Details.of(certificate.details)))
     exhibits = analysis.protocol.exhibits(analysis.record, certificate)

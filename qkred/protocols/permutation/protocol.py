@@ -105,8 +105,8 @@ class Permutation(MeasurementProtocol[PermutationRecord, RunOptions]):
     def offers(self, inquiry: Inquiry) -> Iterator[Offer]:
         return permutation_offers(inquiry)
 
-    def study(self) -> Study:
-        return STUDY
+    def studies(self) -> list[Study]:
+        return [STUDY]
 
 
-PERMUTATION = Permutation()
+PROTOCOL = Permutation()

@@ -25,6 +25,7 @@ class Findings:
     infidelity: float | None
     declined: tuple[str, ...]
     proved: bool = False
+    tolerance: float | None = None
 
 
 def check_analysis(options: AnalysisOptions, dimension: int, sequential: bool = False) -> None:
@@ -43,9 +44,9 @@ def check_analysis(options: AnalysisOptions, dimension: int, sequential: bool = 
 
 
 def find(evidence: Evidence, options: AnalysisOptions) -> Findings:
-    """Test each k up to the first that is not ruled out. After a systematic error no test counts."""
+    """Test each k up to the first that is not ruled out."""
     examination = Examination(evidence, options)
-    levels = share_budget(CRITERIA.values(), options, 0.0 if evidence.fault else examination.alpha)
+    levels = share_budget(CRITERIA.values(), options, examination.alpha)
     tests = climb(CRITERIA.values(), levels, examination, evidence.most_k)
     upgrade = examination.infidelity is not None and options.guarantee == "any"
     proved = proofs(evidence, certified_bound(tests), examination.alpha) if upgrade else []

@@ -13,6 +13,7 @@ from qkred.protocols.shadows.advice import advise
 from qkred.protocols.shadows.analysis import CRITERIA, Findings, check_analysis, find
 from qkred.protocols.shadows.details import ShadowDetails
 from qkred.protocols.shadows.evidence import Evidence
+from qkred.protocols.shadows.moments.physicality import impossible_moment
 from qkred.protocols.shadows.moments.shot_pairs import blend_purities, purity_mismatch, within_setting_purities
 from qkred.protocols.shadows.moments.third_order import FEWEST_UNITS, NAMES
 from qkred.protocols.shadows.snapshots.complete_table import CompleteTable, Units
@@ -77,6 +78,8 @@ def certify_shadows(record: ShadowRecord, options: AnalysisOptions, a: Sites = N
         "More data will not help until the systematic error is found." if fault else advice,
         details.to_dict(),
         _best_witness(findings, bound),
+        findings.tolerance,
+        options.measurement_error,
     )
 
 
@@ -97,7 +100,9 @@ def _examine(
                 "may have drifted, or the recorded bases may not be the ones applied."
             )
         moments = blend_purities(moments, within)
-    return moments, find(evidence, options), evidence.fault
+    if fault := evidence.is_ample and impossible_moment(evidence.moments, data.ensemble.dims):
+        return moments, Findings((), {}, None, ()), fault
+    return moments, find(evidence, options), ""
 
 
 def _decisive_criterion(tests: tuple[HypothesisTest, ...], bound: int, options: AnalysisOptions, proved: bool) -> str:

@@ -10,7 +10,6 @@ from scipy.special import ndtri
 
 from qkred.frames.ensemble import Ensemble
 from qkred.inference.options import AnalysisOptions
-from qkred.protocols.shadows.moments.physicality import impossible_moment
 from qkred.protocols.shadows.moments.third_order import third_order_moments
 from qkred.protocols.shadows.snapshots.complete_table import CompleteTable, Units
 from qkred.protocols.shadows.snapshots.fit import Fit, fit_state
@@ -51,11 +50,6 @@ class Evidence:
     def tested_share(self) -> float:
         """The part of the data that is not for training."""
         return len(self.testing) / len(self.data)
-
-    @cached_property
-    def fault(self) -> str:
-        """A description of a systematic error in the moments, or ""."""
-        return impossible_moment(self.moments, self.data.ensemble.dims) if self.is_ample else ""
 
     @cached_property
     def past(self) -> Shadow:

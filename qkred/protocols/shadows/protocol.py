@@ -1,6 +1,7 @@
 """Shadows behind the interface of a protocol."""
 
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from qkred.protocols.planning import Inquiry, Offer
 from qkred.protocols.shadows.analysis import CRITERIA, check_analysis
 from qkred.protocols.shadows.calibration import STUDY
 from qkred.protocols.shadows.certificate import certify_shadows
+from qkred.protocols.shadows.design.gate import is_shadow_design
 from qkred.protocols.shadows.details import ShadowDetails
 from qkred.protocols.shadows.moments.higher_order import make_batches, reduction_moment_estimates
 from qkred.protocols.shadows.options import ShadowOptions
@@ -36,6 +38,7 @@ class Shadows(MeasurementProtocol[ShadowRecord, ShadowOptions]):
     """Random settings, from which moments are estimated and a witness is learned."""
 
     name = "shadows"
+    precedence = 10
     record_type, details_type, options_type = ShadowRecord, ShadowDetails, ShadowOptions
     criteria = CRITERIA
     most_qubits = MAX_QUBITS
@@ -63,6 +66,9 @@ class Shadows(MeasurementProtocol[ShadowRecord, ShadowOptions]):
     ) -> ShadowRecord:
         return run_record(stored, measured, provenance)
 
+    def accepts(self, record: Any, options: AnalysisOptions, a: Sites, b: Sites) -> bool:
+        return isinstance(record, ShadowRecord) and is_shadow_design(record, a, b)
+
     def certify(self, record: ShadowRecord, options: AnalysisOptions, a: Sites, b: Sites) -> Certificate:
         return certify_shadows(record, options, a, b)
 
@@ -84,8 +90,8 @@ class Shadows(MeasurementProtocol[ShadowRecord, ShadowOptions]):
     def offers(self, inquiry: Inquiry) -> Iterator[Offer]:
         return shadow_offers(inquiry)
 
-    def study(self) -> Study:
-        return STUDY
+    def studies(self) -> list[Study]:
+        return [STUDY]
 
 
-SHADOWS = Shadows()
+PROTOCOL = Shadows()

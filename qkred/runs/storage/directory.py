@@ -198,7 +198,19 @@ class Run:
             details["qpu_seconds"] = sum(seconds)
         if jobs := [part.details["job"] for part in finished if "job" in part.details]:
             details["jobs"] = jobs
-        return Provenance(True, manifest.until is not None, manifest.max_bound, notices, details)
+        twirled = all(part.details.get("twirled") for part in finished)
+        sequential = manifest.until is not None
+        return Provenance(True, sequential, manifest.max_bound, notices, details, twirled, self._joined(finished))
+
+    def _joined(self, finished: list[FinishedChunk]) -> tuple[tuple[int, ...], ...] | None:
+        """The sets of sites that the measurement's gates touched together, if every chunk says."""
+        if not all("joined" in part.details for part in finished):
+            return None
+        labels, groups = (
+            self._stored.a + self._stored.b,
+            {tuple(g) for part in finished for g in part.details["joined"]},
+        )
+        return tuple(tuple(labels[site] for site in group) for group in sorted(groups))
 
     def obstacle(self) -> str:
         """Why the run is not finished, and the remedy."""
@@ -227,8 +239,10 @@ def read_run(path: str | os.PathLike) -> Run:
         fields = json.loads(content)
         if fields["format"] != FORMAT:
             raise ValueError("qkred did not write it")
-        if fields["version"] != VERSION:
-            raise InputError(f"{path} has format version {fields['version']}, and this qkred reads 1. Upgrade qkred.")
+        if fields["version"] not in range(1, VERSION + 1):
+            raise InputError(
+                f"{path} has format version {fields['version']}, and this qkred reads 1 to {VERSION}. Upgrade qkred."
+            )
         manifest = Manifest.model_validate_json(content)
         AnalysisOptions(**manifest.analysis)
         return Run(store, manifest)

@@ -5,7 +5,8 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, PositiveInt
 
 FORMAT = "qkred-run"
-VERSION = 1
+VERSION = 2
+"""The highest version. A run is written in the lowest one that holds it."""
 
 FileName = Annotated[str, Field(pattern=r"^(\w+/)?\w[\w.-]*$")]
 
@@ -55,7 +56,7 @@ class Manifest(_Frozen):
     model_config = ConfigDict(frozen=True, extra="allow")
 
     format: str = FORMAT
-    version: int = VERSION
+    version: int = 1
     id: str
     created: str
     protocol: str

@@ -20,4 +20,4 @@ def study_of(case: CalibrationCase) -> Study:
 
 
 def _studies() -> list[Study]:
-    return [study for protocol in all_protocols() if (study := protocol.study())]
+    return [study for protocol in all_protocols() for study in protocol.studies()]

@@ -60,7 +60,7 @@ def calibrate(
     cells = []
     for index, case in enumerate(listed):
         counts: Counter[str] = sum(map(Counter, results[index * len(batches) : (index + 1) * len(batches)]), Counter())
-        fields = {name: value for name, value in asdict(case).items() if name != "methods"}
+        fields = {name: value for name, value in asdict(case).items() if name in CalibrationCell.__annotations__}
         for method in case.methods:
             outcome: dict[str, Any] = {name: counts[f"{method} {name}"] for name in ("false", "reached")}
             cells.append(

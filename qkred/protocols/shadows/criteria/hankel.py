@@ -24,7 +24,7 @@ def _tests(examination: Examination, level: float) -> Iterator[list[HypothesisTe
     if reason := too_thin(evidence.data, 1.0, examination.alpha):
         third = [replace(test, p_value=1.0) for test in third]
         examination.declined += [f"The Hankel test was not made: {reason}"] if level else []
-    higher = _higher_orders(examination) if order > 3 and not evidence.fault else None
+    higher = _higher_orders(examination) if order > 3 else None
     for k in range(1, evidence.most_k + 1):
         tests = list(third) if k == 1 else []
         # High orders of a large system are slow, and not needed where order 3 has answered.

@@ -1,0 +1,43 @@
+"""Settings that measure each qubit along an axis of its own, at any width."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from qkred.records.outcomes import Rows
+
+PAULI_AXES = np.concatenate([np.eye(3), -np.eye(3)])
+"""+X, +Y, +Z, −X, −Y and −Z. An axis and its opposite differ by a flip just before the readout."""
+
+
+@dataclass(frozen=True, eq=False)
+class LocalSettings:
+    """In setting i, site j is measured along the Bloch vector `menu[j, choices[i, j]]`; bit 0 is the eigenvalue +1.
+
+    `choices` has shape (settings, n), and `menu` holds unit vectors with shape (n, any, 3).
+    """
+
+    choices: np.ndarray
+    menu: np.ndarray
+
+    @classmethod
+    def of_paulis(cls, bases: np.ndarray, flips: np.ndarray, rotations: np.ndarray | None = None) -> Self:
+        """X, Y or Z for `bases` 0, 1 or 2, negated where `flips` is 1. `rotations[j]` turns site j's Bloch vectors."""
+        turned = np.broadcast_to(np.eye(3), (bases.shape[1], 3, 3)) if rotations is None else rotations
+        return cls((bases + 3 * flips).astype(np.uint8), PAULI_AXES @ turned.swapaxes(1, 2))
+
+    def __len__(self) -> int:
+        return len(self.choices)
+
+    def __getitem__(self, rows: Rows) -> Self:
+        return type(self)(self.choices[rows], self.menu)
+
+    @property
+    def bits(self) -> int:
+        """The number of sites, and so of bits in an outcome."""
+        return self.choices.shape[1]
+
+    def axes(self) -> np.ndarray:
+        """The measured Bloch vectors, with shape (settings, n, 3)."""
+        return self.menu[np.arange(self.bits), self.choices]

@@ -1,0 +1,1 @@
+"""Make biased readout and unequal detectors harmless, by adding noise to imported outcomes."""
