@@ -9,6 +9,9 @@ from ibm_quantum_schemas.executor.version_2_0 import ParamsModel, QuantumProgram
 from qiskit_aer import AerSimulator
 from qiskit_ibm_runtime import fake_provider
 
+from tests.backends.ibm.stabilizer import sample_clifford
+
+_WIDEST_STATEVECTOR = 16
 DEVICES = {
     "ibm_algiers": fake_provider.FakeAlgiers,
     "ibm_fez": fake_provider.FakeFez,
@@ -47,19 +50,11 @@ def unsupported(items, device):
 
 def execute(model, items, seed):
     """The result's JSON, and all its bits as one array (shots, clbits) for each circuit that ran."""
-    bound = [
-        [circuit.assign_parameters(row) for row in rows] if circuit.num_parameters else [circuit]
-        for circuit, rows in items
-    ]
-    flat = [circuit for group in bound for circuit in group]
-    result = AerSimulator(method="statevector", seed_simulator=seed).run(flat, shots=model.shots, memory=True).result()
-    bits = [
-        np.array([int(shot, 16) for shot in part.data.memory])[:, None] >> np.arange(circuit.num_clbits) & 1 > 0
-        for circuit, part in zip(flat, result.results, strict=True)
-    ]
-    data, remaining = [], iter(bits)
-    for (circuit, rows), group in zip(items, bound, strict=True):
-        block = np.reshape([next(remaining) for _ in group], (*rows.shape[:-1], model.shots, -1))
+    wide = any(len(_active(circuit)) > _WIDEST_STATEVECTOR for circuit, _ in items)
+    groups = (_sample_stabilizers if wide else _sample_statevectors)(items, model.shots, seed)
+    data = []
+    for (circuit, rows), group in zip(items, groups, strict=True):
+        block = np.reshape(group, (*rows.shape[:-1], model.shots, -1))
         registers = {
             register.name: CompressedTensorModel.from_numpy(block[..., [circuit.find_bit(b).index for b in register]])
             for register in circuit.cregs
@@ -71,4 +66,26 @@ def execute(model, items, seed):
         passthrough_data=model.passthrough_data,
         semantic_role=model.semantic_role,
     )
-    return answer.model_dump_json(), bits
+    return answer.model_dump_json(), [bits for group in groups for bits in group]
+
+
+def _active(circuit):
+    return {qubit for step in circuit.data if step.name not in ("barrier", "delay") for qubit in step.qubits}
+
+
+def _sample_stabilizers(items, shots, seed):
+    return [sample_clifford(*item, shots, seed + 10**4 * index) for index, item in enumerate(items)]
+
+
+def _sample_statevectors(items, shots, seed):
+    bound = [
+        [circuit.assign_parameters(row) for row in rows] if circuit.num_parameters else [circuit]
+        for circuit, rows in items
+    ]
+    flat = [circuit for group in bound for circuit in group]
+    result = AerSimulator(method="statevector", seed_simulator=seed).run(flat, shots=shots, memory=True).result()
+    bits = (
+        np.array([int(shot, 16) for shot in part.data.memory])[:, None] >> np.arange(circuit.num_clbits) & 1 > 0
+        for circuit, part in zip(flat, result.results, strict=True)
+    )
+    return [[next(bits) for _ in group] for group in bound]
