@@ -26,6 +26,7 @@ class Criterion(Generic[Data]):
         finite_sample: It can give tests whose error rate is proved for any amount of data.
         by_order: Its tests come in several moment orders.
         always_shown: It is made even when it does not count, at level 0.
+        needs_ideal: Its tests cannot pay for a measurement error, so they do not count once one is stated.
     """
 
     name: str
@@ -37,6 +38,7 @@ class Criterion(Generic[Data]):
     finite_sample: bool = False
     by_order: bool = False
     always_shown: bool = False
+    needs_ideal: bool = False
 
 
 def share_budget(criteria: Iterable[Criterion[Any]], options: AnalysisOptions, alpha: float) -> dict[str, float]:
@@ -45,6 +47,7 @@ def share_budget(criteria: Iterable[Criterion[Any]], options: AnalysisOptions, a
         each.name: each.weight
         * (options.method in ("auto", each.name))
         * (each.finite_sample or options.guarantee != "finite-sample")
+        * (not (each.needs_ideal and options.measurement_error))
         for each in criteria
     }
     return {name: weight and alpha * (weight / sum(weights.values())) for name, weight in weights.items()}

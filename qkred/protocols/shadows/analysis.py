@@ -1,13 +1,14 @@
 """Run the tests that an analysis of shadows calls for, under one error budget."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from qkred.inference.certificate import HypothesisTest, certified_bound
 from qkred.inference.criterion import Criterion, climb, share_budget
 from qkred.inference.options import AnalysisOptions
+from qkred.inference.witness import LearnedWitness
 from qkred.protocols.shadows.criteria.hankel import HANKEL
-from qkred.protocols.shadows.criteria.witness import WITNESS, proofs
+from qkred.protocols.shadows.criteria.witness import WITNESS, proofs, tolerance
 from qkred.protocols.shadows.evidence import Evidence, Examination
 from qkred.protocols.shadows.witness.readings import WitnessState
 from qkred.support.checks import one_of
@@ -18,7 +19,14 @@ CRITERIA: dict[str, Criterion[Any]] = {each.name: each for each in (HANKEL, WITN
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """The tests, the state behind each k's witness, the fit's own infidelity, and reasons for tests not made."""
+    """The tests, the state behind each k's witness, the fit's own infidelity, and reasons for tests not made.
+
+    Attributes:
+        proved: Finite-sample tests reach the bound that asymptotic ones gave.
+        tolerance: The largest measurement error at which the bound stands: 1 for a bound of 1, and None if only tests
+            that cannot pay for an error reach it.
+        witness: The witness behind the highest k below the bound that a witness ruled out.
+    """
 
     tests: tuple[HypothesisTest, ...]
     witnesses: dict[int, WitnessState]
@@ -26,6 +34,7 @@ class Findings:
     declined: tuple[str, ...]
     proved: bool = False
     tolerance: float | None = None
+    witness: LearnedWitness | None = None
 
 
 def check_analysis(options: AnalysisOptions, dimension: int, sequential: bool = False) -> None:
@@ -48,8 +57,30 @@ def find(evidence: Evidence, options: AnalysisOptions) -> Findings:
     examination = Examination(evidence, options)
     levels = share_budget(CRITERIA.values(), options, examination.alpha)
     tests = climb(CRITERIA.values(), levels, examination, evidence.most_k)
+    bound, declined = certified_bound(tests), list(examination.declined)
+    if options.measurement_error and not any(levels.values()):
+        declined.append(
+            f"No test counts, because the {CRITERIA[options.method].label} cannot pay for a measurement error. "
+            "Use the method auto or witness."
+        )
     upgrade = examination.infidelity is not None and options.guarantee == "any"
-    proved = proofs(evidence, certified_bound(tests), examination.alpha) if upgrade else []
+    proved = proofs(evidence, bound, examination.alpha, options.measurement_error) if upgrade else []
     ordered = sorted(tests + proved, key=lambda test: (test.k, test.criterion, test.order, test.side))
-    declined = tuple(examination.declined)
-    return Findings(tuple(ordered), examination.witnesses, examination.infidelity, declined, bool(proved))
+    # Any stated error gives the witness the share of the tests that cannot pay.
+    paying = share_budget(CRITERIA.values(), replace(options, measurement_error=1.0), examination.alpha)["witness"]
+    return Findings(
+        tuple(ordered),
+        examination.witnesses,
+        examination.infidelity,
+        tuple(declined),
+        bool(proved),
+        1.0 if bound == 1 else tolerance(examination, bound, paying),
+        _best_witness(examination.witnesses, bound),
+    )
+
+
+def _best_witness(witnesses: dict[int, WitnessState], bound: int) -> LearnedWitness | None:
+    if not (k := max((k for k in witnesses if k < bound), default=0)):
+        return None
+    probe = witnesses[k]
+    return LearnedWitness(probe.state.factor[:, 0], probe.state.dims, k, probe.side)

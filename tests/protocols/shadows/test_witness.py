@@ -29,7 +29,7 @@ def test_readings_equal_dense_snapshots_and_stay_in_their_range(ensemble, side):
     vector = np.linalg.eigh(oracle.random_state(8, 1, rng))[1][:, -1:]
     probe, projector = WitnessState(BipartiteState(vector, (2, 4)), side), vector @ vector.conj().T
     operators = (oracle.lift(projector, (2, 4), side), projector)
-    ((seen, _),) = probe.readings(shadow, probe.state)
+    seen = probe.readings(shadow, probe.state, np.eye(2)).seen
     dense = [[np.trace(x @ snapshot).real for x in operators] for snapshot in oracle.snapshots(record, [3, 0, 2])]
     np.testing.assert_allclose(seen, dense, atol=1e-10)
     low, high = probe.ranges(shadow.ensemble).T

@@ -59,4 +59,5 @@ HANKEL = Criterion(
     short="Hankel",
     by_order=True,
     always_shown=True,
+    needs_ideal=True,
 )

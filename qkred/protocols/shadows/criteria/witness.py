@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from qkred.inference.bounds import largest_error
 from qkred.inference.certificate import HypothesisTest
 from qkred.inference.criterion import Criterion
 from qkred.protocols.shadows.evidence import Evidence, Examination, too_thin
@@ -12,17 +13,28 @@ from qkred.protocols.shadows.witness.betting import FIRST_BET, BettingTests
 _LARGEST_UPGRADE = 256
 
 
-def proofs(evidence: Evidence, bound: int, alpha: float) -> list[HypothesisTest]:
+def proofs(evidence: Evidence, bound: int, alpha: float, error: float) -> list[HypothesisTest]:
     """Finite-sample tests that reach a bound which asymptotic ones gave, if they do.
 
     They can change the guarantee but never the bound, so they take nothing from the error budget.
     """
     if bound == 1 or evidence.data.ensemble.size > _LARGEST_UPGRADE or isinstance(evidence.data, CompleteTable):
         return []
-    betting = BettingTests(bound - 1)
-    betting.play(evidence.fit, evidence.past, evidence.future)
-    tests = [betting.test(k, alpha) for k in range(1, bound)]
+    betting = evidence.once(("proofs", bound), lambda: _bet_on_the_tested_part(evidence, bound - 1))
+    tests = [betting.test(k, alpha, error) for k in range(1, bound)]
     return tests if all(test.rejected for test in tests) else []
+
+
+def tolerance(examination: Examination, bound: int, level: float) -> float | None:
+    """The largest measurement error at which the witness, at `level`, rules out every k below `bound`."""
+    if not (level and (witness := _witness(examination))):
+        return None
+    paid = examination.options.measurement_error
+
+    def stands(error: float) -> bool:
+        return all(witness.test(k, level, error).rejected for k in range(bound - 1, 0, -1))
+
+    return largest_error(stands, paid) if stands(paid) else None
 
 
 def _tests(examination: Examination, level: float) -> Iterator[list[HypothesisTest]]:
@@ -30,7 +42,7 @@ def _tests(examination: Examination, level: float) -> Iterator[list[HypothesisTe
         return
     examination.infidelity = witness.fit.infidelity
     for k in range(1, examination.evidence.most_k + 1):
-        test = witness.test(k, level)
+        test = witness.test(k, level, examination.options.measurement_error)
         if test.rejected:
             examination.witnesses[k] = witness.probe(k)
         yield [test]
@@ -46,6 +58,12 @@ def _witness(examination: Examination) -> WitnessTests | BettingTests | None:
         return evidence.once("witness", lambda: WitnessTests(evidence.fit, evidence.future, evidence.most_k))
     examination.declined.append(f"The witness was not tested: {reason}")
     return None
+
+
+def _bet_on_the_tested_part(evidence: Evidence, most_k: int) -> BettingTests:
+    betting = BettingTests(most_k)
+    betting.play(evidence.fit, evidence.past, evidence.future)
+    return betting
 
 
 def _bet_on_everything(evidence: Evidence) -> BettingTests | None:

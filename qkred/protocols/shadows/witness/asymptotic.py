@@ -13,9 +13,11 @@ from qkred.protocols.shadows.witness.readings import WitnessState, readings
 
 
 @dataclass(frozen=True, eq=False)
-class _Residuals:
-    joint: GroupSums
-    on_a_alone: GroupSums | None
+class _Estimate:
+    """A witness's mean and the mean span of its scores, with each group's pull on the two."""
+
+    values: np.ndarray
+    influences: np.ndarray
 
 
 class WitnessTests:
@@ -29,34 +31,35 @@ class WitnessTests:
         extra = shadow.marginal_weight * len(shadow.marginal) if shadow.marginal and len(shadow.marginal) >= 30 else 0
         self._joint_share = len(shadow) / (len(shadow) + extra)
         self._choices = choose_witnesses(fit.state, shadow.ensemble, most_k, joint_share=self._joint_share)
-        self._residuals: dict[WitnessState, _Residuals] = {}
+        self._estimates: dict[int, _Estimate] = {}
 
     def probe(self, k: int) -> WitnessState:
         """The witness that tests k."""
         return self._choices[k].probe
 
-    def test(self, k: int, level: float) -> HypothesisTest:
-        """Test "Schmidt number ≤ k"."""
+    def test(self, k: int, level: float, error: float = 0.0) -> HypothesisTest:
+        """Test "Schmidt number ≤ k", paying for a measurement error."""
         probe = self.probe(k)
-        if probe not in self._residuals:
-            self._residuals[probe] = self._measure(probe)
-        residuals = self._residuals[probe]
-        extra = residuals.on_a_alone
-        weights = np.array([k * (self._joint_share if extra else 1), -1])
-        value = probe.means(self._model) @ [k, -1] + residuals.joint.mean @ weights
-        influences = residuals.joint.influences @ weights
-        if extra:
-            value += (k - weights[0]) * extra.mean[0]
-            influences = np.append(influences, (k - weights[0]) * extra.influences)
-        p_value, stderr = negativity_p_value(value, influences)
+        if k not in self._estimates:
+            self._measure(probe)
+        estimate = self._estimates[k]
+        value = estimate.values @ [1, error]
+        p_value, stderr = negativity_p_value(value, estimate.influences @ [1, error])
         return HypothesisTest("witness", k, probe.side, 1, min(1.0, RESERVE * p_value), level, -float(value), stderr)
 
-    def _measure(self, probe: WitnessState) -> _Residuals:
-        joint, extra, marginal = GroupSums(len(self._shadow), 2), None, self._shadow.marginal
-        for seen, expected in probe.readings(self._shadow, self._model):
-            joint.add(seen - expected)
-        if marginal and probe.side == "A" and self._joint_share < 1:
-            extra = GroupSums(len(marginal), 1)
-            for seen, expected in readings(marginal, (probe.state.marginal("A"),), self._model.marginal("A")):
-                extra.add(seen - expected)
-        return _Residuals(joint, extra)
+    def _measure(self, probe: WitnessState) -> None:
+        """One pass over the data serves every k that has this probe."""
+        ks = np.array([k for k, choice in self._choices.items() if choice.probe is probe])
+        marginal = self._shadow.marginal if probe.side == "A" and self._joint_share < 1 else None
+        joint = ks * (self._joint_share if marginal else 1)
+        parts = [probe.readings(self._shadow, self._model, np.stack([joint, -np.ones(len(ks))]))]
+        if marginal:
+            local, model = probe.state.marginal("A"), self._model.marginal("A")
+            parts.append(readings(marginal, (local,), model, (ks - joint)[None]))
+        means = probe.means(self._model)
+        for column, k in enumerate(ks.tolist()):
+            sums = [GroupSums(len(part.seen), 2) for part in parts]
+            for total, part in zip(sums, parts, strict=True):
+                total.add(np.stack([(part.seen - part.expected)[:, column], part.spans[:, column]], axis=1))
+            values = np.array([means @ [k, -1], 0]) + sum(total.mean for total in sums)
+            self._estimates[k] = _Estimate(values, np.vstack([total.influences for total in sums]))

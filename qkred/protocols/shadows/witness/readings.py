@@ -1,6 +1,5 @@
 """The k-reduction witness W = k Ψ_A ⊗ I − |Ψ><Ψ|, and what shadows say of it."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,24 +36,39 @@ class WitnessState:
         spectra, means = np.array([weights[[0, -1]], [0, 1]]), np.array([[1 / len(weights)], [1 / ensemble.size]])
         return (size + 1) * spectra - size * means
 
-    def readings(self, shadow: Shadow, model: BipartiteState) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Batch by batch, each setting's estimates of the two means, and what `model` expects of them in that setting.
-
-        Both arrays have shape (settings, 2).
-        """
-        return readings(shadow, self.operators(), model.density_matrix())
+    def readings(self, shadow: Shadow, model: BipartiteState, weights: np.ndarray) -> "Readings":
+        """What each setting says of the sums of the two operators that the columns of `weights` give."""
+        return readings(shadow, self.operators(), model.density_matrix(), weights)
 
 
-def readings(
-    shadow: Shadow, operators: tuple[np.ndarray, ...], model: np.ndarray
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Each setting's estimates of the means of `operators`, and their expectations in the state `model`."""
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """Arrays with a row for each setting and a column for each observable.
+
+    Attributes:
+        seen: The mean score of the setting's shots, which estimates the observable's mean.
+        expected: What a model state expects of `seen` in that setting.
+        spans: The highest score of any outcome less the lowest. An error of ε in total variation moves the expectation
+            of `seen` by at most ε times this.
+    """
+
+    seen: np.ndarray
+    expected: np.ndarray
+    spans: np.ndarray
+
+
+def readings(shadow: Shadow, operators: tuple[np.ndarray, ...], model: np.ndarray, weights: np.ndarray) -> Readings:
+    """Read the sums of `operators` that the columns of `weights` give."""
     *tables, model_table = (shadow.algebra.encode(shadow.ensemble, matrix) for matrix in (*operators, model))
     del operators, model
+    parts = []
     for frame, frequencies, _ in shadow.frequencies():
         duals = [frame.invert(frame.gather(table)) for table in tables]
         seen, expected = (
-            np.stack([frame.inner(dual, native) for dual in duals], axis=1)
+            np.stack([frame.inner(dual, native) for dual in duals], axis=1) @ weights
             for native in (frequencies, frame.gather(model_table))
         )
-        yield seen, expected
+        scores = np.stack([frame.expand(dual) for dual in duals])
+        spans = np.stack([np.ptp(np.tensordot(column, scores, 1), axis=0) for column in weights.T], axis=1)
+        parts.append((seen, expected, spans))
+    return Readings(*map(np.concatenate, zip(*parts, strict=True)))
