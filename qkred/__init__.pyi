@@ -75,9 +75,13 @@ from .protocols.permutation.planning.cost import predict_permutation as predict_
 from .protocols.permutation.record import PermutationRecord as PermutationRecord
 from .protocols.permutation.words import distinct_words as distinct_words
 from .protocols.planning import PlanOption as PlanOption
+from .records.counts import MubRecord as MubRecord
+from .records.counts import ProjectorRecord as ProjectorRecord
 from .records.importing import from_mitiq as from_mitiq
+from .records.importing import from_mub_counts as from_mub_counts
 from .records.importing import from_pauli_counts as from_pauli_counts
 from .records.importing import from_pennylane as from_pennylane
+from .records.importing import from_projectors as from_projectors
 from .records.importing import from_qiskit_counts as from_qiskit_counts
 from .records.importing import from_unitaries as from_unitaries
 from .records.readers.detect import read_record as read_record

@@ -7,6 +7,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from qkred.records.counts import MubRecord, ProjectorRecord
+from qkred.records.readers.coincidences.records import mub_record, projector_record
 from qkred.records.readers.formats import check_bit_order, check_options, confirm
 from qkred.records.readers.objects import record_from_object
 from qkred.records.readers.pauli import record_from_pair
@@ -87,6 +89,35 @@ def from_unitaries(
     <ShadowRecord: 1 settings, 10 shots, sites (2, 3)>
     """
     return record_from_unitaries(unitaries, outcomes, counts, shots)
+
+
+def from_mub_counts(counts: ArrayLike) -> MubRecord:
+    """A record of raw coincidences `counts[m, i, j]` of A's outcome i and B's outcome j in basis m.
+
+    You declare that the bases are mutually unbiased and that B measures the conjugates of A's. Nothing in the counts
+    can confirm that, so the certificate lists it as an assumption.
+
+    >>> from_mub_counts([[[48, 2], [1, 49]], [[45, 4], [3, 48]]])
+    <MubRecord: 2 bases, 200 counts, d = 2>
+    """
+    return mub_record(counts)
+
+
+def from_projectors(
+    kets_a: ArrayLike, kets_b: ArrayLike, counts: ArrayLike, times: ArrayLike | None = None
+) -> ProjectorRecord:
+    """A record of raw coincidences on product projectors, which need not be orthogonal or form bases.
+
+    Args:
+        kets_a, kets_b: The states projected on, of shape (rows, d_A) and (rows, d_B). Each is normalised.
+        counts: One count a row. For tables, such as those of tilted bases, give kets of shape (settings, m, d_A) and
+            (settings, n, d_B) with counts of shape (settings, m, n).
+        times: How long each row, or each table, was counted, in any unit. By default all times are equal.
+
+    >>> from_projectors([[1, 0], [1, 1]], [[1, 0], [1, 1j]], [480, 130], times=[1, 0.5])
+    <ProjectorRecord: 2 projectors, 610 counts, sites (2, 2)>
+    """
+    return projector_record(kets_a, kets_b, counts, times)
 
 
 def as_record(source: Any, *, format: str | None = None, bit_order: str | None = None) -> ShadowRecord:

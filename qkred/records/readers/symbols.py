@@ -29,6 +29,11 @@ def entry_number(index: int) -> str:
     return f"The entry at index {index}"
 
 
+def locate_in(name: str, shape: tuple[int, ...]) -> Locate:
+    """Locate an entry of the array `name` by its flat index."""
+    return lambda index: f"{name}{[int(i) for i in np.unravel_index(index, shape)]}"
+
+
 def as_array(name: str, given: Any) -> np.ndarray:
     """`given` as a rectangular array of numbers or strings that is not empty."""
     try:

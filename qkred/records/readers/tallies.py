@@ -47,7 +47,9 @@ def parse_tallies(cells: Sequence[Any], locate: Locate, *, decimal_comma: bool =
         elif re.fullmatch(r"\d{1,3}(?:,\d{3})+\.\d+|\d{1,3}(?:\.\d{3})+,\d+", cell):
             cell = cell.replace(min(",.", key=cell.index), "")
         cell = cell.replace(",", ".")
-        value = float(cell.rstrip("%")) / (100 if "%" in cell else 1) if _NUMBER.fullmatch(cell) else -1
+        value = float(cell.rstrip("%")) / (100 if "%" in cell else 1) if _NUMBER.fullmatch(cell) else np.nan
+        if value < 0:
+            raise _not_a_count(locate(texts.index(text)), value)
         if not 0 <= value <= MAX_SHOTS:
             raise InputError(
                 f"{locate(texts.index(text))} has the count {excerpt(text)}. Give a whole number that is not "
@@ -57,28 +59,50 @@ def parse_tallies(cells: Sequence[Any], locate: Locate, *, decimal_comma: bool =
     return np.array([values[text] for text in texts])
 
 
-def whole_counts(tallies: np.ndarray, locate: Locate) -> np.ndarray:
-    """The flat array `tallies` as integers, if they are counts."""
+def whole_counts(tallies: np.ndarray, locate: Locate, *, takes_shots: bool = True) -> np.ndarray:
+    """The flat array `tallies` as integers, if they are counts. `takes_shots` if probabilities could have served."""
     valid = (tallies >= 0) & (tallies <= MAX_SHOTS)
     if not valid.all():
         index = int(np.argmin(valid))
-        raise InputError(
-            f"{locate(index)} has the count {tallies[index]:g}. Give raw counts: whole, not negative, and at most "
-            f"{MAX_SHOTS:.0e}."
-        )
-    counts = np.rint(tallies.astype(float, copy=False))
-    fractional = abs(tallies - counts) > _WHOLE
-    if fractional.any() or (tallies.any() and not counts.any()):
-        index = int(np.argmax(fractional))
-        if tallies.max() <= 1 + _WHOLE:
-            raise missing_shots(f"{locate(index)} has {tallies[index]:g}")
-        raise InputError(
-            f"{locate(index)} has the count {tallies[index]:g}, which is not a whole number. Error bars need raw "
-            "counts, not rates, percentages or corrected counts; or give probabilities and a number of shots."
-        )
-    if counts.sum() > MAX_SHOTS:
+        raise _not_a_count(locate(index), float(tallies[index]))
+    counts = tallies
+    if tallies.dtype.kind == "f":
+        counts = np.rint(tallies.astype(float, copy=False))
+        fractional = abs(tallies - counts) > _WHOLE
+        if fractional.any() or (tallies.any() and not counts.any()):
+            index = int(np.argmax(fractional))
+            if takes_shots and tallies.max() <= 1 + _WHOLE:
+                raise missing_shots(f"{locate(index)} has {tallies[index]:g}")
+            raise InputError(
+                f"{locate(index)} has the count {tallies[index]:.10g}, which is not a whole number. Error bars need "
+                "raw counts, not averages, rates, percentages or corrected counts. Add repeated runs up instead of "
+                "averaging them, leave accidentals in, and give detector efficiencies with the option efficiencies"
+                + ("; or give probabilities and a number of shots." if takes_shots else ".")
+            )
+    if counts.sum(dtype=float) > MAX_SHOTS:
         raise InputError(f"The counts add up to more than the limit of {MAX_SHOTS:.0e}. Give the raw counts.")
     return counts.astype(np.int64)
+
+
+def raw_counts(table: np.ndarray, locate: Locate) -> np.ndarray:
+    """An array of coincidences as integers, if it holds counts and some are not zero."""
+    if table.dtype.kind not in "biuf":
+        raise InputError(f"{locate(0)} is {excerpt(table.flat[0])}. Give counts, which are whole real numbers.")
+    counts = whole_counts(table.ravel(), locate, takes_shots=False).reshape(table.shape)
+    if not counts.any():
+        raise InputError("There are no measurements: every count is zero. Check how the record was saved.")
+    return counts
+
+
+def _not_a_count(place: str, value: float) -> InputError:
+    if value < 0:
+        return InputError(
+            f"{place} has the count {value:g}, as if accidentals or a background were subtracted. No confidence "
+            "holds for corrected counts. Give the raw ones, whole and not negative, with the accidentals left in."
+        )
+    return InputError(
+        f"{place} has the count {value:g}. Give raw counts: whole, not negative, and at most {MAX_SHOTS:.0e}."
+    )
 
 
 def missing_shots(place: str) -> InputError:

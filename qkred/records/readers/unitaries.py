@@ -9,7 +9,7 @@ from qkred.records.numerals import pack_digits
 from qkred.records.outcomes import Outcomes
 from qkred.records.provenance import Provenance
 from qkred.records.readers.pauli import signs_to_bits
-from qkred.records.readers.symbols import as_array, check_extent, digits_in_range
+from qkred.records.readers.symbols import as_array, check_extent, digits_in_range, locate_in
 from qkred.records.readers.tallies import counts_from_probabilities, whole_counts
 from qkred.records.settings import UnitarySettings
 from qkred.records.shadow import ShadowRecord
@@ -20,6 +20,9 @@ UNITARITY_TOLERANCE = 0.02
 
 _WORTH_A_NOTICE = 1e-6
 _EXACT = 1e-13
+_PROBED_FROM = 64
+_PROBES = 8
+_EXACT_WHEN_PROBED = 1e-9  # phases such as exp(2πi j²/d) lose digits as d grows
 
 
 def record_from_unitaries(
@@ -70,17 +73,27 @@ def _nearest_unitaries(given: np.ndarray, site: int) -> tuple[np.ndarray, float]
     """The polar factors of the matrices, and how far the worst of them was from unitary."""
     matrices = np.array(given, dtype=complex, order="C")
     with np.errstate(all="ignore"):
+        if matrices.shape[1] >= _PROBED_FROM and (error := _probed_error(matrices)) < _EXACT_WHEN_PROBED:
+            return matrices, error
         errors = abs(matrices @ matrices.conj().swapaxes(1, 2) - np.eye(matrices.shape[1])).max(axis=(1, 2))
     if not (within := errors <= UNITARITY_TOLERANCE).all():
         setting = int(np.argmin(within))
         raise InputError(
             f"The matrix of site {site} in setting {setting} is not unitary: U U† is off the identity by "
-            f"{errors[setting]:.2g}. Give each whole complex unitary U[out, in], to at least three decimals."
+            f"{errors[setting]:.2g}. Give each whole complex unitary U[out, in], to at least three decimals. "
+            "Vectors that are not orthogonal, such as a tilted basis, go to from_projectors, or under the names kets_a "
+            "and kets_b."
         )
     if errors.max() > _EXACT:
         left, _, right = np.linalg.svd(matrices)
         matrices = left @ right
     return matrices, float(errors.max())
+
+
+def _probed_error(matrices: np.ndarray) -> float:
+    """The largest entry of (U U† − I) v for a few Gaussian vectors v, which takes d² steps where U U† takes d³."""
+    probes = np.random.default_rng(0).normal(size=(matrices.shape[1], _PROBES))
+    return float(abs(matrices @ (matrices.swapaxes(1, 2) @ probes).conj() - probes).max())
 
 
 def _from_digits(digits: np.ndarray, dims: tuple[int, ...]) -> Outcomes:
@@ -102,11 +115,7 @@ def _from_digits(digits: np.ndarray, dims: tuple[int, ...]) -> Outcomes:
 def _from_tables(tables: np.ndarray, shots: Any, dims: tuple[int, ...]) -> tuple[Outcomes, tuple[str, ...]]:
     if tables.shape[1:] not in (dims, (math.prod(dims),)) or tables.dtype.kind not in "biuf":
         raise InputError(f"counts has the shape {tables.shape}; give real numbers of shape {(len(tables), *dims)}.")
-
-    def locate(index: int) -> str:
-        return f"counts{[int(i) for i in np.unravel_index(index, tables.shape)]}"
-
-    flat, size = tables.ravel(), math.prod(dims)
+    flat, size, locate = tables.ravel(), math.prod(dims), locate_in("counts", tables.shape)
     if shots is None or flat.max() > 1:
         return Outcomes.from_dense(whole_counts(flat, locate).reshape(-1, size)), ()
     totals = as_array("shots", np.ravel(shots))

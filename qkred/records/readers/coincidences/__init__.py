@@ -1,0 +1,1 @@
+"""Coincidence counts of two parties, as photonics labs keep them."""
