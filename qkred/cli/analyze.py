@@ -9,7 +9,11 @@ from qkred.experiments.requests import AnalysisRequest
 
 @with_flags(AnalysisRequest)
 def command(
-    source: common.DataSource, witness_out: common.WitnessOut = None, as_json: common.AsJson = False, **options: Any
+    source: common.DataSource,
+    witness_out: common.WitnessOut = None,
+    verbose: common.Verbose = False,
+    as_json: common.AsJson = False,
+    **options: Any,
 ) -> None:
     """Certify from data that is already measured.
 
@@ -18,4 +22,4 @@ def command(
     from qkred.experiments.analyze import analyze
 
     common.check_witness_path(witness_out)
-    common.show_certificate(analyze(source, **options), as_json, witness_out)
+    common.show_certificate(analyze(source, **options), as_json, witness_out, verbose)

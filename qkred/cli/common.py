@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from qkred.runs.quote import Quote
     from qkred.runs.status import RunStatus
 
+Verbose = Annotated[bool, typer.Option("--verbose", "-v", help="Also show every test and the moments.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 
 RunDirectory = Annotated[str, typer.Argument(metavar="DIR", help="The --out of a run.")]
@@ -53,14 +54,16 @@ def check_witness_path(path: str | None) -> None:
         raise InputError(f"Cannot write the witness to {path}. Name a new file in a writable directory.")
 
 
-def show_certificate(certificate: "Certificate", as_json: bool, witness_out: str | None = None) -> None:
+def show_certificate(
+    certificate: "Certificate", as_json: bool, witness_out: str | None = None, verbose: bool = False
+) -> None:
     """Print a certificate, and save its witness if that is asked for."""
     if as_json:
         print_json(certificate.to_dict())
     else:
         from qkred.report.terminal import print_certificate
 
-        print_certificate(certificate)
+        print_certificate(certificate, verbose)
     if witness_out is not None and certificate.witness is not None:
         certificate.witness.save(witness_out)
     elif witness_out is not None:

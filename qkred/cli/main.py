@@ -12,6 +12,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from qkred.cli.common import print_json
+from qkred.cli.flags import GroupedCommand
 from qkred.support.errors import InputError, QkredError
 from qkred.support.spelling import SPELL_OUT
 from qkred.support.version import __version__
@@ -70,7 +71,7 @@ def _complain(message: str, status: int, as_json: bool | None) -> None:
 
 
 for _name in COMMANDS:
-    app.command(_name)(_reporting(import_module(f"qkred.cli.{_name}").command))
+    app.command(_name, cls=GroupedCommand)(_reporting(import_module(f"qkred.cli.{_name}").command))
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:

@@ -34,7 +34,8 @@ def bound_text(bound: int, with_ebits: bool = False) -> str:
     text = (
         digits if bound < _WRITTEN_OUT else f"{digits[0]}.{digits[1]}×10{str(len(digits) - 1).translate(_SUPERSCRIPTS)}"
     )
-    return f"{text} ({math.floor(10 * math.log2(bound)) / 10} ebits)" if with_ebits and bound > LARGE_BOUND else text
+    tenths = (bound**10).bit_length() - 1  # ⌊10 log₂ bound⌋, without a float's rounding
+    return f"{text} ({tenths // 10}.{tenths % 10} ebits)" if with_ebits and bound > LARGE_BOUND else text
 
 
 def tolerated_bound(bound: int) -> int:

@@ -131,17 +131,16 @@ class Certificate:
     def __repr__(self) -> str:
         return f"<Certificate: {self.headline} ({self.method}, {self.guarantee})>"
 
+    def to_text(self, verbose: bool = False) -> str:
+        """What the command line prints. `verbose` adds every test and the moments."""
+        # The display lives in a higher layer, and so is found by name.
+        return resolve_name("qkred.report.terminal:certificate_text")(self, verbose)
+
     def __str__(self) -> str:
-        return _display("text", self)
+        return self.to_text()
 
     def _repr_html_(self) -> str:
-        return _display("html", self)
-
-
-def _display(form: str, certificate: Certificate) -> str:
-    """`print` and Jupyter ask the value itself for its display, which lives in a higher layer and is found by name."""
-    views = {"text": "qkred.report.terminal:certificate_text", "html": "qkred.report.cards:certificate_card"}
-    return resolve_name(views[form])(certificate)
+        return resolve_name("qkred.report.cards:certificate_card")(self)
 
 
 def _plain(value: Any) -> Any:

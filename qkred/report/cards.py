@@ -15,7 +15,7 @@ _MOST_ROWS = 20
 def certificate_card(certificate: Certificate) -> str:
     """The claim, the test that decided each k, and the warnings. Moments and assumptions unfold on a click."""
     details = details_of(certificate)
-    lines = [wording.verdict(certificate)]
+    lines = [wording.verdict(certificate), *details.findings(), wording.tolerance(certificate)]
     if certificate.details:
         lines.append(f"{details.amount()}. {wording.origin(details)}")
     return card(

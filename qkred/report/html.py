@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from markupsafe import Markup
 
+from qkred.inference.bounds import bound_text
 from qkred.inference.certificate import Certificate
 from qkred.inference.details import Exhibit
 from qkred.report import tables, wording
@@ -31,9 +32,11 @@ def report_html(
         details=details,
         version=__version__,
         verdict=wording.verdict(certificate),
+        tolerance=wording.tolerance(certificate),
+        moment_remark=wording.moment_remark(certificate),
         origin=wording.origin(details),
         simulated=wording.is_simulated(details),
-        labels={name: criterion_of(certificate, name).label for name in certificate.bounds},
+        bounds={criterion_of(certificate, name).label: bound_text(bound) for name, bound in certificate.bounds.items()},
         methods=wording.methods(certificate, __version__),
         margin_plots=margin_plots,
         growth_plots=growth_plots,

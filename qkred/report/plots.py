@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
+from qkred.inference.bounds import LARGE_BOUND
 from qkred.inference.certificate import Certificate, HypothesisTest
 from qkred.report.evidence import Growth, Standing, families, leading, standing, strength
 from qkred.report.figure import Picture
@@ -48,6 +49,8 @@ def plot_growth(growth: Growth) -> Figure:
 
 def margin_panels(certificate: Certificate) -> Panels:
     """A panel for each criterion that has a margin. Far beyond the bound, large errors would flatten the rest."""
+    if certificate.schmidt_number_at_least > LARGE_BOUND:
+        return {}  # only the k next to the bound are tested
     last = max(certificate.schmidt_number_at_least + 2, _LEAST_KS_SHOWN)
     shown = {
         title: [test for test in tests if test.k <= last and math.isfinite(test.margin)]
@@ -58,11 +61,12 @@ def margin_panels(certificate: Certificate) -> Panels:
 
 
 def growth_panels(growth: Growth) -> Panels:
-    """The two panels of `plot_growth`."""
-    return {
-        "Bound from part of the data": partial(_draw_bounds, growth),
-        "Strongest test of k": partial(_draw_strengths, growth),
-    }
+    """The panels of `plot_growth`."""
+    panels = {"Bound from part of the data": partial(_draw_bounds, growth)}
+    # The strengths are curves only where the same k are tested at every size.
+    if all(_tests_every_k(certificate) for certificate in growth.certificates):
+        panels["Strongest test of k"] = partial(_draw_strengths, growth)
+    return panels
 
 
 def single_panel(title: str, draw: Callable[[Axes], None]) -> Figure:
@@ -89,9 +93,14 @@ def _fill(axes: Axes, title: str, draw: Callable[[Axes], None]) -> None:
     draw(axes)
 
 
+def _tests_every_k(certificate: Certificate) -> bool:
+    bound = certificate.schmidt_number_at_least
+    return bound <= LARGE_BOUND and {test.k for test in certificate.tests}.issuperset(range(1, bound))
+
+
 def _draw_nothing(axes: Axes) -> None:
     axes.set_axis_off()
-    axes.text(0.5, 0.5, "No margin could be estimated.", ha="center", transform=axes.transAxes)
+    axes.text(0.5, 0.5, "No margin for each k is known.", ha="center", transform=axes.transAxes)
 
 
 def _draw_margins(certificate: Certificate, tests: Sequence[HypothesisTest], last: int, axes: Axes) -> None:
@@ -116,10 +125,12 @@ def _draw_margins(certificate: Certificate, tests: Sequence[HypothesisTest], las
 
 
 def _draw_bounds(growth: Growth, axes: Axes) -> None:
-    bounds = [certificate.schmidt_number_at_least for certificate in growth.certificates]
+    is_large = max(certificate.schmidt_number_at_least for certificate in growth.certificates) > LARGE_BOUND
+    bounds = [each.ebits if is_large else each.schmidt_number_at_least for each in growth.certificates]
     axes.plot(growth.amounts, bounds, "o:", color=_COLOURS[0], markerfacecolor="white")
     axes.plot(growth.amounts[-1], bounds[-1], "o", color=_COLOURS[0], markersize=8, label="the certificate")
-    axes.set(ylabel="Schmidt number at least", ylim=(0.5, 1.15 * max(*bounds, 2) + 0.3))
+    label, lowest = ("ebits at least", 0.0) if is_large else ("Schmidt number at least", 0.5)
+    axes.set(ylabel=label, ylim=(lowest, 1.2 * max(*bounds, 2) + 0.3))
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))
     axes.legend(loc="upper left", fontsize=9, handletextpad=0.2, edgecolor="#dddddd")
     _amount_axis(growth, axes)

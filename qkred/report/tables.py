@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from qkred.inference.bounds import bound_text
 from qkred.inference.certificate import Certificate, HypothesisTest
 from qkred.inference.details import Details
 from qkred.report.evidence import LEAST_P_VALUE, leading, standing
@@ -47,7 +48,7 @@ def hypothesis_table(certificate: Certificate, tests: Iterable[HypothesisTest]) 
     outcomes = {"rules out k": "yes", "cannot rule out k": "no", "not counted": "not counted"}
     rows: list[tuple[str, ...]] = [
         (
-            str(test.k),
+            bound_text(test.k),
             outcomes[standing(test, certificate)],
             _test_name(certificate, test),
             test.side,

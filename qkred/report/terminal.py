@@ -4,6 +4,7 @@ import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from qkred.inference.bounds import bound_text
 from qkred.inference.certificate import Certificate, HypothesisTest
 from qkred.inference.details import Details
 from qkred.report import wording
@@ -15,57 +16,75 @@ from qkred.support.table import Table, with_error
 
 _LISTED_JOBS = 20
 _FAILURES_SHOWN = 3
+_LABEL_WIDTH = 11
+_COLUMNS = (
+    "Each row tests one claim, on the side of the cut that is named. The violation is how far the data break an "
+    "inequality that every state below the claim obeys. A row proves its claim when its p-value is at most its share "
+    "of the allowed error rate. A finite-sample p-value is proved for this amount of data, by betting against the "
+    "inequality; an asymptotic one rests on a normal approximation."
+)
 
 
-def print_certificate(certificate: Certificate) -> None:
-    """Print the claim, the evidence and the assumptions."""
-    _write_certificate(certificate, TextPage())
-
-
-def certificate_text(certificate: Certificate) -> str:
-    """What `print_certificate` prints, without colours."""
-    return as_text(lambda page: _write_certificate(certificate, page))
-
-
-def _write_certificate(certificate: Certificate, page: TextPage) -> None:
-    page.say(certificate.headline, "bold")
-    bounds = ", ".join(f"{_short(certificate, name)} {bound}" for name, bound in certificate.bounds.items())
-    page.say(
-        f"Method: {_short(certificate, certificate.method)}. Guarantee: {certificate.guarantee}."
-        + (f" Bound from each criterion: {bounds}." if bounds else "")
-    )
-    for line in _describe(details_of(certificate)):
-        page.say(line)
-    if certificate.moments:
-        page.table(Table(("moment", "", "estimate ± standard error"), moment_rows(certificate)))
-    if tests := _decisive(certificate.tests):
-        header = ("claim", "criterion", "side", "order", "violation", "p-value", "needed", "shown")
-        last = certificate.schmidt_number_at_least - 1 + _FAILURES_SHOWN
-        page.table(Table(header, [_test_row(test, certificate) for test in tests if test.k <= last]))
-        if tests[-1].k > last:
-            page.say(f"No claim from {last + 2} to {tests[-1].k + 1} is shown either; --json lists every test.")
-    if certificate.advice:
+def print_certificate(certificate: Certificate, verbose: bool = False) -> None:
+    """Print the claim, what it rests on, its tolerance and what to do next. `verbose` adds the tests and moments."""
+    page = TextPage()
+    _write_certificate(certificate, page, verbose)
+    if not verbose and (certificate.tests or certificate.moments):
         page.say("")
-        page.say(certificate.advice)
-    page.bullets("Assumptions", certificate.assumptions)
+        page.say("--verbose shows every test" + " and the estimated moments" * bool(certificate.moments) + ".", "dim")
+
+
+def certificate_text(certificate: Certificate, verbose: bool = False) -> str:
+    """What `print_certificate` prints, without colours."""
+    return as_text(lambda page: _write_certificate(certificate, page, verbose))
+
+
+def _write_certificate(certificate: Certificate, page: TextPage, verbose: bool) -> None:
+    details = details_of(certificate)
+    page.say(certificate.headline, "bold")
+    for sentence in (wording.meaning(certificate), *details.findings()):
+        page.say(sentence)
+    page.say("")
+    lines = _describe(details) | {"Test": wording.basis(certificate)}
+    for title, text in (lines | {"Tolerance": wording.tolerance(certificate), "Next": certificate.advice}).items():
+        if text:
+            page.say(text, bullet=f"{title}:".ljust(_LABEL_WIDTH))
     page.bullets("Warnings", certificate.warnings, "yellow")
+    page.bullets("Assumptions", certificate.assumptions)
+    if verbose:
+        _write_evidence(certificate, page)
 
 
-def _describe(details: Details) -> list[str]:
+def _write_evidence(certificate: Certificate, page: TextPage) -> None:
+    if tests := _decisive(certificate.tests):
+        header = ("claim", "proved", "test", "guarantee", "side", "violation", "p-value", "share")
+        last = certificate.schmidt_number_at_least - 1 + _FAILURES_SHOWN
+        page.table(Table(header, [_test_row(test, certificate) for test in tests if test.k <= last], "Tests"))
+        page.say("")
+        page.say(_COLUMNS)
+        if tests[-1].k > last:
+            page.say("No higher claim is proved either; --json lists every test.")
+    if len(certificate.bounds) > 1:
+        alone = (f"{_short(certificate, name)} {bound_text(bound)}" for name, bound in certificate.bounds.items())
+        page.say(f"The bound from each test alone: {', '.join(alone)}.")
+    if certificate.moments:
+        page.table(Table(("name", "moment", "estimate ± standard error"), moment_rows(certificate), "Moments"))
+    if remark := wording.moment_remark(certificate):
+        page.say("")
+        page.say(remark)
+
+
+def _describe(details: Details) -> dict[str, str]:
     """What was measured, from whichever details the record has."""
     state = [details.state, details.file]
     if details.a and details.b:
-        state.append(f"A = {details.a}, B = {details.b}")
+        state.append(f"A = {wording.sites(details.a)}, B = {wording.sites(details.b)}")
     if details.dims:
         padding = wording.unpadded(details)
         state.append(f"dimensions {wording.dimensions(details.dims)}" + f" (padded from {padding})" * bool(padding))
-    data = [
-        *details.summary(),
-        details.backend and f"on {details.backend}",
-        "stopped early" * bool(details.stopped_early),
-    ]
-    lines = {"State": state, "Data": data}
-    return [f"{title}: {', '.join(filter(None, parts))}." for title, parts in lines.items() if any(parts)]
+    place = details.backend and f"{'simulated on' if wording.is_simulated(details) else 'on'} {details.backend}"
+    lines = {"State": state, "Data": [*details.summary(), place, "stopped early" * bool(details.stopped_early)]}
+    return {title: f"{', '.join(filter(None, parts))}." for title, parts in lines.items() if any(parts)}
 
 
 def _short(certificate: Certificate, name: str) -> str:
@@ -80,15 +99,16 @@ def _decisive(tests: Sequence[HypothesisTest]) -> list[HypothesisTest]:
 
 
 def _test_row(test: HypothesisTest, certificate: Certificate) -> tuple[str, ...]:
+    by_order = criterion_of(certificate, test.criterion).by_order
     return (
-        f"≥ {test.k + 1}",
-        _short(certificate, test.criterion) + (" (bet)" if test.guarantee == "finite-sample" else ""),
+        f"≥ {bound_text(test.k + 1)}",
+        "yes" if standing(test, certificate) == "rules out k" else "no",
+        _short(certificate, test.criterion) + f", order {test.order}" * by_order,
+        test.guarantee,
         test.side,
-        str(test.order),
         with_error(test.margin, test.stderr),
         f"< {LEAST_P_VALUE}" if test.p_value < LEAST_P_VALUE else f"{test.p_value:.2g}",
         f"{test.level:.2g}" if test.level else "not counted",
-        "yes" if standing(test, certificate) == "rules out k" else "no",
     )
 
 

@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 
+from qkred.inference.bounds import LARGE_BOUND, bound_text
 from qkred.inference.certificate import Certificate
 from qkred.inference.details import Details
 from qkred.report.lookup import criterion_of, details_of
 
+_MOST_LISTED = 12
 _SIMULATOR_PREFIXES = ("fake_", "aer_simulator", "basic_simulator", "generic_backend")
 
 
@@ -42,9 +44,65 @@ def verdict(certificate: Certificate) -> str:
         return f"These data certify no entanglement in the {state}, which does not show that it has none."
     risk = "at most" if certificate.guarantee == "finite-sample" else "asymptotically at most"
     return (
-        f"The {state} is entangled in at least {bound} dimensions; under the stated assumptions, the chance that "
+        f"The {state} is entangled in at least {bound_text(bound)} dimensions; under the stated assumptions, the "
+        "chance that "
         f"this procedure overstates the Schmidt number is {risk} {percent(1 - certificate.confidence)}."
     )
+
+
+def meaning(certificate: Certificate) -> str:
+    """The claim in words, with no mention of its error rate."""
+    if (bound := certificate.schmidt_number_at_least) == 1:
+        return "These data certify no entanglement, which does not show that there is none."
+    return f"A and B are entangled in at least {bound_text(bound)} dimensions."
+
+
+def basis(certificate: Certificate) -> str:
+    """The test behind the bound, and how well its error rate is known."""
+    if certificate.schmidt_number_at_least == 1:
+        return ""
+    known = (
+        "is proved for this amount of data (finite-sample)"
+        if certificate.guarantee == "finite-sample"
+        else "rests on a normal approximation (asymptotic)"
+    )
+    return f"the {criterion_of(certificate, certificate.method).label}. Its error rate {known}."
+
+
+def tolerance(certificate: Certificate) -> str:
+    """How much measurement error the bound can bear, in one sentence."""
+    bound, most, paid = certificate.schmidt_number_at_least, certificate.tolerance, certificate.measurement_error
+    after = f", of which {percent(paid)} was stated and has been paid for" if paid else ""
+    if bound == 1:
+        return "Nothing is claimed, so no measurement error can undo the result."
+    if most is None:
+        label = criterion_of(certificate, certificate.method).label
+        return f"No tolerance can be given, because the {label} cannot pay for measurement errors and assumes none."
+    claim = "Half of the bound (one ebit less)" if bound > LARGE_BOUND else "The bound"
+    if most == 0:
+        return f"{claim} has no margin left for any measurement error."
+    return f"{claim} still holds if measurement errors change up to {percent(most)} of each setting's outcomes{after}."
+
+
+def moment_remark(certificate: Certificate) -> str:
+    """Why an estimate can exceed what any state allows, if one does."""
+    if not (high := [name for name, estimate in certificate.moments.items() if estimate.value > 1]):
+        return ""
+    return (
+        f"No state has {' or '.join(high)} above 1. The estimates are unbiased, so for a nearly pure state sampling "
+        "noise puts them above 1 about half of the time; compare the excess with the standard error."
+    )
+
+
+def sites(listed: Sequence[int]) -> str:
+    """Site numbers, with a long list cut short.
+
+    >>> sites([0, 2]), sites(range(0, 120, 2))
+    ('[0, 2]', '[0, 2, 4, …, 118] (60 sites)')
+    """
+    if len(listed) <= _MOST_LISTED:
+        return str(list(listed))
+    return f"[{', '.join(map(str, listed[:3]))}, …, {listed[-1]}] ({len(listed)} sites)"
 
 
 def caption(certificate: Certificate) -> str:
@@ -87,7 +145,7 @@ def methods(certificate: Certificate, version: str) -> str:
         sides = "on both sides of the cut" if len({test.side for test in counted}) > 1 else f"on side {counted[0].side}"
         sentences += [
             details.principle(),
-            f"The analysis tests this {sides} for k = 1, 2, … up to the first k that is not rejected, through "
+            f"The analysis tests this {sides}, and reports the least k that is not rejected. It does so through "
             f"{', and through '.join(used)}. The error budget for each k is {percent(1 - certificate.confidence)}.",
         ]
     if bound == 1:
@@ -103,6 +161,7 @@ def methods(certificate: Certificate, version: str) -> str:
             f"The result is {certificate.headline}, from the {label}. {guarantee}, and holds "
             "under the assumptions listed with the certificate."
         )
+        sentences += [*details.findings(), tolerance(certificate)]
     if certificate.warnings:
         sentences.append("The certificate's warnings apply.")
     return " ".join(sentences)

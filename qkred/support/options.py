@@ -45,7 +45,8 @@ class ConvertedOption(Generic[Given, Value]):
         self.help = help if default is None or default is False or "Default" in help else f"{help} Default: {default}."
 
     def __set_name__(self, owner: type, name: str) -> None:
-        self.name, self.given_type = name, get_args(inspect.get_annotations(owner)[name])[0]
+        self.name, self.module = name, owner.__module__
+        self.given_type = get_args(inspect.get_annotations(owner)[name])[0]
 
     def __get__(self, options: Any, owner: Any = None) -> Value:
         # A dataclass asks the class for each default, and must get None so that it can tell what was given.

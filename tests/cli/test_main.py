@@ -40,9 +40,19 @@ def test_run_and_analyze(qkred, tmp_path):
     assert "Schmidt number" in (tmp_path / "run/report.html").read_text(encoding="utf-8")
     assert qkred("analyze", "run", "--json")[0] == result
     text, _ = qkred("analyze", "run", "--method", "hankel")
-    assert text.startswith("Schmidt number ≥ 4 at 99% confidence\nMethod: Hankel. Guarantee: asymptotic.")
-    assert all(word in text for word in ("p2", "t2", "±", "p-value", "Assumptions", "1,000 settings"))
+    assert text.startswith("Schmidt number ≥ 4 at 99% confidence\nA and B are entangled in at least 4 dimensions.")
+    assert all(word in text for word in ("Hankel test", "asymptotic", "No tolerance", "Assumptions", "1,000 settings"))
+    assert "p-value" not in text and "Tr ρ²" not in text
+    text, _ = qkred("analyze", "run", "--verbose")
+    assert all(word in text for word in ("p2", "t2", "±", "p-value", "Each row tests one claim"))
     assert "finished" in qkred("status", "run")[0]
+
+
+def test_the_help_of_run_groups_its_flags(qkred):
+    text, _ = qkred("run", "--help")
+    order = ("State and cut:", "--a ", "What is measured:", "--ensemble", "Where it runs:", "--qubits", "Analysis:")
+    places = [text.index(word) for word in (*order, "--confidence", "Output and control:", "--json")]
+    assert places == sorted(places)
 
 
 def test_nothing_certified_is_no_failure(qkred):
