@@ -1,0 +1,1 @@
+"""The pieces with which a circuit is recognised as Clifford."""
