@@ -42,7 +42,7 @@ class StateRequest(StateOptions):
     state: Any
     _: KW_ONLY
     rounding: Option[float | None] = Option(
-        None, "The largest error of an array's entries; 0 if they are exact. Default: from their digits."
+        None, "The largest error of an array's entries; 0 if they are exact. Default: judged from their digits."
     )
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from qkred.states.options import CutOptions
+from qkred.support.checks import among
 from qkred.support.options import Option
 
 GivenDims = str | Sequence[int] | None
@@ -15,3 +16,9 @@ class StateOptions(CutOptions):
     """The keywords of `load_preparation`."""
 
     dims: Option[GivenDims] = Option(None, "The dimensions of an array's parties, A first, as 3x3.", metavar="AxB")
+    numbering: Option[str] = Option(
+        "wires",
+        "For a transpiled circuit: a and b count its wires, or the original qubits.",
+        among(("wires", "original")),
+        metavar="wires|original",
+    )

@@ -80,7 +80,13 @@ def draft_run(request: Request) -> Draft:
     for folder, contents in (("preparation", state_files), ("backend", backend_files)):
         files |= {f"{folder}/{name}": content for name, content in contents.items()}
     about = dict(backend.describe())
-    notices = (*preparation.notices, *_choice(chosen, preparation), *_ignored(request, protocol), *schedule.notices)
+    notices = (
+        *preparation.notices,
+        *preparation.rounding_notices(),
+        *_choice(chosen, preparation),
+        *_ignored(request, protocol),
+        *schedule.notices,
+    )
     notices += tuple(about.pop("notices", ()))
     own = {"protocol": protocol.name} | protocol.options_type.values_in(options) | dict(schedule.arguments)
     details = Details.of(

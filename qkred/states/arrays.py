@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from qkred.states.bipartite import BipartiteState, check_dimension
 from qkred.states.cut import Sites, resolve_cut
-from qkred.states.digits import Rounding, infer_rounding, stated_rounding
+from qkred.states.digits import Guess, Rounding, has_few_digits, infer_rounding, stated_rounding
 from qkred.states.repair import nearest_mixed_state, nearest_pure_state
 from qkred.support.checks import whole_number
 from qkred.support.errors import InputError
@@ -42,11 +42,11 @@ def state_from_array(
     dims: str | Sequence[int] | None = None,
     a: Sites = None,
     b: Sites = None,
-    rounding: float | None = None,
+    rounding: float | Guess = Guess.EXACT_IF_A_STATE,
 ) -> BipartiteState:
     """Check a state vector or density matrix and cut it, by `dims` or by qubits (qubit 0 is the first factor).
 
-    `rounding` is the largest error of the real or imaginary part of an entry; None infers it from the digits. An
+    `rounding` is the largest error of the real or imaginary part of an entry, or a way to guess it. An
     array that is slightly off is replaced by the nearest state, with a notice.
 
     >>> state_from_array(np.eye(6) / 6, dims="2x3").dims
@@ -74,7 +74,12 @@ def state_from_array(
 
 
 def reduce_sites(
-    array: ArrayLike, site_dims: Sequence[int], a: Sequence[int], b: Sequence[int], *, rounding: float | None = None
+    array: ArrayLike,
+    site_dims: Sequence[int],
+    a: Sequence[int],
+    b: Sequence[int],
+    *,
+    rounding: float | Guess = Guess.EXACT_IF_A_STATE,
 ) -> BipartiteState:
     """The state of sites `a` and `b` of a vector or matrix in Kronecker order, with the other sites traced out."""
     dims = math.prod(site_dims[site] for site in a), math.prod(site_dims[site] for site in b)
@@ -99,7 +104,8 @@ def reduce_sites(
     tensor = values.reshape(*site_dims, *site_dims).transpose(order + [len(order) + site for site in order])
     matrix = np.einsum("itjt->ij", tensor.reshape(size, rest, size, rest))
     if rest > 1:
-        nearest_mixed_state(values, (len(values), 1), errors)  # a partial trace can hide that it is no state
+        whole = nearest_mixed_state(values, (len(values), 1), errors)  # a partial trace can hide that it is no state
+        errors = Rounding() if errors.suspected and not whole.is_rounded else errors
         # An entry of the partial trace sums `rest` errors.
         errors = Rounding(rest * errors.entry, min(math.sqrt(rest) * errors.norm, 2**0.5 * len(values) * errors.entry))
     return nearest_mixed_state(matrix, dims, errors)
@@ -122,9 +128,11 @@ def _numbers(array: ArrayLike) -> np.ndarray:
     return values
 
 
-def _rounding(values: np.ndarray, given: float | None) -> Rounding:
-    if given is None:
-        return infer_rounding(values)
+def _rounding(values: np.ndarray, given: float | Guess) -> Rounding:
+    if isinstance(given, Guess):
+        in_double = values.dtype in (float, complex)  # single precision has certainly been rounded
+        suspected = given is Guess.EXACT_IF_A_STATE and in_double and has_few_digits(values)
+        return replace(infer_rounding(values), suspected=suspected)
     if not (isinstance(given, Real) and 0 <= given <= 1):
         raise InputError(f"rounding is {given!r}; give the largest error of an entry, such as 0.0005, or 0 if exact.")
     stated = stated_rounding(values, float(given))

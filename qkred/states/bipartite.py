@@ -12,6 +12,8 @@ MAX_DIMENSION = 2**MAX_QUBITS
 SIDES = ("A", "B")
 ARITHMETIC_ERROR = 1e-12
 """What every criterion allows for double-precision arithmetic, as an error of the density matrix."""
+AMPLITUDE_ERROR = 1e-7
+"""Amplitudes are often square roots of computed probabilities, so they are trusted to half of double precision."""
 
 
 def qubits_for(dimension: int) -> int:

@@ -2,21 +2,42 @@
 
 import math
 from dataclasses import dataclass
+from enum import Enum, auto
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 _MOST_DIGITS = 13
 _SAMPLE = 4096
+_HARMLESS = 1e-10
+"""A rounding this fine is always allowed for, since that costs nothing."""
 _SINGLE_PRECISION_STEPS = 48
 """Single precision can hide an earlier rounding to six significant digits, which is up to 42 of its steps."""
 
 
+class Guess(Enum):
+    """How to judge an array whose rounding nobody stated."""
+
+    FROM_DIGITS = auto()
+    EXACT_IF_A_STATE = auto()
+    """Short numbers that form a state to machine precision are exact. Others are judged by their digits."""
+
+
 @dataclass(frozen=True)
 class Rounding:
-    """The largest error of a real or imaginary part, and a bound on the Euclidean norm of all the errors."""
+    """The largest error of a real or imaginary part, and a bound on the Euclidean norm of all the errors.
+
+    A rounding that is only `suspected` is dropped if the array is a state as it stands.
+    """
 
     entry: float = 0.0
     norm: float = 0.0
+    suspected: bool = False
+
+
+def has_few_digits(array: ArrayLike) -> bool:
+    """Whether the numbers could have been rounded by enough to matter."""
+    return infer_rounding(np.asarray(array)).entry > _HARMLESS
 
 
 def stated_rounding(array: np.ndarray, entry: float) -> Rounding:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from qkred.states.bipartite import ARITHMETIC_ERROR, BipartiteState
+from qkred.states.bipartite import AMPLITUDE_ERROR, ARITHMETIC_ERROR, BipartiteState
 from qkred.states.digits import Rounding
 from qkred.support.errors import InputError
 
@@ -26,7 +26,7 @@ def nearest_pure_state(amplitudes: np.ndarray, dims: tuple[int, int], rounding: 
         raise InputError(
             f"The state vector has norm {norm:.6g}, not 1. Divide it by its norm if that is what is meant."
         )
-    if defect < ARITHMETIC_ERROR and _is_plain(amplitudes):
+    if defect < ARITHMETIC_ERROR and (rounding.suspected or _is_plain(amplitudes)):
         rounding = Rounding()
     error = rounding.norm if defect <= rounding.norm + ARITHMETIC_ERROR else _UNEXPLAINED_FACTOR * defect
     factor = amplitudes / norm
@@ -53,8 +53,9 @@ def nearest_mixed_state(matrix: np.ndarray, dims: tuple[int, int], rounding: Rou
 
     weights = _onto_simplex(values)
     moved = math.hypot(float(np.linalg.norm(weights - values)), float(np.linalg.norm(matrix - hermitian)))
-    if moved < ARITHMETIC_ERROR and weights[-1] > 1 - ARITHMETIC_ERROR:
-        rounding = Rounding()  # rounding does not leave a matrix exactly pure
+    # Rounding does not leave a matrix exactly pure.
+    if moved < ARITHMETIC_ERROR and (rounding.suspected or weights[-1] > 1 - ARITHMETIC_ERROR):
+        rounding = Rounding()
     error = rounding.norm
     if moved > rounding.norm + residual + ARITHMETIC_ERROR:
         error = _UNEXPLAINED_FACTOR * max(moved, abs(trace - 1))
@@ -73,6 +74,29 @@ def nearest_mixed_state(matrix: np.ndarray, dims: tuple[int, int], rounding: Rou
     found = [text for text, amount in defects.items() if amount > 10 * ARITHMETIC_ERROR]
     state = BipartiteState(np.ascontiguousarray(factor), dims, min(floor * size, 1.0), matrix_error=error)
     return _with_notice(state, rounding, found)
+
+
+def without_faint_terms(state: BipartiteState) -> BipartiteState:
+    """A pure state without the Schmidt terms that lie within `AMPLITUDE_ERROR`, so that no criterion counts them.
+
+    >>> faint = BipartiteState(np.array([[1], [0], [0], [2.5e-8]]), (2, 2))
+    >>> without_faint_terms(faint).factor.ravel().tolist()
+    [1.0, 0.0, 0.0, 0.0]
+    """
+    if state.noise or state.matrix_error or state.vector_error > AMPLITUDE_ERROR or state.factor.shape[1] > _LOW_RANK:
+        return state
+    vector = state.factor
+    if vector.shape[1] > 1:  # spectators that are not entangled leave a pure state in several columns
+        columns, sizes, _ = np.linalg.svd(vector, full_matrices=False)
+        if np.linalg.norm(sizes[1:]) > AMPLITUDE_ERROR:
+            return state
+        vector = columns[:, :1]
+    left, amplitudes, right = np.linalg.svd(vector.reshape(state.dims), full_matrices=False)
+    kept = np.sqrt(np.cumsum(amplitudes[::-1] ** 2))[::-1] > AMPLITUDE_ERROR
+    if not (amplitudes[~kept] > ARITHMETIC_ERROR / 100).any():
+        return state
+    vector = (left[:, kept] * amplitudes[kept] @ right[kept]).reshape(-1, 1)
+    return replace(state, factor=vector / np.linalg.norm(vector))
 
 
 def _allowed(explained: float, rounding: Rounding) -> float:

@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from qkred.states.arrays import parse_dims, reduce_sites, state_from_array
+from qkred.states.digits import Guess
 from qkred.states.ensembles import haar_state, induced_state
 from qkred.support.errors import InputError
 from tests.known_states import mixed_states, quick, seeds
@@ -38,7 +39,7 @@ def test_an_exact_matrix_is_kept_without_a_notice(state):
 @quick
 @given(mixed_states)
 def test_the_stated_error_covers_the_true_matrix(rounded, state):
-    read = state_from_array(rounded(state.density_matrix()), dims=state.dims)
+    read = state_from_array(rounded(state.density_matrix()), dims=state.dims, rounding=Guess.FROM_DIGITS)
     assert np.linalg.norm(read.density_matrix() - state.density_matrix()) <= read.error() < 0.03
     for side in "AB":
         assert np.linalg.norm(read.marginal(side) - state.marginal(side)) <= read.error(side)
