@@ -1,65 +1,79 @@
 """From a record and a cut to the independent units that the estimators take."""
 
-import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from qkred.frames.ensemble import Block, Ensemble, clifford_block
-from qkred.protocols.shadows.design.bases import SettingDesign, examine_design
+from qkred.protocols.shadows.design.bases import SettingDesign
+from qkred.protocols.shadows.design.gate import check_size, cut_sites, independent_rows
+from qkred.protocols.shadows.design.gate import record_cut as record_cut
 from qkred.protocols.shadows.design.unitaries import fidelity_squares
+from qkred.protocols.shadows.evidence import fewest_settings
+from qkred.protocols.shadows.guards.fault import Fault
 from qkred.protocols.shadows.snapshots.complete_table import CompleteTable, Units
 from qkred.protocols.shadows.snapshots.shadow import Shadow
 from qkred.records.numerals import pack_digits, unpack_digits
 from qkred.records.outcomes import Outcomes
-from qkred.records.settings import CliffordSettings, PauliSettings, UnitarySettings, site_bits
+from qkred.records.settings import CliffordSettings, PauliSettings, site_bits
 from qkred.records.shadow import ShadowRecord
-from qkred.states.cut import Cut, Sites, resolve_cut
-from qkred.support.checks import MAX_QUBITS
+from qkred.states.cut import Cut
 from qkred.support.errors import InputError
 
 _WIDEST_FRAME = 16  # a Clifford frame lists all 2^n strings of each setting, as uint16
+_TESTED_SHARE = 0.6  # the least part of the settings that a learned witness is tested on
 
 
-def record_cut(record: ShadowRecord, a: Sites, b: Sites) -> Cut:
-    """The cut to analyse: the one given, else the record's own, else the halves."""
-    if a is None and b is None:
-        a, b = record.a, record.b
-    return resolve_cut(_labels(record), a, b)
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The units of one cut, and how they came about. The other fields are those of a `SettingDesign`."""
+
+    units: Units
+    notices: tuple[str, ...] = ()
+    in_order: bool = True
+    pooled: bool = False
+    scrambled: bool = True
+    faults: tuple[Fault, ...] = ()
 
 
 def independent_units(record: ShadowRecord, cut: Cut, exact_draws: bool = False) -> tuple[Units, tuple[str, ...]]:
     """The record on the sites of the cut, with notices on how its settings were read."""
-    names = cut.a + cut.b
-    sites = [_labels(record).index(name) for name in names]
-    dims = tuple(record.settings.dims[site] for site in sites)
-    if math.prod(dims) > 2**MAX_QUBITS:
-        size = f"dimension {math.prod(dims):,}" if len(dims) <= 30 else f"{len(dims):,} sites"
-        raise InputError(
-            f"A and B together have {size}, and the limit is dimension {2**MAX_QUBITS} ({MAX_QUBITS} "
-            "qubits). Choose a smaller subsystem with a and b; the rest is traced out."
-        )
-    if not record.outcomes.counts.size:
-        raise InputError("The record holds no shots. Check that the file is the measured data.")
+    sample = take_sample(record, cut, exact_draws)
+    return sample.units, sample.notices
 
+
+def take_sample(record: ShadowRecord, cut: Cut, exact_draws: bool = False, alpha: float = 0.01) -> Sample:
+    """The units of a cut, for tests at the level `alpha`. A finite-sample test needs `exact_draws`."""
+    sites = cut_sites(record, cut)
+    check_size(record, sites)
     if isinstance(record.settings, CliffordSettings):
         shadow = clifford_shadow(record.settings, record.outcomes, sites, len(cut.a))
         extra = record.marginal
         if extra and isinstance(extra.settings, CliffordSettings) and record.a and set(cut.a) <= set(record.a):
             on_a = [record.a.index(name) for name in cut.a]
             shadow = replace(shadow, marginal=clifford_shadow(extra.settings, extra.outcomes, on_a, len(on_a)))
-        return shadow, ()
+        return Sample(shadow)
 
-    design = _local_design(record, record.settings, sites, names)
-    if isinstance(design.settings, PauliSettings):
-        shadow = clifford_shadow(design.settings.as_clifford(), design.outcomes, list(range(len(sites))), len(cut.a))
-    else:
-        squares = fidelity_squares(design.settings)
-        blocks = tuple(Block((site,), d, squares[site]) for site, d in enumerate(dims))
-        shadow = Shadow(Ensemble("local unitaries", dims, len(cut.a), blocks), design.settings, design.outcomes)
+    design = independent_rows(record, cut)
+    if design.table is not None:
+        # Single shots in random order hide nothing by being pooled. Rows too few to be tested are pooled as a last
+        # resort, and then their scatter is paid for.
+        single = design.outcomes.counts.sum() == len(design.outcomes) and not exact_draws
+        if single or _TESTED_SHARE * len(design.outcomes) < fewest_settings(_shadow(design, cut).ensemble, alpha):
+            design = design.as_table()
+    units: Units = (shadow := _shadow(design, cut))
     if design.complete:
-        return CompleteTable.from_counts(shadow.ensemble, shadow.settings, shadow.outcomes, exact_draws), design.notices
-    return shadow, design.notices
+        units = CompleteTable.from_counts(shadow.ensemble, shadow.settings, shadow.outcomes, exact_draws)
+    return Sample(units, design.notices, design.in_order, design.pooled, design.scrambled, design.faults)
+
+
+def _shadow(design: SettingDesign, cut: Cut) -> Shadow:
+    settings, dims = design.settings, design.settings.dims
+    if isinstance(settings, PauliSettings):
+        return clifford_shadow(settings.as_clifford(), design.outcomes, list(range(len(dims))), len(cut.a))
+    squares = fidelity_squares(settings)
+    blocks = tuple(Block((site,), d, squares[site]) for site, d in enumerate(dims))
+    return Shadow(Ensemble("local unitaries", dims, len(cut.a), blocks), settings, design.outcomes)
 
 
 def clifford_shadow(settings: CliffordSettings, outcomes: Outcomes, sites: list[int], n_a: int) -> Shadow:
@@ -96,25 +110,3 @@ def _touched_blocks(
     renumbered = tuple(tuple(map(kept.index, block)) for block in blocks)
     narrow = CliffordSettings(x, z, settings.signs[:, kept], renumbered)
     return narrow, outcomes.on_sites(settings.dims, kept), [kept.index(site) for site in sites]
-
-
-def _labels(record: ShadowRecord) -> tuple[int, ...]:
-    return record.labels or tuple(range(len(record.settings.dims)))
-
-
-def _local_design(
-    record: ShadowRecord, settings: PauliSettings | UnitarySettings, sites: list[int], names: tuple[int, ...]
-) -> SettingDesign:
-    """Keep the `sites` of a record with one basis a site, in that order, and examine how the bases were chosen."""
-    dims, outcomes = settings.dims, record.outcomes
-    if sites != list(range(len(dims))):
-        outcomes = outcomes.on_sites(dims, sites)
-        if isinstance(settings, PauliSettings):
-            settings = PauliSettings(settings.bases[:, sites])
-        else:
-            settings = UnitarySettings(tuple(settings.unitaries[site] for site in sites))
-    if not (used := outcomes.shots > 0).all():
-        settings, outcomes = settings[used], outcomes[used]
-    if record.provenance.drawn_by_qkred:
-        return SettingDesign(settings, outcomes)
-    return examine_design(settings, outcomes, names)

@@ -1,0 +1,1 @@
+"""Signs of a systematic error in the data, and the claims that they stop."""
