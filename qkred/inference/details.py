@@ -11,6 +11,14 @@ from qkred.support.table import Table
 PAPER = 'Yi, Li and Zhu, "Certifying entanglement dimensionality by k-reduction moments"'
 
 
+class BetterCut(BaseModel):
+    """A cut across which the prepared state has a higher Schmidt rank than across the run's own."""
+
+    a: list[int]
+    b: list[int]
+    rank: int
+
+
 class Details(BaseModel):
     """What every protocol can say of its data. A protocol adds its own fields, and its own words for them.
 
@@ -20,6 +28,7 @@ class Details(BaseModel):
         a, b: The cut that was analysed, in the user's numbers.
         dims, state_dims: The dimensions of that cut, and those of the state before it was padded into qubits.
         state, backend, seed, arguments, packages: Of a run. `arguments` is the call of `certify` that repeats it.
+        own_rank, better_cut: The Schmidt rank of the prepared state across the run's own cut, and a cut with more.
         file, format, bit_order: Of imported data.
         created, simulated, foreign: What only a run's directory knows. `foreign` means a backend object of the user's.
     """
@@ -39,6 +48,8 @@ class Details(BaseModel):
     seed: int | None = None
     arguments: dict[str, Any] | None = None
     packages: dict[str, str] = {}
+    own_rank: int | None = None
+    better_cut: BetterCut | None = None
     partial: bool = False
     until: int | None = None
     stopped_early: bool | None = None

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from qkred.inference.options import AnalysisOptions
 from qkred.protocols.shadows.options import ShadowOptions
-from qkred.states.cut import Sites
+from qkred.states.cut import Sites, same_cut
 from qkred.support.checks import one_of
 from qkred.support.errors import InputError
 from qkred.support.options import Option
@@ -108,4 +108,8 @@ def protocol_for(record: Any, options: AnalysisOptions, a: Sites = None, b: Site
 
 def certify_record(record: Any, options: AnalysisOptions, a: Sites = None, b: Sites = None) -> "Certificate":
     """The certificate of a record of any protocol."""
-    return protocol_for(record, options, a, b).certify(record, options, a, b)
+    from qkred.inference.own_rank import with_own_rank
+
+    certificate = protocol_for(record, options, a, b).certify(record, options, a, b)
+    analysed = certificate.details.get("a") or record.a, certificate.details.get("b") or record.b
+    return with_own_rank(certificate) if same_cut(analysed, (record.a, record.b)) else certificate

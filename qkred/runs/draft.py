@@ -17,8 +17,10 @@ from qkred.backends.opening.options import BackendOptions
 from qkred.backends.opening.profile import is_toml
 from qkred.inference.details import Details
 from qkred.inference.options import AnalysisOptions
+from qkred.inference.own_rank import cut_hint
 from qkred.preparation.load import Preparation, load_preparation
 from qkred.preparation.options import StateOptions
+from qkred.preparation.rank import own_rank
 from qkred.preparation.storage import save_preparation
 from qkred.protocols.base import MeasurementProtocol
 from qkred.protocols.registry import ProtocolOptions, choose_protocol, find_protocol
@@ -98,6 +100,7 @@ def draft_run(request: Request) -> Draft:
         seed=request.seed,
         arguments=_arguments(request, preparation, backend, place, own),
         packages=_versions(),
+        **own_rank(preparation),
     )
     cap = place.max_qpu_seconds
     manifest = Manifest(
@@ -118,6 +121,10 @@ def draft_run(request: Request) -> Draft:
         chunks=chunks,
         **schedule.values,
     )
+    if details.better_cut and request.a is None and request.b is None:
+        notices += (
+            f"The circuit has Schmidt rank {details.own_rank} across these halves. {cut_hint(details.better_cut)}",
+        )
     if backend.remote:
         notices += cap_warnings(cost.qpu_seconds, cap)
     quote = Quote(backend.name, backend.remote, **asdict(cost), max_qpu_seconds=cap, warnings=notices, details=about)

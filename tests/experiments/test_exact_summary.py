@@ -8,12 +8,15 @@ from qkred.criteria.reduction import reduction_bound
 from qkred.experiments.exact.summary import apply_criteria
 from qkred.states.arrays import state_from_array
 from qkred.states.bipartite import BipartiteState
+from qkred.states.digits import Guess
 from qkred.states.families import isotropic_state, max_entangled_state, schmidt_state
 from tests.known_states import mixed_states, of_schmidt_number_at_most, quick, rotated, seeds
 
 
 def read_back(array, dims, digits):
-    return state_from_array(array.astype(np.complex64) if digits == "single" else array.round(digits), dims=dims)
+    return state_from_array(
+        array.astype(np.complex64) if digits == "single" else array.round(digits), dims=dims, rounding=Guess.FROM_DIGITS
+    )
 
 
 @quick
