@@ -1,5 +1,6 @@
 import csv
 import json
+from dataclasses import replace
 
 import pytest
 from scipy.stats import binom
@@ -63,3 +64,13 @@ def test_the_command_writes_every_cell_with_intervals(tmp_path, capsys):
     assert all(cell["false_rate_low"] <= cell["false_rate"] <= cell["false_rate_high"] for cell in cells)
     with pytest.raises(qkred.InputError, match="No case is left"):
         qkred.calibrate(only="nothing")
+
+
+def test_a_case_has_its_own_confidence_and_share_of_the_trials():
+    case = Case("isotropic:d=2,F=0.62", 2, "global", 80, 10, methods=("hankel",))
+    own = replace(case, confidence=0.8, trial_share=0.5)
+    (cell,) = qkred.calibrate([own], trials=120, workers=1).cells
+    assert cell == qkred.calibrate([case], trials=60, confidence=0.8, workers=1).cells[0]
+    assert (cell.trials, cell.confidence) == (60, 0.8)
+    with pytest.raises(qkred.InputError, match="trial_share"):
+        qkred.calibrate([replace(case, trial_share=0)])
