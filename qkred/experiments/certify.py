@@ -7,13 +7,14 @@ from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
+from qkred.backends.device.service import Fetchable
 from qkred.experiments.conclusion import conclude
 from qkred.inference.certificate import Certificate
 from qkred.runs.acquire import acquire, resumable
 from qkred.runs.draft import Draft, draft_run
-from qkred.runs.jobs import Consent, check_cap, estimate
-from qkred.runs.quote import Quote, cap_warnings
+from qkred.runs.quote import Consent, Quote, cap_warnings, quota_warnings
 from qkred.runs.request import Request
+from qkred.runs.spending import Ledger, estimate
 from qkred.runs.status import RunStatus, summarise
 from qkred.runs.storage.directory import Run
 from qkred.runs.storage.store import Store, check_unused
@@ -72,7 +73,7 @@ def dispatch(request: Request, confirm: Consent | None = None) -> RunStatus:
 def _begin(draft: Draft, request: Request, confirm: Consent | None) -> Iterator[Run]:
     """The draft as a locked run, once its cost is agreed. A directory with a manifest is the record of that consent."""
     run, path = draft.run, request.out
-    if draft.backend.remote:
+    if draft.backend.remote or isinstance(draft.backend, Fetchable):
         _agree(draft, confirm)
         path = path or Path(f"qkred-run-{datetime.now():%Y%m%d-%H%M%S}-{run.manifest.id[:4]}")
     store = run.store if path is None else Store(path)
@@ -93,8 +94,15 @@ def _begin(draft: Draft, request: Request, confirm: Consent | None) -> Iterator[
 
 def _agree(draft: Draft, confirm: Consent | None) -> None:
     run, quote = draft.run, draft.quote
-    first_round = [index for index, chunk in enumerate(run.manifest.chunks) if chunk.round == 0]
-    check_cap(estimate(run, draft.backend, first_round), quote.max_qpu_seconds)
+    if draft.backend.remote:
+        first_round = [index for index, chunk in enumerate(run.manifest.chunks) if chunk.round == 0]
+        ledger = Ledger.of(run, draft.backend, {index: estimate(run, draft.backend, index) for index in first_round})
+        if not ledger.fits():
+            raise InputError(ledger.refusal())
+    elif confirm is None:  # whoever passes another provider's backend object has chosen to use it
+        return
+    else:
+        quote = replace(quote, remote=True, max_qpu_seconds=None)
     if confirm is None and quote.max_qpu_seconds is None:
         seconds = "" if quote.qpu_seconds is None else f", about {quote.qpu_seconds:.0f} QPU seconds"
         raise InputError(
@@ -102,7 +110,8 @@ def _agree(draft: Draft, confirm: Consent | None) -> None:
             "Give max_qpu_seconds, the most that you agree to spend."
         )
     if confirm is None:
-        for warning in cap_warnings(quote.qpu_seconds, quote.max_qpu_seconds):
+        quota = quota_warnings(quote.qpu_seconds, quote.details.get("quota_seconds_left"))
+        for warning in cap_warnings(quote.qpu_seconds, quote.max_qpu_seconds) + quota:
             logging.getLogger("qkred").warning(warning)
     elif not confirm(quote):
         raise QkredError("Not confirmed, so nothing was sent.")

@@ -2,19 +2,23 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
+from functools import partial
 from typing import Any
 
 from qkred.backends.base import Backend
+from qkred.backends.device.service import JobGone, clock
 from qkred.backends.opening.names import restore_backend
 from qkred.backends.opening.options import spending_cap
 from qkred.experiments.conclusion import conclude
 from qkred.inference.certificate import Certificate
 from qkred.runs.acquire import acquire, resumable
-from qkred.runs.jobs import Consent, observe
+from qkred.runs.jobs import RemoteJobs, await_listing, observe
+from qkred.runs.quote import Consent
 from qkred.runs.status import RunStatus, summarise
 from qkred.runs.storage.directory import CANCELLED, CAP, Run, read_run
+from qkred.runs.storage.manifest import Journal
 from qkred.support.errors import BackendError, InputError, QkredError
 
 
@@ -54,14 +58,17 @@ def advance(
 def status(directory: str | os.PathLike, *, backend: Any = None) -> RunStatus:
     """Where a run stands. This asks the service about open jobs, and changes nothing."""
     run = read_run(directory)
-    seen, warnings = {}, []
-    if run.manifest.remote and (missing := _missing(run)):
+    seen: dict[int, Journal] = {}
+    faults: list[QkredError] = []
+    if run.manifest.remote and (chunks := sorted({*_missing(run), *_unsettled(run)})):
         try:
             device = _restore(run, backend)
-            for index in missing:
-                seen[index] = observe(run, device, index)
+            for index in chunks:
+                seen[index], fault = observe(run, device, index, search=not run.has_outcomes(index))
+                faults += [fault] if fault else []
         except QkredError as error:
-            warnings.append(f"The jobs are shown as last seen, because the service could not be asked: {error}")
+            faults.append(error)
+    warnings = [f"Jobs are shown as last seen, because the service could not be asked: {fault}" for fault in faults[:1]]
     return summarise(run, seen, run.store.in_use(), tuple(warnings))
 
 
@@ -76,26 +83,33 @@ def cancel(directory: str | os.PathLike, *, backend: Any = None) -> RunStatus:
             raise QkredError(f"{directory} is being simulated by another process. Stop that one with Ctrl-C.")
         return summarise(run, warnings=("The run has no remote jobs to cancel.",))
     run.store.write_json(CANCELLED, {"time": datetime.now(UTC).isoformat(timespec="seconds")})
-    device, seen, faults = _restore(run, backend), {}, []
-    for index in missing:
-        try:
-            for name, job in observe(run, device, index).jobs.items():
-                if job.pending:
-                    _cancel_job(device, name)
-            seen[index] = observe(run, device, index)
-        except BackendError as error:
-            faults.append(error)
+    device, seen, faults, began = _restore(run, backend), {}, [], clock.now()
+    # A job that was sent a moment ago may not be listed yet. The others do not wait for it.
+    for index in sorted(missing, key=lambda index: run.journal(index).intent is not None):
+        journal, fault = await_listing(run.journal(index), partial(observe, run, device, index), began)
+        for name in (name for name, job in journal.jobs.items() if job.pending):
+            try:
+                _cancel_job(device, name)
+            except BackendError as error:
+                fault = error
+        faults += [fault] if fault else []
+        seen[index], _ = observe(run, device, index)
     if faults:
         raise BackendError(f"The jobs of {len(faults)} chunks may still run. Cancel again. The cause: {faults[0]}")
     return summarise(run, seen)
 
 
 def _cancel_job(device: Backend, name: str) -> None:
-    try:
-        device.cancel(name)
-    except BackendError:
-        if device.status(name).state in ("queued", "running"):  # otherwise it ended first
-            raise
+    with suppress(JobGone):
+        try:
+            device.cancel(name)
+        except BackendError:
+            if device.status(name).state in ("queued", "running"):  # otherwise it ended first
+                raise
+
+
+def _unsettled(run: Run) -> list[int]:
+    return [i for i in run.needed() if any(job.open and job.settled is False for job in run.journal(i).jobs.values())]
 
 
 def _missing(run: Run) -> list[int]:
@@ -123,6 +137,9 @@ def _go_on(run: Run, backend: Any, retry: bool | Consent, wait: bool) -> Certifi
     if not (isinstance(retry, bool) or callable(retry)):
         raise InputError(f"retry_failed is {retry!r}; give True or False.")
     if run.finished:
+        if run.manifest.remote and _unsettled(run):
+            with suppress(QkredError):  # the certificate needs no account
+                RemoteJobs(run, _restore(run, backend)).settle()
         return None
     return acquire(
         run, _restore(run, backend), wait=wait, retry=retry if callable(retry) else lambda quote: bool(retry)

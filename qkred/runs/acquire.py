@@ -2,17 +2,20 @@
 
 import shlex
 import tempfile
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import asdict
 from itertools import groupby
 from pathlib import Path
 
 from qkred.backends.base import Backend
+from qkred.backends.device.service import Fetchable, JobGone, clock
 from qkred.inference.certificate import Certificate
 from qkred.inference.options import AnalysisOptions
 from qkred.protocols.registry import certify_record
-from qkred.runs.jobs import Consent, RemoteJobs
+from qkred.runs.jobs import RemoteJobs
+from qkred.runs.quote import Consent, Quote
+from qkred.runs.sending import Sender
 from qkred.runs.storage.directory import STOPPED, Run
 from qkred.runs.storage.store import Store
 from qkred.support.errors import BackendError, QkredError
@@ -33,17 +36,20 @@ def acquire(run: Run, backend: Backend, *, wait: bool = True, retry: Consent = n
     chunks, until, needed = run.manifest.chunks, run.manifest.until, run.needed()
     sizes = [chunk.stop - chunk.start for chunk in chunks]
     with progress(f"Measuring on {backend.name}", sum(sizes[index] for index in needed)) as advance:
+        advance(sum(sizes[index] for index in needed if run.has_outcomes(index)))
+        jobs = RemoteJobs(run, backend, lambda index: advance(sizes[index]))
+        sender = Sender(jobs, patient=wait)
         for _, group in groupby(needed, key=lambda index: chunks[index].round):
             indices = list(group)
             if backend.remote:
-                jobs = RemoteJobs(run, backend)
-                jobs.send(indices, retry)
-                advance(sum(sizes[index] for index in indices if run.has_outcomes(index)))
+                sender.send(indices, retry)
                 if wait:
-                    jobs.wait(indices, advance)
+                    jobs.wait(indices, lambda: advance(0))
             else:
-                for index in indices:
-                    if not run.has_outcomes(index):
+                for index in (index for index in indices if not run.has_outcomes(index)):
+                    if isinstance(backend, Fetchable):
+                        _fetch(run, backend, index, retry)
+                    else:
                         _simulate(run, backend, index)
                     advance(sizes[index])
             if not all(map(run.has_outcomes, indices)):
@@ -63,11 +69,37 @@ def _simulate(run: Run, backend: Backend, index: int) -> None:
     task = run.task(index)
     job = backend.submit(task)
     while (status := backend.status(job)).state in ("queued", "running"):
-        time.sleep(0.05)
+        clock.sleep(0.05)
     if status.state != "done":
         raise BackendError(f"The simulation on {backend.name} {status.state}: {status.reason}")
     result = backend.collect(task, job)
     run.save_outcomes(index, result.outcomes, result.measured, result.details)
+
+
+def _fetch(run: Run, backend: Backend, index: int, retry: Consent) -> None:
+    """Run a chunk whose job outlives this process. The job's id is on disk before the wait begins."""
+    task, journal = run.task(index), run.journal(index)
+    name = next((name for name, job in journal.jobs.items() if job.state != "failed"), None)
+    inherited = name is not None
+    if name is None:
+        journal.add(name := backend.submit(task))
+        run.save_journal(index, journal)
+    job = journal.jobs[name]
+    try:
+        result = backend.collect(task, name)
+    except BackendError as error:
+        quote = Quote(backend.name, True, **asdict(backend.cost([task])), warnings=(str(error),))
+        # A job that cannot be read now may be readable later, so only the user gives it up.
+        again = inherited and not isinstance(error, JobGone) and retry(quote)
+        if again or isinstance(error, JobGone):
+            job.state, job.reason, job.settled = "failed", str(error), None
+            run.save_journal(index, journal)
+        if not again:
+            raise
+        return _fetch(run, backend, index, retry)
+    job.state, job.settled = "done", None
+    run.save_journal(index, journal)
+    run.save_outcomes(index, result.outcomes, result.measured, {**result.details, "job": name})
 
 
 def analyse_run(run: Run, needed: range) -> Certificate:

@@ -1,10 +1,11 @@
 """What a run would cost, to show before anything is spent."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-_HEADROOM = 1.5
+HEADROOM = 1.5
+"""The margin on a time that is only estimated, or that has proved too short."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,10 @@ class Quote:
     warnings: tuple[str, ...] = ()
     details: Mapping[str, Any] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        added = quota_warnings(self.qpu_seconds, self.details.get("quota_seconds_left"))
+        object.__setattr__(self, "warnings", tuple(dict.fromkeys((*self.warnings, *added))))
+
     def to_dict(self) -> dict[str, Any]:
         """Every field, as JSON values."""
         return asdict(self)
@@ -38,13 +43,26 @@ class Quote:
         return quote_card(self.to_dict())
 
 
+Consent = Callable[[Quote], bool]
+
+
+def quota_warnings(estimate: float | None, left: float | None) -> tuple[str, ...]:
+    """What to know before spending, if the account's quota will not last."""
+    if estimate is None or left is None or estimate <= left:
+        return ()
+    return (
+        f"The estimate of {estimate:,.1f} QPU seconds exceeds the {left:,.0f} that are left of the instance's quota. "
+        "Jobs past the quota may be stopped, or wait until it is renewed.",
+    )
+
+
 def cap_warnings(estimate: float | None, available: float | None) -> tuple[str, ...]:
     """What to know before spending, if the cap leaves little room."""
-    if estimate is None or available is None or _HEADROOM * estimate <= available:
+    if estimate is None or available is None or HEADROOM * estimate <= available:
         return ()
     if estimate > available:
         return (f"The estimate exceeds the {max(available, 0):.4g} QPU seconds that the spending cap allows.",)
     return (
         "The spending cap is close to the estimate. A job that passes its share of the cap is stopped and charged, "
-        f"and returns nothing. A cap of at least {_HEADROOM:g} times the estimate is safer.",
+        f"and returns nothing. A cap of at least {HEADROOM:g} times the estimate is safer.",
     )

@@ -18,8 +18,9 @@ class RunStatus:
         state: "finished"; "queued" or "running"; "ready" if results wait to be collected; "failed" or "cancelled" if
             chunks need consent to go again; "capped" if the spending cap stopped it; else "incomplete".
         chunks: How many the run has. `finished` of them are saved, and `counts` says where all of them stand.
-        jobs: For each remote job its chunk, id, state, reason and qpu_seconds.
-        qpu_seconds: As charged where the service has said, else as estimated.
+        jobs: For each remote job its chunk, id, state, reason, qpu_seconds and limit, and whether it is settled.
+        qpu_seconds: As charged where the service has said. Until then a job that has ended counts at its time limit,
+            and any other as estimated.
     """
 
     directory: str
@@ -79,6 +80,10 @@ def summarise(
         for name, job in journal.jobs.items()
     )
     advice = _ADVICE[state].format(shlex.quote(str(run.store.path)))
+    if state == "capped" and run.cap.needed is not None:
+        advice += f" It needs at least {run.cap.needed:g}."
+    if unsettled := sum(job["settled"] is False and job["state"] not in ("queued", "running") for job in jobs):
+        warnings += (f"The service has not said what {unsettled} of the jobs cost. Each counts at its limit, if any.",)
     return RunStatus(
         directory=str(run.store.path),
         backend=run.manifest.backend_name,

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from qkred.backends.base import Backend, Cost, JobStatus, Task
 from qkred.backends.ideal import IdealBackend
 from qkred.support.errors import BackendError
+from tests.runs.clock import FastClock
 
 SECONDS_A_CIRCUIT = 0.1
 
@@ -130,8 +131,7 @@ def install(monkeypatch):
     monkeypatch.setattr(
         f"{opener}.restore_device", lambda _, __, preparation, backend: QueuedBackend(service, preparation)
     )
-    monkeypatch.setattr("qkred.runs.jobs._LOOKUP_PAUSES", (0, 0, 0))
-    monkeypatch.setattr("qkred.runs.jobs._FIRST_POLL", 0)
+    FastClock().install(monkeypatch)
     without_reports(monkeypatch)
     return service
 

@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 from qiskit import qpy
+from qiskit.transpiler import Target
 
 from qkred.backends.base import Backend, Chip, Cost, Task
 from qkred.backends.device.compiler import Compiler, check_instructions, is_sweep
 from qkred.backends.device.options import DeviceOptions
 from qkred.backends.device.placement import Placement
+from qkred.backends.device.rules import check_conditions
 from qkred.backends.device.snapshot import CALIBRATION_FILE, dump_target
 from qkred.circuits.work import WholeCircuits, Work
 from qkred.support.errors import InputError
@@ -76,7 +78,7 @@ class DeviceBackend(Backend):
         return max(1, min(wanted, MAX_EXECUTIONS // shots, MAX_CONTROL_INSTRUCTIONS // size.instructions))
 
     def cost(self, tasks: Sequence[Task]) -> Cost:
-        """A fixed overhead a job, plus the repetition delay and the circuit's duration for each execution."""
+        """A fixed overhead a job, plus the repetition delay, a reset and the circuit's duration for each execution."""
         if not tasks:
             return Cost(0, 0, None if self.repetition_delay is None else 0.0)
         circuits = np.array([len(task.work) for task in tasks])
@@ -125,6 +127,9 @@ class DeviceBackend(Backend):
         if kind not in self._sizes or self._sizes[kind].sampled < len(sample):
             program = self.compiler.compile(sample)
             check_instructions(program.circuits, program.part)
+            if self.repetition_delay is not None:  # one of IBM's devices, or a copy of one
+                for circuit in program.circuits:
+                    check_conditions(circuit)
             # Counting the instructions of all qubits as one qubit's leaves room for circuits deeper than the sample.
             instructions = max(
                 sum(count * _CONTROL_INSTRUCTIONS.get(name, _TWO_QUBIT_INSTRUCTIONS) for name, count in ops.items())
@@ -134,10 +139,16 @@ class DeviceBackend(Backend):
                 sampled=len(sample),
                 instructions=_INITIALISATION_INSTRUCTIONS + instructions,
                 gates=max(map(len, program.circuits)),
-                seconds=(self.repetition_delay or DEFAULT_REPETITION_DELAY) + program.seconds(),
+                seconds=(self.repetition_delay or DEFAULT_REPETITION_DELAY) + _reset(program.part) + program.seconds(),
                 **program.gate_counts(),
             )
         return self._sizes[kind]
+
+
+def _reset(part: Target) -> float:
+    """The seconds of the reset with which each execution begins."""
+    resets = part["reset"].values() if "reset" in part else ()
+    return max((reset.duration or 0.0 for reset in resets if reset), default=0.0)
 
 
 def saved_placement(values: Mapping[str, Any], files: Mapping[str, bytes]) -> Placement | None:

@@ -3,7 +3,6 @@
 import logging
 import os
 import re
-import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -12,8 +11,9 @@ from typing import Any, TypeVar
 from qiskit.providers.exceptions import QiskitBackendNotFoundError
 from qiskit_ibm_runtime import IBMBackend, QiskitRuntimeService
 from qiskit_ibm_runtime.accounts import AccountNotFoundError
-from qiskit_ibm_runtime.exceptions import IBMInputValueError
+from qiskit_ibm_runtime.exceptions import IBMInputValueError, RuntimeJobNotFound
 
+from qkred.backends.device.service import RateLimited, clock
 from qkred.support.errors import BackendError, InputError, QkredError
 
 T = TypeVar("T")
@@ -63,12 +63,19 @@ class Connection:
 
         return self.read(f"look up {name}", look_up)
 
+    def quota(self) -> float | None:
+        """The QPU seconds left to the instance in use, if it has a quota and the service says."""
+        with suppress(BackendError):
+            usage = self.read("read the quota", self.service.usage)
+            return 0 if usage.get("usage_limit_reached") else usage.get("usage_remaining_seconds")
+        return None
+
     def read(self, action: str, call: Callable[[], T]) -> T:
         """Make a call that is safe to repeat, waiting out rate limits."""
         for pause in RATE_LIMIT_PAUSES:
-            with suppress(_RateLimited):
+            with suppress(RateLimited):
                 return self.once(action, call)
-            time.sleep(pause)
+            clock.sleep(pause)
         return self.once(action, call)
 
     def once(self, action: str, call: Callable[[], T]) -> T:
@@ -118,9 +125,11 @@ class Connection:
         start = f"Could not {action} on IBM Quantum"
         reason = " ".join(text.split())[:_LONGEST_REASON]
         if re.search(r"\b429 Client Error|Status code: 429", text):
-            return _RateLimited(f"{start}: too many requests (429). Wait a few minutes and try again.")
+            return RateLimited(f"{start}: too many requests (429). Wait a few minutes and try again.")
         if re.search(r"\b40[13] Client Error|Status code: 40[013]", text):
             return BackendError(f"{start}: the account was refused. Check its API key and instance. ({reason})")
+        if isinstance(error, RuntimeJobNotFound) or re.search(r"\b404 Client Error", text):
+            return NotFound(f"{start}: {reason}")
         return BackendError(f"{start}: {reason or type(error).__name__}")
 
     @contextmanager
@@ -143,5 +152,5 @@ class Connection:
             warnings.showwarning = show_warning
 
 
-class _RateLimited(BackendError):
-    """The service asked for fewer requests."""
+class NotFound(BackendError):
+    """The service answered 404."""

@@ -30,6 +30,11 @@ def read_labels(metadata: Mapping[str, Any], task: Task) -> tuple[str, CliffordS
     x, z, signs = np.array(labels["measured"], dtype=mask_type(drawn.bits))
     # A Pauli is in a maximal stabilizer group exactly when it commutes with all of its generators.
     overlaps = x[:, :, None] & drawn.z[:, None] ^ z[:, :, None] & drawn.x[:, None]
-    if x.shape != drawn.x.shape or (np.bitwise_count(overlaps) & 1).any():
+    if x.shape != drawn.x.shape or _odd(overlaps).any():
         raise ValueError("they are for other settings")
     return labels["register"], CliffordSettings(x, z, signs.astype(np.uint8), drawn.blocks), labels["details"]
+
+
+def _odd(masks: np.ndarray) -> np.ndarray:
+    count = np.frompyfunc(int.bit_count, 1, 1) if masks.dtype == object else np.bitwise_count
+    return count(masks) & 1

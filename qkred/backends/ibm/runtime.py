@@ -1,28 +1,34 @@
 """A run's jobs on an IBM Quantum device."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from qiskit.primitives import PrimitiveResult
+from qiskit.transpiler import Target
 from qiskit_ibm_runtime import Batch, IBMBackend, RuntimeJobV2, SamplerV2
 from qiskit_ibm_runtime.exceptions import RuntimeInvalidStateError
 
 from qkred.backends.base import JobStatus, Task, TaskResult
 from qkred.backends.device.compiler import Compiler
+from qkred.backends.device.rules import check_working, with_plain_registers
+from qkred.backends.device.service import JobGone, Metered, NotSent, RateLimited
 from qkred.backends.device.simulated import Rehearsable
-from qkred.backends.ibm.connection import Connection
+from qkred.backends.ibm.connection import Connection, NotFound
 from qkred.backends.ibm.labels import attach_labels, read_labels
+from qkred.backends.ibm.posting import single_post
 from qkred.records.outcomes import Outcomes
-from qkred.support.errors import BackendError
+from qkred.support.errors import BackendError, QkredError
+
+T = TypeVar("T")
 
 _LONGEST_JOB_SECONDS = 10_800
 _MOST_JOBS_A_TAG = 200
 
 
-class IbmBackend(Rehearsable):
+class IbmBackend(Rehearsable, Metered):
     """Jobs go through the client's Sampler. The compiler's target is the device as the run first saw it.
 
     `about` holds the instance's name, plan and remaining quota, for the user to see before paying.
@@ -30,6 +36,7 @@ class IbmBackend(Rehearsable):
 
     remote = True
     provider = "ibm"
+    jobs_a_minute = 5
 
     def __init__(
         self,
@@ -44,6 +51,7 @@ class IbmBackend(Rehearsable):
         self._about, self._connection, self._device = dict(about), connection, device
         self._batch: Batch | None = None
         self._jobs: dict[str, RuntimeJobV2] = {}
+        self._charges: dict[str, float] = {}
 
     def describe(self) -> dict[str, Any]:
         """Also the mode, and the plan that pays."""
@@ -56,22 +64,14 @@ class IbmBackend(Rehearsable):
 
     def submit(self, task: Task) -> str:
         """Send one job, one time."""
-        device = self._live_device()
-        program = self.compiler.compile(task.work)
-        circuits = program.for_device(self._connection.read("read the device's gates", lambda: device.target))
-        attach_labels(circuits[0], task, program)
-        options: dict[str, Any] = {
-            "environment": {"job_tags": [task.tag]},
-            # Twirling would change the number of shots, and the settings' own signs already randomise the readout.
-            "twirling": {"enable_gates": False, "enable_measure": False},
-        }
-        if task.max_qpu_seconds is not None and task.max_qpu_seconds < _LONGEST_JOB_SECONDS:
-            options["max_execution_time"] = max(1, math.floor(task.max_qpu_seconds))
-        if self.compiler.options.mode == "batch" and self._batch is None:
-            self._batch = self._connection.read("open a batch", lambda: Batch(device))
-        pubs = circuits if program.values is None else [(circuits[0], program.values)]
-        sampler = SamplerV2(self._batch or device, options)
-        job = self._connection.once("submit a job", lambda: sampler.run(pubs, shots=task.shots))
+        try:
+            sampler, pubs = self._prepare(task)
+        except RateLimited:
+            raise
+        except QkredError as error:
+            raise NotSent(str(error)) from None
+        with single_post(self._live_device()):
+            job = self._connection.once("submit a job", lambda: sampler.run(pubs, shots=task.shots))
         self._jobs[job.job_id()] = job
         return job.job_id()
 
@@ -86,8 +86,7 @@ class IbmBackend(Rehearsable):
 
     def status(self, job: str) -> JobStatus:
         """A state that the client does not know counts as waiting, so that the job is never sent again."""
-        handle = self._job(job)
-        state = self._connection.read(f"ask about job {job}", handle.status)
+        state = self._ask(job, "ask about", RuntimeJobV2.status)
         match state:
             case "DONE":
                 return JobStatus("done")
@@ -96,17 +95,16 @@ class IbmBackend(Rehearsable):
             case "QUEUED" | "INITIALIZING":
                 return JobStatus("queued")
             case "CANCELLED":
-                return JobStatus("cancelled", qpu_seconds=self._charge(handle))
+                return JobStatus("cancelled", qpu_seconds=self._known_charge(job))
             case "ERROR" | "CANCELLED - RAN TOO LONG":
-                reason = " ".join(self._connection.scrub(handle.error_message() or state).split())
-                return JobStatus("failed", reason[:400], self._charge(handle))
+                reason = " ".join(self._connection.scrub(self._job(job).error_message() or state).split())
+                return JobStatus("failed", reason[:400], self._known_charge(job))
             case _:
                 return JobStatus("queued", f"IBM reports {state}")
 
     def collect(self, task: Task, job: str) -> TaskResult:
         """The outcomes, with what they measured as the job itself recorded it."""
-        handle = self._job(job)
-        result = self._connection.read(f"fetch the results of job {job}", handle.result)
+        result = self._ask(job, "fetch the results of", RuntimeJobV2.result)
         try:
             register, measured, details = read_labels(result[0].metadata["circuit_metadata"], task)
             outcomes = _outcomes(result, register, task)
@@ -115,20 +113,32 @@ class IbmBackend(Rehearsable):
                 f"The results of job {job} do not fit what was sent ({error}), so they were not used. "
                 "Try again, and look at the job on the IBM Quantum Platform."
             ) from error
-        charge = self._charge(handle)
+        charge = self._known_charge(job)
         return TaskResult(outcomes, measured, details if charge is None else details | {"qpu_seconds": charge})
 
     def cancel(self, job: str) -> None:
         """Stop a job. One that has just finished stays as it is."""
-        handle = self._job(job)
 
-        def stop() -> None:
+        def stop(handle: RuntimeJobV2) -> None:
             with suppress(RuntimeInvalidStateError):
                 handle.cancel()
 
-        self._connection.read(f"cancel job {job}", stop)
+        self._ask(job, "cancel", stop)
         # The handle now says "cancelled" for ever, though the job may have finished first.
         del self._jobs[job]
+
+    def charge(self, job: str) -> float | None:
+        """The QPU seconds charged, once the service has settled them."""
+        if job not in self._charges:
+            usage = self._ask(job, "read the usage of", RuntimeJobV2.metrics).get("usage") or {}
+            seconds = usage.get("qpu_charge_time_seconds")
+            if isinstance(seconds, int | float) and usage.get("status", "pending") != "pending":
+                self._charges[job] = float(seconds)
+        return self._charges.get(job)
+
+    def quota(self) -> float | None:
+        """The QPU seconds that the instance has left."""
+        return self._connection.quota()
 
     def close(self) -> None:
         """Close the batch. If that fails, the service closes it when it has been idle."""
@@ -136,6 +146,31 @@ class IbmBackend(Rehearsable):
         if batch is not None:
             with suppress(BackendError):
                 self._connection.once("close the batch", batch.close)
+
+    def _prepare(self, task: Task) -> tuple[SamplerV2, list[Any]]:
+        """The task's circuits, checked against the device as it is now, and a Sampler to send them."""
+        device = self._live_device()
+
+        def current_target() -> Target:
+            device.refresh()  # the client would keep its first answer
+            return device.target
+
+        program = self.compiler.compile(task.work)
+        target = self._connection.read("read the device's gates", current_target)
+        circuits = [with_plain_registers(circuit, program.register) for circuit in program.for_device(target)]
+        check_working(circuits, target)
+        attach_labels(circuits[0], task, program)
+        options: dict[str, Any] = {
+            "environment": {"job_tags": [task.tag]},
+            # Twirling would change the number of shots, and the settings' own signs already randomise the readout.
+            "twirling": {"enable_gates": False, "enable_measure": False},
+        }
+        if task.max_qpu_seconds is not None and task.max_qpu_seconds < _LONGEST_JOB_SECONDS:
+            options["max_execution_time"] = max(1, math.floor(task.max_qpu_seconds))
+        if self.compiler.options.mode == "batch" and self._batch is None:
+            self._batch = self._connection.read("open a batch", lambda: Batch(device))
+        pubs = circuits if program.values is None else [(circuits[0], program.values)]
+        return SamplerV2(self._batch or device, options), pubs
 
     def _live_device(self) -> IBMBackend:
         if self._device is None:
@@ -145,16 +180,25 @@ class IbmBackend(Rehearsable):
     def _job(self, job: str) -> RuntimeJobV2:
         if job not in self._jobs:
             service = self._connection.service
-            self._jobs[job] = self._connection.read(f"find job {job}", lambda: service.job(job))
+            try:
+                self._jobs[job] = self._connection.read(f"find job {job}", lambda: service.job(job))
+            except NotFound:
+                raise JobGone(f"IBM's service has no job {job}. It may have been deleted.") from None
         return self._jobs[job]
 
-    def _charge(self, handle: RuntimeJobV2) -> float | None:
-        """The QPU seconds charged, once the service has settled them. Results are never held up for this."""
+    def _ask(self, job: str, action: str, call: Callable[[RuntimeJobV2], T]) -> T:
+        handle = self._job(job)
+        try:
+            return self._connection.read(f"{action} job {job}", lambda: call(handle))
+        except NotFound:
+            del self._jobs[job]
+            self._job(job)  # tells a job that is gone from one that only lacks this part
+            raise
+
+    def _known_charge(self, job: str) -> float | None:
+        """Results are never held up for the charge."""
         with suppress(BackendError):
-            usage = self._connection.once("read a job's usage", handle.metrics).get("usage") or {}
-            seconds = usage.get("qpu_charge_time_seconds")
-            if isinstance(seconds, int | float) and usage.get("status", "pending") != "pending":
-                return float(seconds)
+            return self.charge(job)
         return None
 
 

@@ -3,7 +3,6 @@
 import difflib
 import sys
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -129,9 +128,7 @@ def _open_ibm(backend: Any, preparation: "Preparation", options: DeviceOptions, 
     entries = connection.read("list the instances", connection.service.instances)
     entry: dict[str, Any] = next((entry for entry in entries if entry["crn"] == instance), {})
     about = {"instance_name": entry.get("name"), "plan": entry.get("plan"), "pricing": entry.get("pricing_type")}
-    with suppress(BackendError):  # The client only warns of a spent quota, and the jobs then wait in the queue.
-        usage = connection.read("read the quota", connection.service.usage)
-        about["quota_seconds_left"] = 0 if usage.get("usage_limit_reached") else usage.get("usage_remaining_seconds")
+    about["quota_seconds_left"] = connection.quota()
     target = connection.read("read the calibration data", lambda: backend.target)
     if target is None:
         raise BackendError(f"IBM's service gave no calibration data for {backend.name}. Try again later.")

@@ -1,12 +1,15 @@
 """The schema of run.json, which is written once, and of the journal of each remote chunk."""
 
-from typing import Annotated, Any, Literal
+import re
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, PositiveInt
+from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, PositiveInt, model_validator
 
 FORMAT = "qkred-run"
 VERSION = 2
 """The highest version. A run is written in the lowest one that holds it."""
+
+_OUT_OF_TIME = re.compile("ran too long|maximum execution time|out of time", re.IGNORECASE)
 
 FileName = Annotated[str, Field(pattern=r"^(\w+/)?\w[\w.-]*$")]
 
@@ -76,27 +79,61 @@ class Manifest(_Frozen):
 
 
 class Cap(_Frozen):
-    """The spending cap in force, and whether it has kept a chunk from being sent."""
+    """The spending cap in force, whether it has kept a chunk from being sent, and if so the cap that was `needed`."""
 
     max_qpu_seconds: float | None = None
     reached: bool = False
+    needed: float | None = None
 
 
 class Job(BaseModel):
-    """A remote job as last seen. `qpu_seconds` is what it counts against the cap.
+    """A remote job as last seen.
 
-    A job that is `unwanted` was told to stop, but may still finish first.
+    Attributes:
+        qpu_seconds: Its estimate until it ends, then its limit until its charge is `settled`, and then that charge.
+        unwanted: It was told to stop, but may still finish first.
+        limit: The QPU seconds after which the service stops it, or 0 for no limit.
+        settled: None in a journal that does not say.
+        gone: The service no longer knows it.
     """
 
     state: Literal["queued", "running", "done", "failed", "cancelled"] = "queued"
     reason: str = ""
     qpu_seconds: float = 0.0
     unwanted: bool = False
+    limit: float | None = None
+    settled: bool | None = None
+    gone: bool = False
 
     @property
     def pending(self) -> bool:
         """Whether it has yet to end."""
         return self.state in ("queued", "running")
+
+    @property
+    def open(self) -> bool:
+        """Whether the service has yet to say what it cost."""
+        return not (self.settled or self.gone)
+
+    @property
+    def timed_out(self) -> bool:
+        """Whether the service stopped it at its limit."""
+        return self.state == "failed" and bool(_OUT_OF_TIME.search(self.reason))
+
+    @property
+    def at_most(self) -> float:
+        """What it counts against the cap."""
+        return self.qpu_seconds if self.settled else max(self.qpu_seconds, self.limit or 0.0)
+
+    def settle(self, seconds: float) -> None:
+        """Note its final charge."""
+        self.qpu_seconds, self.settled = float(seconds), True
+
+    def lose(self, saved: bool = False) -> None:
+        """Note that it is gone, with its result unless that was `saved`."""
+        self.qpu_seconds, self.gone = self.at_most, True
+        if self.pending or (self.state == "done" and not saved):
+            self.state, self.reason = "failed", "the job was deleted from the service"
 
 
 class Journal(BaseModel):
@@ -112,6 +149,16 @@ class Journal(BaseModel):
     estimate: float = 0.0
     limit: float = 0.0
     jobs: dict[str, Job] = {}
+
+    @model_validator(mode="after")
+    def _give_each_job_a_limit(self) -> Self:
+        for job in self.jobs.values():
+            job.limit = self.limit if job.limit is None else job.limit
+        return self
+
+    def add(self, name: str) -> None:
+        """Note the job that the last submission made."""
+        self.jobs[name], self.intent = Job(qpu_seconds=self.estimate, limit=self.limit, settled=False), None
 
     @property
     def state(self) -> str:

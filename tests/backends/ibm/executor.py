@@ -38,7 +38,11 @@ def read_program(params):
 
 
 def unsupported(items, device):
-    """The first instruction that the device lacks, if any."""
+    """The first instruction that the device lacks, or that may not stand in a condition, if any."""
+    conditions = (step.operation for circuit, _ in items for step in circuit.data if step.is_control_flow())
+    for step in (step for condition in conditions for block in condition.blocks for step in block.data):
+        if step.is_control_flow() or step.name in ("measure", "reset"):
+            return f"{step.name} in a condition"
     steps = {
         (step.name, tuple(circuit.find_bit(qubit).index for qubit in step.qubits))
         for circuit, _ in items

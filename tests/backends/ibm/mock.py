@@ -7,6 +7,12 @@ Use the `ibm` fixture, which also points the client here and refuses every other
     ibm.fault("POST /jobs", 502, handled=True)     # accept the next job, then answer 502
     ibm.fault("GET /jobs/.*/results", DROP)        # hang up
     ibm.fault("POST /jobs", function, skip=1)      # call this, for instance to kill the client, then hang up
+    ibm.jobs[0].deleted = True                     # as a user can on the platform
+    ibm.dead_couplers.add((0, 1))                  # reported with an error of 1, and still accepted
+    ibm.slowness = 3                               # jobs take three times as long, and stop at their limits
+    ibm.clock.sleep(60)                            # qkred and the service share a clock on which waiting is free
+
+By default it takes five jobs a minute, lists a job only after a while, and settles its usage some time after its end.
 """
 
 import json
@@ -16,60 +22,22 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
 from urllib.parse import parse_qs, urlsplit
 
 import jwt
 import pytest
 
 from tests.backends.ibm.executor import device_file, execute, read_program, unsupported
+from tests.backends.ibm.job import Job
 from tests.backends.ibm.loopback import refuse_other_hosts
+from tests.runs.clock import FastClock
 
 TOKEN = "mock-api-key-0123456789abcdef"
 INSTANCES = {
     name: f"crn:v1:bluemix:public:quantum-computing:us-east:a/mock:{name}::" for name in ("open-one", "paid-one")
 }
 DROP = "drop"
-_STATES = {
-    "failed": {"status": "Failed", "reason": "Internal error", "reason_code": 9999},
-    "timed out": {"status": "Cancelled", "reason": "Ran too long", "reason_code": 1305},
-    "done": {"status": "Completed"},
-}
-
-
-@dataclass
-class Job:
-    id: str
-    instance: str
-    request: dict
-    items: list
-    shots: int
-    result: str
-    bits: list
-    fate: str
-    held: bool
-
-    @property
-    def tag(self):
-        return self.request["tags"][0]
-
-    @property
-    def state(self):
-        return "queued" if self.held else self.fate
-
-    @property
-    def charge(self):
-        return 0 if self.state in ("queued", "cancelled") else 2
-
-    def describe(self):
-        return {
-            "id": self.id,
-            "backend": self.request["backend"],
-            "program": {"id": self.request["program_id"]},
-            "tags": self.request.get("tags", []),
-            "session_id": self.request.get("session_id"),
-            "created": "2026-01-01T00:00:00Z",
-            "state": _STATES.get(self.state, {"status": self.state.capitalize()}),
-        }
 
 
 @dataclass
@@ -85,6 +53,7 @@ class Fault:
 class MockService:
     """The service's state. Like the real one, it shows a job only to the instance that sent it."""
 
+    clock_file: Path
     jobs: list = field(default_factory=list)
     batches: dict = field(default_factory=dict)
     requests: list = field(default_factory=list)
@@ -92,9 +61,17 @@ class MockService:
     faults: list = field(default_factory=list)
     queue_lengths: dict = field(default_factory=lambda: {"ibm_algiers": 3, "ibm_fez": 40, "ibm_manila": 9})
     hold: bool = False
+    jobs_a_minute: int = 5
+    listing_lag: float = 45
+    usage_lag: float = 30
+    queue_seconds: float = 0
+    slowness: float = 1
+    quota: int = 600
+    dead_couplers: set = field(default_factory=set)
+    refused: int = 0
 
     def __enter__(self):
-        self.lock = threading.Lock()
+        self.lock, self.clock = threading.Lock(), FastClock(self.clock_file)
         self.server = ThreadingHTTPServer(("127.0.0.1", 0), _Handler)
         self.server.service = self
         threading.Thread(target=self.server.serve_forever, args=(0.01,), daemon=True).start()
@@ -114,6 +91,7 @@ class MockService:
             "QISKIT_IBM_INSTANCE": INSTANCES["open-one"],
             "QISKIT_IBM_CHANNEL": "ibm_quantum_platform",
             "USAGE_DATA_OPT_OUT": "True",
+            "MOCK_CLOCK": str(self.clock_file),
         }
 
     def fault(self, request, answer, *, handled=False, skip=0, times=1):
@@ -124,7 +102,8 @@ class MockService:
         """Let the first `count` jobs end, or all jobs from now on."""
         self.hold = self.hold and count is not None
         for job in self.jobs[:count]:
-            job.held = False
+            if job.held:
+                job.held, job.ends = False, self.clock.now()
 
     def wait_for(self, request, seconds=120):
         """Return once this request has been answered."""
@@ -143,7 +122,7 @@ class MockService:
         return None
 
     def answer(self, method, path, query, body, instance):
-        jobs = {job.id: job for job in self.jobs if job.instance == instance}
+        jobs = {job.id: job for job in self.jobs if job.instance == instance and not job.deleted}
         match method, *path.strip("/").split("/"):
             case "POST", "identity", "token":
                 if parse_qs(body)["apikey"] != [TOKEN]:
@@ -164,11 +143,12 @@ class MockService:
             case "GET", "backends", name, "configuration":
                 return 200, json.loads(device_file(name, "conf")) | {"backend_name": name}
             case "GET", "backends", name, "properties":
-                return 200, device_file(name, "props")
+                return 200, self._properties(name)
             case "GET", "backends", name, "status":
                 return 200, {"state": True, "status": "active", "length_queue": self.queue_lengths[name]}
             case "GET", "instances", "usage":
-                return 200, {"usage_consumed_seconds": sum(j.charge for j in jobs.values()), "usage_limit_seconds": 600}
+                used = sum(job.charge for job in self.jobs if job.instance == instance)
+                return 200, {"usage_consumed_seconds": used, "usage_limit_seconds": self.quota}
             case "POST", "sessions":
                 self.batches[name := f"batch{len(self.batches)}"] = json.loads(body)
                 return 200, {"id": name}
@@ -178,15 +158,29 @@ class MockService:
             case "POST", "jobs":
                 return self._accept(json.loads(body), instance)
             case "GET", "jobs":
-                found = [job.describe() for job in jobs.values() if query.get("tags", [job.tag]) == [job.tag]]
+                listed = (job for job in jobs.values() if self.clock.now() >= job.sent + self.listing_lag)
+                found = [job.describe() for job in listed if query.get("tags", [job.tag]) == [job.tag]]
                 found = found if query.get("sort") == ["ASC"] else found[::-1]
                 page = found[int(query.get("offset", [0])[0]) :][: int(query.get("limit", [10])[0])]
                 return 200, {"jobs": page, "count": len(found)}
             case _, "jobs", name, *part if name in jobs:
-                return _about(jobs[name], part)
+                return jobs[name].answer(part, self.usage_lag)
         return 404, {"errors": [{"message": f"{method} {path} was not found"}]}
 
+    def _properties(self, device):
+        if not self.dead_couplers:
+            return device_file(device, "props")
+        properties = json.loads(device_file(device, "props"))
+        for gate in properties["gates"]:
+            for parameter in gate["parameters"] if tuple(sorted(gate["qubits"])) in self.dead_couplers else ():
+                parameter["value"] = 1 if parameter["name"] == "gate_error" else parameter["value"]
+        return properties
+
     def _accept(self, request, instance):
+        now = self.clock.now()
+        if sum(job.sent > now - 60 for job in self.jobs) >= self.jobs_a_minute:
+            self.refused += 1
+            return 429, {"errors": [{"message": "Too many jobs in one minute"}]}
         model, items = read_program(request["params"])
         if step := unsupported(items, request["backend"]):
             return 400, {"errors": [{"message": f"Not supported: {step}"}]}
@@ -195,26 +189,15 @@ class MockService:
         index = len(self.jobs)
         result, bits = execute(model, items, seed=10**7 * index)
         fate = self.fates.get(index, "done")
-        self.jobs.append(Job(f"job{index}", instance, request, items, model.shots, result, bits, fate, self.hold))
+        seconds = round(self.slowness * (2 + 250e-6 * model.shots * len(bits)))
+        content = (f"job{index}", instance, request, items, model.shots, result, bits)
+        self.jobs.append(Job(*content, fate, self.hold, seconds, self.clock, now, now + self.queue_seconds))
         return 200, {"id": f"job{index}", "backend": request["backend"]}
 
 
 def _listing(name, queue_length):
     qubits = json.loads(device_file(name, "conf"))["n_qubits"]
     return {"name": name, "status": {"name": "online"}, "qubits": qubits, "queue_length": queue_length}
-
-
-def _about(job, part):
-    match part:
-        case ["results"]:
-            return 200, job.result if job.state == "done" else ""
-        case ["metrics"]:
-            return 200, {"usage": {"qpu_charge_time_seconds": job.charge, "status": "complete"}}
-        case ["cancel"] if job.state not in ("queued", "running"):
-            return 409, {"errors": [{"message": "The job has ended"}]}
-        case ["cancel"]:
-            job.fate, job.held = "cancelled", False
-    return 200, job.describe()
 
 
 class _Handler(BaseHTTPRequestHandler):
@@ -251,6 +234,7 @@ def point_client_at(environment, home, monkeypatch):
     refuse_other_hosts(monkeypatch)
     for name, value in (environment | {"HOME": str(home)}).items():
         monkeypatch.setenv(name, value)
+    FastClock(Path(environment["MOCK_CLOCK"])).install(monkeypatch)
     # The client fixes this path when it is imported.
     path = str(home / ".qiskit" / "qiskit-ibm.json")
     monkeypatch.setattr("qiskit_ibm_runtime.accounts.management._DEFAULT_ACCOUNT_CONFIG_JSON_FILE", path)
@@ -259,7 +243,6 @@ def point_client_at(environment, home, monkeypatch):
 @pytest.fixture
 def ibm(tmp_path, monkeypatch):
     """A running mock service that this process's client uses. Import it into a test module or a conftest."""
-    with MockService() as service:
+    with MockService(tmp_path / "clock") as service:
         point_client_at(service.environment, tmp_path / "home", monkeypatch)
-        monkeypatch.setattr("qkred.backends.ibm.connection.RATE_LIMIT_PAUSES", (0, 0))
         yield service

@@ -11,6 +11,7 @@ import qkred.experiments.certify  # noqa: F401 (loaded once in the fork server)
 from qkred.cli.main import main
 from tests.backends.ibm.loopback import refuse_other_hosts
 from tests.backends.ibm.mock import point_client_at
+from tests.runs.clock import FastClock
 
 
 def command_line(words):
@@ -28,4 +29,6 @@ def run_against_mock(words, environment, directory):
 
 if __name__ == "__main__":
     refuse_other_hosts(pytest.MonkeyPatch())
+    if "MOCK_CLOCK" in os.environ:
+        FastClock(Path(os.environ["MOCK_CLOCK"])).install(pytest.MonkeyPatch())
     main()

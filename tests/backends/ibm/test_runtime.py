@@ -10,6 +10,7 @@ import pytest
 from qiskit_ibm_runtime import QiskitRuntimeService
 
 from qkred.backends.base import Task
+from qkred.backends.device.service import NotSent, RateLimited, Unconfirmed
 from qkred.backends.opening.devices import restore_device
 from qkred.preparation.load import load_preparation
 from qkred.protocols.permutation.circuits.listing import PermutationTests
@@ -28,6 +29,12 @@ from tests.backends.ibm.mock import DROP, INSTANCES, TOKEN
 
 PAIR = load_preparation(bell_pairs(1))
 TASK = task_for("global", 1, 1, 3, 10)
+
+
+@pytest.fixture(autouse=True)
+def prompt_service(ibm):
+    """The adapter neither paces nor waits; a run does."""
+    ibm.jobs_a_minute, ibm.listing_lag, ibm.usage_lag = 99, 0, 0
 
 
 def restored(backend):
@@ -62,7 +69,7 @@ def test_outcomes_collected_by_another_backend_follow_the_exact_distribution(ibm
     assert later.find(task) == [job] and later.status(job).state == "done"
     result = later.collect(task, job)
     assert_follows(result.outcomes, probabilities(state_of(lopsided(), [2, 3, 0]), result.measured))
-    assert result.details["qpu_seconds"] == 2 and result.details["two_qubit_gates"] > 0
+    assert result.details["qpu_seconds"] == 3 and result.details["two_qubit_gates"] > 0
     assert len(ibm.jobs[0].items) == (1 if ensemble == "pauli" else 12)
     batches = [(batch["mode"], batch["accepting_jobs"]) for batch in ibm.batches.values()]
     assert batches == [("batch", False)] * ("mode" in options)
@@ -168,11 +175,12 @@ def test_reads_wait_out_a_rate_limit_but_a_submission_is_not_repeated(ibm):
     backend = open_device("ibm_manila", PAIR)
     ibm.fault("GET /jobs", 429, times=2)
     assert backend.find(TASK) == []
-    for answer in (429, DROP):
+    for answer, kind in {429: RateLimited, 400: NotSent, 408: Unconfirmed, 502: Unconfirmed, DROP: Unconfirmed}.items():
         ibm.fault("POST /jobs", answer)
-        with pytest.raises(BackendError, match="Could not submit"):
+        with pytest.raises(BackendError, match="Could not submit") as caught:
             backend.submit(TASK)
-    assert ibm.requests.count("POST /jobs") == 2
+        assert caught.type is kind
+    assert ibm.requests.count("POST /jobs") == 5
 
 
 def test_an_unknown_device_is_told_from_a_refused_account(ibm):

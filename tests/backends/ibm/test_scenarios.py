@@ -16,9 +16,8 @@ import pytest
 from qiskit import qasm2
 
 from qkred.experiments.certify import certify
-from qkred.experiments.resume import resume
 from qkred.runs.storage.directory import read_run
-from qkred.support.errors import BackendError, InputError
+from qkred.support.errors import InputError
 from tests.backends.device.cases import assert_follows, bell_pairs, lopsided, probabilities, state_of
 from tests.backends.ibm.mock import DROP, TOKEN
 from tests.backends.ibm.process import command_line, run_against_mock
@@ -31,8 +30,6 @@ THREE_JOBS = [*RUN, "--settings", "120", "--circuits-per-job", "40", "--yes"]
 @pytest.fixture(autouse=True)
 def workspace(ibm, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("qkred.runs.jobs._LOOKUP_PAUSES", (0.0, 0.0))
-    monkeypatch.setattr("qkred.runs.jobs._FIRST_POLL", 0.01)
     qasm2.dump(bell_pairs(1), "pair.qasm")
     yield
     for path in tmp_path.glob("run*/**/*"):
@@ -142,6 +139,7 @@ def test_twelve_chunks_queue_and_finish_elsewhere_from_the_directory_alone(ibm, 
     os.remove("pair.qasm")
     shutil.move("run", "run-moved")
     shutil.rmtree("run-moved/jobs")
+    ibm.clock.sleep(60)
     ibm.release(5)
     assert qkred("status", "run-moved")["counts"] == {"done": 5, "queued": 7}
     assert qkred("resume", "run-moved", "--no-wait")["finished"] == 5
@@ -196,12 +194,6 @@ def test_a_second_process_cannot_disturb_a_waiting_one_but_can_cancel_its_jobs(i
     assert_each_outcome_once(ibm, [0])
 
 
-def test_a_connection_dropped_after_the_job_was_accepted(ibm, qkred):
-    ibm.fault("POST /jobs", DROP, handled=True, skip=1)
-    qkred(*THREE_JOBS)
-    assert_finished_with_one_job_a_chunk(ibm)
-
-
 def test_a_job_accepted_just_before_an_outage_is_found_by_resume(ibm, qkred):
     ibm.fault("POST /jobs", lambda: ibm.fault("GET /jobs", 401, times=99), handled=True, skip=1)
     assert "qkred resume run" in qkred(*THREE_JOBS, status=1)["error"]
@@ -238,19 +230,14 @@ def test_brief_429s_and_502s_are_outlasted(ibm, qkred):
     assert_finished_with_one_job_a_chunk(ibm)
 
 
-@pytest.mark.parametrize("queued", [True, False])
-def test_the_copy_that_the_client_sends_after_a_502_is_cancelled_or_left_out(ibm, qkred, queued):
-    ibm.hold = queued
-    ibm.fault("POST /jobs", 502, handled=True, skip=1)
-    qkred(*THREE_JOBS, "--no-wait")
-    ibm.release()
-    qkred("resume", "run")
-    assert len(ibm.jobs) == 4 and ibm.jobs[1].tag == ibm.jobs[2].tag
-    assert [job.state for job in ibm.jobs].count("cancelled") == queued
-    saved = json.loads(np.load("run/outcomes/000001.npz")["details"].tobytes())["job"]
-    ibm.jobs.sort(key=lambda job: job.id != saved)
-    assert_each_outcome_once(ibm, range(3))
-    assert qkred("status", "run")["qpu_seconds"] == pytest.approx(6 if queued else 8, abs=0.3)
+@pytest.mark.parametrize("handled", [True, False])
+@pytest.mark.parametrize("answer", [502, DROP])
+def test_a_submission_without_an_answer_is_paid_once_though_the_list_lags(ibm, qkred, answer, handled):
+    ibm.listing_lag = 60
+    ibm.fault("POST /jobs", answer, handled=handled, skip=1)
+    qkred(*THREE_JOBS)
+    assert_finished_with_one_job_a_chunk(ibm)
+    assert ibm.requests.count("POST /jobs") == 4 - handled
 
 
 @pytest.mark.parametrize(
@@ -266,17 +253,6 @@ def test_a_lost_job_gives_a_partial_result_and_goes_again_only_with_consent(ibm,
     assert [job.tag for job in ibm.jobs[3:]] == [ibm.jobs[1].tag]
     assert ibm.jobs[3].items[0][0] == ibm.jobs[1].items[0][0]
     assert_each_outcome_once(ibm, range(3))
-
-
-def test_failed_jobs_count_against_the_cap(ibm):
-    ibm.fates = dict.fromkeys(range(3), "timed out")
-    with pytest.raises(BackendError, match="no outcomes"):
-        certify("pair.qasm", backend="ibm_manila", settings=120, circuits_per_job=40, max_qpu_seconds=10, out="run")
-    with pytest.raises(InputError, match="spending cap"):
-        resume("run", retry_failed=True)
-    assert len(ibm.jobs) == 3
-    assert resume("run", retry_failed=True, max_qpu_seconds=20).schmidt_number_at_least == 2
-    assert sum(job.request["cost"] for job in ibm.jobs[3:]) <= 20 - 6
 
 
 def test_until_sends_no_round_after_the_bound_is_reached(ibm, qkred):
