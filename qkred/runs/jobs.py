@@ -136,7 +136,7 @@ class RemoteJobs:
 
     def settle(self) -> bool:
         """Ask again about every job whose charge is not known, or whose journal is lost. True if there were faults."""
-        faults = {}
+        faults: dict[int, BackendError] = {}
         for index in range(len(self.run.manifest.chunks)):
             jobs = self.run.journal(index).jobs
             if any(job.open for job in jobs.values()) or (not jobs and self.run.has_outcomes(index)):
