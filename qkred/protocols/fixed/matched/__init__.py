@@ -1,0 +1,1 @@
+"""The test of matched bases: how often A and B agree."""

@@ -1,0 +1,1 @@
+"""From any record of fixed local measurements to tables of counts."""
