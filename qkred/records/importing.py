@@ -3,16 +3,17 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Integral
-from typing import Any
+from typing import Any, cast
 
 from numpy.typing import ArrayLike
 
 from qkred.records.counts import MubRecord, ProjectorRecord
 from qkred.records.readers.coincidences.records import mub_record, projector_record
-from qkred.records.readers.formats import check_bit_order, check_options, confirm
-from qkred.records.readers.objects import record_from_object
-from qkred.records.readers.pauli import record_from_pair
-from qkred.records.readers.unitaries import record_from_unitaries
+from qkred.records.readers.formats import ImportedRecord, Reading
+from qkred.records.readers.shadows.objects import record_from_object
+from qkred.records.readers.shadows.pauli import record_from_pair
+from qkred.records.readers.shadows.unitaries import record_from_unitaries
+from qkred.records.readers.sources import record_from_source
 from qkred.records.shadow import ShadowRecord
 from qkred.support.errors import InputError
 
@@ -28,7 +29,8 @@ def from_pennylane(bits: Any, recipes: ArrayLike | None = None) -> ShadowRecord:
     >>> from_pennylane([[0, 1], [1, 1]], [[2, 2], [0, 1]])
     <ShadowRecord: 2 settings, 2 shots, sites (2, 2)>
     """
-    return as_record(bits if recipes is None else {"bits": bits, "recipes": recipes}, format="pennylane")
+    pair = bits if recipes is None else {"bits": bits, "recipes": recipes}
+    return cast(ShadowRecord, as_record(pair, format="pennylane"))
 
 
 def from_mitiq(bitstrings: Any, pauli_strings: Sequence[str] | None = None) -> ShadowRecord:
@@ -38,7 +40,7 @@ def from_mitiq(bitstrings: Any, pauli_strings: Sequence[str] | None = None) -> S
     [1, 3]
     """
     pair = bitstrings if pauli_strings is None else {"bitstrings": bitstrings, "pauli_strings": pauli_strings}
-    return as_record(pair, format="mitiq")
+    return cast(ShadowRecord, as_record(pair, format="mitiq"))
 
 
 def from_pauli_counts(counts: CountTables, *, bit_order: str | None = None, shots: Any = None) -> ShadowRecord:
@@ -53,7 +55,8 @@ def from_pauli_counts(counts: CountTables, *, bit_order: str | None = None, shot
     <ShadowRecord: 2 settings, 200 shots, sites (2, 2)>
     """
     tables = list(counts) if isinstance(counts, Iterable) and not isinstance(counts, Mapping | str) else counts
-    return confirm(record_from_object(tables, check_bit_order(bit_order), shots=shots), "counts", bit_order)
+    reading = Reading.checked("counts", bit_order)
+    return reading.confirm(record_from_object(tables, reading.bit_order, shots=shots))
 
 
 def from_qiskit_counts(counts: CountTables, *, bit_order: str = "qiskit") -> ShadowRecord:
@@ -120,20 +123,23 @@ def from_projectors(
     return projector_record(kets_a, kets_b, counts, times)
 
 
-def as_record(source: Any, *, format: str | None = None, bit_order: str | None = None) -> ShadowRecord:
-    """The record in any object that the other constructors take whole, or in the dictionary that numpy.load gives."""
-    format, bit_order = check_options(format, bit_order)
-    if isinstance(source, ShadowRecord):
-        if format or bit_order:
-            raise InputError("A record already has its qubits in order. Leave format and bit_order out.")
+def as_record(source: Any, **options: Any) -> ImportedRecord:
+    """The record in any object that the other constructors take whole, in a Qiskit result, or in what numpy.load gives.
+
+    The options are those of `read_record`.
+    """
+    reading = Reading.checked(**options)
+    if isinstance(source, ImportedRecord):
+        if reading != Reading():
+            raise InputError(
+                f"A record already has its bases, and its qubits in order. Leave {' and '.join(options)} out."
+            )
         return source
     if hasattr(source, "bits") and hasattr(source, "recipes"):
-        record = _with_wires(record_from_pair(source.bits, source.recipes, None), getattr(source, "wire_map", None))
-    elif hasattr(source, "columns") and hasattr(source, "to_dict"):  # a pandas DataFrame
-        record = record_from_object(source.to_dict("list"), bit_order)
-    else:
-        record = record_from_object(source, bit_order)
-    return confirm(record, format, bit_order)
+        reading.refuse_bases()
+        record = record_from_pair(source.bits, source.recipes, None)
+        return reading.confirm(_with_wires(record, getattr(source, "wire_map", None)))
+    return reading.confirm(record_from_source(source, reading))
 
 
 def _with_wires(record: ShadowRecord, wire_map: Iterable[Any] | None) -> ShadowRecord:

@@ -1,6 +1,8 @@
 """The options that say how to read measurements from elsewhere."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from qkred.support.options import Option, Options
 
@@ -10,8 +12,21 @@ class ReadingOptions(Options):
     """The keywords of `read_record` and `as_record`, which check them."""
 
     format: Option[str | None] = Option(
-        None, "pennylane, mitiq, huang, randommeas, unitaries, counts, qiskit, csv or json. Default: detected."
+        None,
+        "pennylane, mitiq, huang, randommeas, unitaries, counts, qiskit, matrices, projectors, polarisation, kwiat, "
+        "csv or json. Default: detected.",
     )
     bit_order: Option[str | None] = Option(
         None, "standard (qubit 0 leftmost), qiskit (rightmost) or qiskit-outcomes (rightmost in outcomes only)."
+    )
+    bases: Option[str | Sequence[Any] | None] = Option(
+        None,
+        "mub: the matrices of coincidences are in mutually unbiased bases, B's conjugate to A's. "
+        "Or the Pauli basis of each circuit of a Qiskit result, as XX,XZ.",
+    )
+    select: Option[str | Sequence[str] | None] = Option(
+        None, "The variables, sheets, groups or classical registers to read, as Z,X or raw*, if there are several."
+    )
+    basis_axis: Option[str | None] = Option(
+        None, "first or last: where the bases run in an array whose three axes are equally long."
     )

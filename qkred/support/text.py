@@ -43,7 +43,7 @@ _NOT_TEXT = {
     b"\x80\x02 \x80\x03 \x80\x04 \x80\x05": "is a Python pickle, which could run code and is never opened. "
     "Save the arrays with numpy.save, or the counts as JSON",
     b"PK\x03\x04 \xd0\xcf\x11\xe0": "is a workbook or an archive. Save the sheet as CSV, or unpack the file",
-    b"\x89HDF": "is an HDF5 file. Save its arrays with numpy.savez",
+    b"\x89HDF": "is an HDF5 file. Save what it holds as text",
 }
 
 

@@ -1,51 +1,204 @@
-"""Reads a file of measurements, whose form is told from its content and not from its name."""
+"""Reads files of measurements, whose form is told from their content and not from their names."""
 
-from dataclasses import replace
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
-from qkred.records.readers.arrays import is_array_file, read_arrays
-from qkred.records.readers.formats import check_options, confirm
-from qkred.records.readers.huang import is_huang, parse_huang
-from qkred.records.readers.json_text import json_start, parse_json
-from qkred.records.readers.objects import record_from_object
-from qkred.records.readers.pauli import record_from_columns
-from qkred.records.readers.table import parse_table
+from qkred.records.readers.arrays import is_array_file, read_all_arrays
+from qkred.records.readers.coincidences.grid import parse_grids
+from qkred.records.readers.coincidences.kwiat import is_kwiat_text, parse_kwiat_text
+from qkred.records.readers.coincidences.matrices import (
+    Matrices,
+    find_matrices,
+    looks_like_matrices,
+    record_from_matrices,
+    undeclared,
+)
+from qkred.records.readers.coincidences.polarisation import polarisation_rows, record_from_polarisations
+from qkred.records.readers.containers.json_text import json_start, parse_json
+from qkred.records.readers.containers.tree import listing, nested, selected
+from qkred.records.readers.containers.workbook import is_workbook, read_sheets
+from qkred.records.readers.formats import ImportedRecord, Reading
+from qkred.records.readers.results.circuits import is_result
+from qkred.records.readers.shadows.huang import is_huang, parse_huang
+from qkred.records.readers.shadows.pauli import record_from_columns
+from qkred.records.readers.shadows.table import parse_table
+from qkred.records.readers.sources import chosen, record_from_source
 from qkred.records.shadow import ShadowRecord
 from qkred.support.errors import InputError
-from qkred.support.text import FilePath, about, line_at, read_text
+from qkred.support.text import FilePath, about, excerpt, line_at, read_text
 
 MAX_LINES = 5_000_000
 """The most lines in a table or in Huang's text."""
 
 
-def read_record(path: FilePath, *, format: str | None = None, bit_order: str | None = None) -> ShadowRecord:
-    """Read measurements that were taken elsewhere.
+@dataclass(frozen=True)
+class _Content:
+    """An opened file: `sheets` of text by name, of which a text file has one called ""; or else a `value`."""
+
+    sheets: dict[str, str]
+    value: Any = None
+    json: str = ""
+
+
+def read_record(
+    path: FilePath | Sequence[FilePath],
+    *,
+    format: str | None = None,
+    bit_order: str | None = None,
+    bases: str | Sequence[Any] | None = None,
+    select: str | Sequence[str] | None = None,
+    basis_axis: str | None = None,
+) -> Any:
+    """Read measurements that were taken elsewhere, as a `ShadowRecord`, a `MubRecord` or a `ProjectorRecord`.
 
     Args:
-        path: A file in one of the forms of docs/importing.md.
-        format: "pennylane", "mitiq", "huang", "randommeas", "unitaries", "counts", "qiskit", "csv" or "json".
-            By default the content decides.
+        path: A file in one of the forms of docs/importing.md. Or a list of files: matrices of coincidences, the
+            results of several Qiskit jobs, or Quantum-Tomography's conf and data.
+        format: The name of a form. By default the content decides.
         bit_order: "standard" (qubit 0 leftmost), "qiskit" (rightmost) or "qiskit-outcomes" (rightmost in outcomes,
             but leftmost in bases).
+        bases: "mub" for matrices in mutually unbiased bases, or the Pauli basis of each circuit of a Qiskit result.
+        select: The variables, sheets, groups or classical registers to read, where there are several.
+        basis_axis: "first" or "last": where the bases run in an array whose three axes are equally long.
     """
-    format, bit_order = check_options(format, bit_order)
-    with about(path):
-        if is_array_file(path):
-            record = record_from_object(read_arrays(path), bit_order)
-        else:
-            record = _from_text(read_text(path), format, bit_order)
-        return confirm(record, format, bit_order, file=Path(path).name)
+    reading = Reading.checked(format, bit_order, bases, select, basis_axis)
+    paths = [path] if isinstance(path, str | os.PathLike) else list(path)
+    if len(paths) != 1:
+        return reading.confirm(_from_files(paths, reading), file=", ".join(Path(each).name for each in paths))
+    with about(paths[0]):
+        return reading.confirm(_from_content(_open(paths[0], reading), reading), file=Path(paths[0]).name)
 
 
-def _from_text(text: str, format: str | None, bit_order: str | None) -> ShadowRecord:
-    if format == "json" or (format not in ("csv", "huang") and json_start(text) is not None):
-        value, text = parse_json(text)
-        return record_from_object(value, bit_order, text)
+def _open(path: FilePath, reading: Reading) -> _Content:
+    if is_workbook(path):
+        sheets = read_sheets(path)
+        names = selected({name: name for name in sheets}, reading.select) if reading.select else sheets
+        return _Content({name: sheets[name] for name in ([names] if isinstance(names, str) else names)})
+    if is_array_file(path):
+        return _Content({}, nested(read_all_arrays(path)))
+    text = read_text(path)
+    if reading.format == "json" or (
+        reading.format not in ("csv", "huang") and json_start(text) is not None and not is_kwiat_text(text)
+    ):
+        try:
+            return _Content({}, *parse_json(text))
+        except InputError:
+            if reading.bases != "mub" or "{" in text:  # else it may be a matrix as NumPy prints it
+                raise
     if text.count("\n") > MAX_LINES:
         raise InputError(f"The file has more lines than the limit of {MAX_LINES:,}. Save counts, or a .npz file.")
-    if format == "huang" or (format is None and is_huang(text)):
+    if reading.select:
+        raise InputError("A text file has no sheets, variables or groups to choose from. Leave select out.")
+    return _Content({"": text})
+
+
+def _from_content(content: _Content, reading: Reading) -> ImportedRecord:
+    if not content.sheets:
+        return record_from_source(content.value, reading, content.json)
+    if reading.bases == "mub":
+        return record_from_matrices(*_matrices(content, reading))
+    records = {}
+    for name, text in content.sheets.items():
+        with _about_sheet(name):
+            if (record := _from_text(text, reading)) is not None:
+                records[name] = record
+    if len(records) > 1:
+        raise InputError(f"The sheets {listing(records)} each hold measurements. Name one with --select.")
+    if records:
+        reading.refuse_bases()
+        return records.popitem()[1]
+    if _holds_matrices(content):
+        raise undeclared()
+    raise InputError(
+        "No measurements were recognised. A table needs the columns basis, outcome and count, as in 'XZYY,0110,37', "
+        "or two polarisations and a count, as in 'H,V,20'. Square matrices of coincidences need --bases mub. For a "
+        "known state or a circuit, use `qkred exact` or `qkred run`."
+    )
+
+
+def _from_files(paths: list[FilePath], reading: Reading) -> ImportedRecord:
+    contents = {}
+    for index, path in enumerate(paths):
+        with about(path):
+            contents[os.fspath(path)] = _open(path, reading)
+            if any(Path(path).expanduser().samefile(Path(other).expanduser()) for other in paths[:index]):
+                raise InputError("The file is given twice, which would count its data twice. Give it once.")
+    if reading.bases == "mub" and paths:
+        matrices: Matrices = {}
+        notices: tuple[str, ...] = ()
+        for path, content in contents.items():
+            with about(path):
+                found, remarks = _matrices(content, reading)
+            matrices |= {f"{path} {name}" if len(found) > 1 else path: matrix for name, matrix in found.items()}
+            notices += remarks
+        return record_from_matrices(matrices, notices)
+    if paths and all(is_result(content.value) for content in contents.values()):
+        return record_from_source([content.value for content in contents.values()], reading)
+    texts = [content.sheets.get("", "") for content in contents.values()]
+    if paths and all(map(is_kwiat_text, texts)):
+        return _from_content(_Content({"": "\n".join(texts)}), reading)
+    if any(map(_holds_matrices, contents.values())):
+        raise undeclared()
+    raise InputError(
+        "Give one file. Several are read together only if they are matrices of coincidences (with --bases mub), "
+        "Qiskit's results, or Quantum-Tomography's conf and data as text."
+    )
+
+
+def _from_text(text: str, reading: Reading) -> ImportedRecord | None:
+    if is_kwiat_text(text):
+        return parse_kwiat_text(text)
+    if reading.format == "huang" or (reading.format is None and is_huang(text)):
         return parse_huang(text)
-    return _check_last_basis(record_from_columns(parse_table(text), bit_order), text)
+    if (table := polarisation_rows(text)) is not None:
+        return record_from_polarisations(*table)
+    columns = parse_table(text)
+    return None if columns is None else _check_last_basis(record_from_columns(columns, reading.bit_order), text)
+
+
+def _matrices(content: _Content, reading: Reading) -> tuple[Matrices, tuple[str, ...]]:
+    """The matrices of one file, and notices."""
+    if not content.sheets:
+        return find_matrices(chosen(content.value, reading), reading), ()
+    grids = {}
+    for name, text in content.sheets.items():
+        with _about_sheet(name):
+            grids[name] = [] if is_kwiat_text(text) else parse_grids(text)
+            of_qubits = {len(grid) for grid in grids[name]} == {2}  # a basis of them may well be labelled H and V
+            if not of_qubits and (is_kwiat_text(text) or polarisation_rows(text)):
+                reading.refuse_bases()
+    found = {
+        (name.replace("/", " ") or "matrix") + (f" {number}" if len(matrices) > 1 else ""): matrix
+        for name, matrices in grids.items()
+        for number, matrix in enumerate(matrices, 1)
+    }
+    unused = [name for name in grids if name and not grids[name]]
+    notices = (f"These sheets hold no matrix, and were left out: {listing(unused)}.",) * bool(unused)
+    return (found if found and "" in grids else find_matrices(found, reading)), notices
+
+
+def _holds_matrices(content: _Content) -> bool:
+    for text in content.sheets.values():
+        with suppress(InputError):
+            if looks_like_matrices(parse_grids(text)):
+                return True
+    return looks_like_matrices(content.value)
+
+
+@contextmanager
+def _about_sheet(name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if not name:
+            raise
+        raise InputError(
+            f"Sheet {excerpt(name)}: {error} To leave the sheet out, name the others with --select."
+        ) from error
 
 
 def _check_last_basis(record: ShadowRecord, text: str) -> ShadowRecord:

@@ -190,7 +190,7 @@ def zip_that_claims_gigabytes():
         (saved(np.save, RHO)[:-5], "truncated: 5 bytes"),
         (saved(np.savez, rho=RHO)[:-40], "truncated or corrupt"),
         (saved(scipy.io.savemat, {"rho": RHO})[:-40], "truncated or corrupt"),
-        (b"MATLAB 7.3 MAT-file" + bytes(200), "-v7"),
+        (b"MATLAB 7.3 MAT-file" + bytes(200), "truncated or corrupt"),
         (saved(np.save, np.array([{}, 1], dtype=object)), "pickled"),
         (saved(np.savez, x=RHO, y=RHO), "not clear which"),
         (saved(np.save, np.zeros((2, 9, 4), dtype=int)), "qkred analyze"),

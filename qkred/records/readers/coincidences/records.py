@@ -1,21 +1,23 @@
 """Checked records of coincidences: in bases that are declared unbiased, or on listed projectors."""
 
+from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from qkred.records.counts import MubRecord, ProjectorRecord
 from qkred.records.provenance import Provenance
-from qkred.records.readers.symbols import Locate, as_array, locate_in
-from qkred.records.readers.tallies import raw_counts
+from qkred.records.readers.cells.symbols import Locate, as_array, locate_in
+from qkred.records.readers.cells.tallies import raw_counts
 from qkred.support.errors import InputError
 
 MAX_AMPLITUDES = 2**25
 """The most projectors times the larger dimension."""
 
 
-def mub_record(counts: Any, notices: tuple[str, ...] = ()) -> MubRecord:
-    """See `qkred.from_mub_counts`."""
+def mub_record(counts: Any, notices: tuple[str, ...] = (), names: Sequence[str] = ()) -> MubRecord:
+    """See `qkred.from_mub_counts`. `names` tell where in a file each matrix was."""
     stack = as_array("counts", counts)
     stack = stack[None] if stack.ndim == 2 else stack
     if stack.ndim != 3 or not stack.shape[1] == stack.shape[2] > 1:
@@ -36,7 +38,8 @@ def mub_record(counts: Any, notices: tuple[str, ...] = ()) -> MubRecord:
             stack[seen],
             (*notices, f"{np.count_nonzero(~seen)} of the bases had no counts and were left out."),
         )
-    return MubRecord(stack, provenance=Provenance(notices=notices, details={"format": "matrices"}))
+    details = {"format": "matrices", **({"matrices": list(compress(names, seen.flat))} if names else {})}
+    return MubRecord(stack, provenance=Provenance(notices=notices, details=details))
 
 
 def projector_record(
@@ -52,7 +55,7 @@ def projector_record(
     """See `qkred.from_projectors`. `locate` names a row of a file."""
     counts = as_array("counts", counts)
     locate = locate or locate_in("counts", counts.shape)
-    a, b = _unit_vectors("kets_a", kets_a), _unit_vectors("kets_b", kets_b)
+    a, b = unit_vectors("kets_a", kets_a), unit_vectors("kets_b", kets_b)
     if counts.shape == (*a.shape[:-1], b.shape[-2]) and a.shape[:-2] == b.shape[:-2]:
         a, b = a[..., :, None, :], b[..., None, :, :]
     elif not counts.shape == a.shape[:-1] == b.shape[:-1]:
@@ -68,10 +71,11 @@ def projector_record(
     a, b = (np.broadcast_to(kets, (*counts.shape, kets.shape[-1])).reshape(counts.size, -1) for kets in (a, b))
     provenance = Provenance(notices=notices, details={"format": form})
     whole = raw_counts(counts, locate).ravel()
-    return ProjectorRecord(a, b, whole, _durations(times, counts.shape, locate), provenance=provenance)
+    return ProjectorRecord(a, b, whole, durations(times, counts.shape, locate), provenance=provenance)
 
 
-def _unit_vectors(name: str, given: Any) -> np.ndarray:
+def unit_vectors(name: str, given: Any) -> np.ndarray:
+    """The rows of `given`, normalised."""
     kets = as_array(name, given)
     if kets.dtype.kind == "U" or kets.ndim < 2 or kets.shape[-1] < 2:
         raise InputError(f"{name} has the shape {kets.shape}; give one row of at least two amplitudes a projector.")
@@ -84,7 +88,7 @@ def _unit_vectors(name: str, given: Any) -> np.ndarray:
     return kets / norms
 
 
-def _durations(times: Any, shape: tuple[int, ...], locate: Locate) -> np.ndarray:
+def durations(times: Any, shape: tuple[int, ...], locate: Locate) -> np.ndarray:
     """One time a count, from one for all, one for each table, or one for each count."""
     given = as_array("times", [1.0] if times is None else [times] if np.isscalar(times) else times)
     if given.dtype.kind not in "iuf" or (given.size > 1 and given.shape not in (shape, shape[:-2])):

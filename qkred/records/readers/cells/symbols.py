@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -32,6 +32,11 @@ def entry_number(index: int) -> str:
 def locate_in(name: str, shape: tuple[int, ...]) -> Locate:
     """Locate an entry of the array `name` by its flat index."""
     return lambda index: f"{name}{[int(i) for i in np.unravel_index(index, shape)]}"
+
+
+def is_list(value: Any) -> TypeGuard[Any]:
+    """Whether `value` is a list, a tuple or an array with an axis."""
+    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
 
 
 def as_array(name: str, given: Any) -> np.ndarray:

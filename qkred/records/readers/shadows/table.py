@@ -1,19 +1,16 @@
 """Tables of bases, outcomes and perhaps counts, as spreadsheets and scripts write them."""
 
-import csv
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from qkred.records.readers.pauli import PauliColumns, assign_roles
-from qkred.records.readers.symbols import is_basis
+from qkred.records.readers.cells.rows import BLANK, DELIMITERS, TITLE_LINES, is_total, split_cells
+from qkred.records.readers.cells.symbols import is_basis
+from qkred.records.readers.shadows.pauli import PauliColumns, assign_roles
 from qkred.support.errors import InputError
 from qkred.support.text import excerpt, straighten_quotes
 
-_DELIMITERS = (";", "\t", ",", "|", ":", " ")
-_TITLE_LINES = 200
-_BLANK = ' \t,;|"'
 _OUTCOME = re.compile(r"""[='"|\s]*(?:[01][01 ]*(?:[.,]0)?|0x[0-9a-f]+|0b[01]+|[+-]+)["'>⟩\s]*""", re.I)
 
 
@@ -28,8 +25,8 @@ class _Layout:
     wide: dict[int, str]
 
 
-def parse_table(text: str) -> PauliColumns:
-    """The columns of a table, found by their names or, without a header, by their content.
+def parse_table(text: str) -> PauliColumns | None:
+    """The columns of a table, found by their names or, without a header, by their content. None if it is no table.
 
     >>> parse_table("Run 7\\nCount;Basis;Outcome\\n\\n37;xz;1\\n").count
     ['37']
@@ -37,14 +34,15 @@ def parse_table(text: str) -> PauliColumns:
     lines = (text if text.isascii() else straighten_quotes(text)).split("\n")
     if (pair := _two_long_lines(lines)) is not None:
         return pair
-    layout = _find_layout(lines)
+    if (layout := _find_layout(lines)) is None:
+        return None
     header = lines[layout.start - 1] if layout.names else None
     numbers = [
         number
         for number, line in enumerate(lines[layout.start :], layout.start + 1)
-        if line.lstrip(_BLANK)[:1] not in ("", "#") and line != header and (number > 9 or line.strip("|-: "))
+        if line.lstrip(BLANK)[:1] not in ("", "#") and line != header and (number > 9 or line.strip("|-: "))
     ]
-    if numbers and re.match(r"\W*(grand )?(total|sum)\b", lines[numbers[-1] - 1], re.I):
+    if numbers and is_total(lines[numbers[-1] - 1]):
         numbers.pop()
     if not numbers:
         raise InputError("There are no measurements below the header. Check that the file is complete.")
@@ -67,41 +65,31 @@ def parse_table(text: str) -> PauliColumns:
     )
 
 
-def _split(line: str, delimiter: str) -> list[str]:
-    if '"' not in line:
-        return line.split() if delimiter == " " else line.split(delimiter)
-    try:
-        return next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True))
-    except csv.Error:
-        return [line]
-
-
 def _two_long_lines(lines: list[str]) -> PauliColumns | None:
     """Mitiq's pair as numpy.savetxt writes it: a line of outcomes and a line of bases."""
-    filled = [line for line in lines[:_TITLE_LINES] if line.strip(_BLANK) and not line.startswith("#")]
+    filled = [line for line in lines[:TITLE_LINES] if line.strip(BLANK) and not line.startswith("#")]
     if len(filled) != 2:
         return None
     outcomes, bases = sorted(
-        (re.split(r'[\s,;"]+', line.strip(_BLANK)) for line in filled), key=lambda c: is_basis(c[0])
+        (re.split(r'[\s,;"]+', line.strip(BLANK)) for line in filled), key=lambda c: is_basis(c[0])
     )
     if len(bases) == len(outcomes) > 2 and is_basis(bases[0]) and is_basis(bases[-1]) and not is_basis(outcomes[0]):
         return PauliColumns(bases, outcomes)
     return None
 
 
-def _find_layout(lines: list[str]) -> _Layout:
-    for index, line in enumerate(lines[:_TITLE_LINES]):
-        splits = [(mark, [cell.strip() for cell in _split(line[:100_000].lstrip("# "), mark)]) for mark in _DELIMITERS]
+def _find_layout(lines: list[str]) -> _Layout | None:
+    for index, line in enumerate(lines[:TITLE_LINES]):
+        splits = [
+            (mark, [cell.strip() for cell in split_cells(line[:100_000].lstrip("# "), mark)]) for mark in DELIMITERS
+        ]
         for delimiter, names in splits:
             if (layout := _from_header(names, index, delimiter)) and _leads_data(layout, lines):
                 return layout
         for delimiter, cells in splits:
             if not line.lstrip().startswith("#") and (layout := _from_content(cells, index, delimiter, lines)):
                 return layout
-    raise InputError(
-        "No measurements were recognised. A table needs the columns basis, outcome and count, as in 'XZYY,0110,37'. "
-        "For a known state or a circuit, use `qkred exact` or `qkred run`."
-    )
+    return None
 
 
 def _from_header(names: list[str], index: int, delimiter: str) -> _Layout | None:
@@ -119,13 +107,13 @@ def _from_header(names: list[str], index: int, delimiter: str) -> _Layout | None
 
 def _leads_data(layout: _Layout, lines: list[str]) -> bool:
     """Whether a line with the right words is the header, and not a title that mentions them."""
-    following = lines[layout.start : layout.start + _TITLE_LINES]
-    line = next((line for line in following if line.strip(_BLANK + ":-") and not line.startswith("#")), None)
+    following = lines[layout.start : layout.start + TITLE_LINES]
+    line = next((line for line in following if line.strip(BLANK + ":-") and not line.startswith("#")), None)
     if line is None:
         return True
-    if any(_from_header(_split(line, mark), layout.start, mark) for mark in _DELIMITERS):
+    if any(_from_header(split_cells(line, mark), layout.start, mark) for mark in DELIMITERS):
         return False
-    cells = _split(line, layout.delimiter)
+    cells = split_cells(line, layout.delimiter)
     return layout.delimiter != " " or any(map(is_basis, cells[layout.roles["basis"] :][:1]))
 
 
@@ -138,7 +126,7 @@ def _from_content(cells: list[str], index: int, delimiter: str, lines: list[str]
     if len(others) > 2:
         raise InputError(f"Line {index + 1} has columns without names. Add a header: basis, outcome, count, shots.")
     if len(others) == 2:
-        rows = [_split(line, delimiter) for line in lines[index : index + 2000]]
+        rows = [split_cells(line, delimiter) for line in lines[index : index + 2000]]
         binary = [all(_OUTCOME.fullmatch(row[i]) for row in rows if len(row) > i and row[i].strip()) for i in others]
         others = others[::-1] if binary == [False, True] else others
     return _Layout(index, delimiter, [], dict(zip(("basis", "outcome", "count"), bases + others, strict=False)), {})
@@ -156,7 +144,7 @@ def _split_columns(lines: list[str], numbers: list[int], layout: _Layout, needed
             return [flat[index::allowed] for index in range(needed)]
     flat = []
     for number, line in zip(numbers, lines, strict=True):
-        cells = _split(line, delimiter)
+        cells = split_cells(line, delimiter)
         if len(cells) < needed or "".join(cells[allowed:]).strip()[:1] not in ("", "#"):
             remedy = "Check whether the file is truncated" if len(cells) < needed else "Quote cells that hold commas"
             raise InputError(f"Line {number}, {excerpt(line, 60)}, has {len(cells)} cells, not {allowed}. {remedy}.")

@@ -4,7 +4,6 @@ import json
 import re
 from typing import Any
 
-from qkred.records.readers.objects import RepeatedKeys
 from qkred.support.errors import InputError
 from qkred.support.text import excerpt, straighten_quotes
 
@@ -14,6 +13,14 @@ MAX_CONTAINERS = 10_000_000
 _START = re.compile(r"""^[ \t]*(?:\w+ *= *)?(\{(?=\s*(?:["'“‘}/#]|$))|[\[(](?=\s*(?:[\[{\]]|\([\['"]|["'])))""", re.M)
 _SPACE = re.compile(r"[\s,;]*")
 _QUOTED = r'"(?:[^"\\\n]|\\.)*"'
+
+
+class RepeatedKeys(dict[str, Any]):
+    """A JSON object that names a key more than once. `pairs` keeps them all, so that no shots are lost."""
+
+    def __init__(self, pairs: list[tuple[str, Any]]) -> None:
+        super().__init__(pairs)
+        self.pairs = pairs
 
 
 def json_start(text: str) -> int | None:

@@ -8,9 +8,9 @@ import numpy as np
 from qkred.records.numerals import pack_digits
 from qkred.records.outcomes import Outcomes
 from qkred.records.provenance import Provenance
-from qkred.records.readers.pauli import signs_to_bits
-from qkred.records.readers.symbols import as_array, check_extent, digits_in_range, locate_in
-from qkred.records.readers.tallies import counts_from_probabilities, whole_counts
+from qkred.records.readers.cells.symbols import as_array, check_extent, digits_in_range, locate_in
+from qkred.records.readers.cells.tallies import counts_from_probabilities, whole_counts
+from qkred.records.readers.shadows.pauli import signs_to_bits
 from qkred.records.settings import UnitarySettings
 from qkred.records.shadow import ShadowRecord
 from qkred.support.errors import InputError

@@ -10,7 +10,7 @@ import numpy as np
 from qkred.records.numerals import pack_digits
 from qkred.records.outcomes import Outcomes
 from qkred.records.provenance import Provenance
-from qkred.records.readers.symbols import (
+from qkred.records.readers.cells.symbols import (
     Locate,
     as_array,
     check_extent,
@@ -19,7 +19,7 @@ from qkred.records.readers.symbols import (
     parse_bases,
     parse_outcomes,
 )
-from qkred.records.readers.tallies import counts_from_probabilities, missing_shots, parse_tallies, whole_counts
+from qkred.records.readers.cells.tallies import counts_from_probabilities, missing_shots, parse_tallies, whole_counts
 from qkred.records.settings import PauliSettings
 from qkred.records.shadow import ShadowRecord
 from qkred.support.errors import InputError
@@ -103,7 +103,7 @@ def record_from_columns(columns: PauliColumns, bit_order: str | None) -> ShadowR
         return record_from_shots(bases[seen], bits[seen], form, notices + rounded, bit_order)
     _, first, rows = np.unique(rows[seen], return_index=True, return_inverse=True)
     outcomes = Outcomes.from_digits(rows, bits[seen], counts[seen], len(first), (2,) * bits.shape[1])
-    return _record(bases[seen][first], outcomes, form, notices + rounded, bit_order)
+    return pauli_record(bases[seen][first], outcomes, form, notices + rounded, bit_order)
 
 
 def in_qubit_order(bases: np.ndarray, bits: np.ndarray, bit_order: str | None) -> tuple[np.ndarray, np.ndarray]:
@@ -180,11 +180,12 @@ def record_from_shots(
     """From checked arrays of shape (shots, qubits) with qubit 0 first."""
     values = pack_digits(bits, (2,) * bits.shape[1])
     outcomes = Outcomes(np.arange(len(values) + 1), values, np.ones(len(values), dtype=np.int64))
-    return _record(bases, outcomes, form, notices, bit_order)
+    return pauli_record(bases, outcomes, form, notices, bit_order)
 
 
-def _record(
+def pauli_record(
     bases: np.ndarray, outcomes: Outcomes, form: str, notices: tuple[str, ...], bit_order: str | None
 ) -> ShadowRecord:
+    """From checked bases with qubit 0 first, and their outcomes."""
     provenance = Provenance(notices=notices, details={"format": form, "bit_order": bit_order or "standard"})
     return ShadowRecord(PauliSettings(np.array(bases, dtype=np.uint8, order="C")), outcomes, provenance=provenance)

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from qkred.records.readers.cells.symbols import Locate
 from qkred.records.readers.numbers import printed_rounding
-from qkred.records.readers.symbols import Locate
 from qkred.support.errors import InputError
 from qkred.support.text import excerpt
 
@@ -27,6 +27,8 @@ def parse_tallies(cells: Sequence[Any], locate: Locate, *, decimal_comma: bool =
     [3.0, 1200.0, 0.25, 0.05]
     """
     texts = [cell if type(cell) is str else str(cell) for cell in cells]
+    if all(texts) and (digits := "".join(texts)).isdecimal() and digits.isascii() and max(map(len, texts)) < 16:
+        return np.array(texts, dtype=float)
     plain = {text: re.sub(r"[\s'’\"]", "", text).lower() for text in dict.fromkeys(texts)}
     # 1.234 is a decimal if it was a number already, or if the column shows that its mark is a decimal one.
     all_decimal = (

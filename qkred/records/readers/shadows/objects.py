@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from qkred.records.readers.cells.symbols import as_array, entry_number, is_basis, is_list
+from qkred.records.readers.containers.json_text import RepeatedKeys
 from qkred.records.readers.formats import check_bit_order
-from qkred.records.readers.pauli import PauliColumns, assign_roles, record_from_columns, record_from_pair
-from qkred.records.readers.symbols import as_array, entry_number, is_basis
-from qkred.records.readers.unitaries import record_from_unitaries
+from qkred.records.readers.shadows.pauli import PauliColumns, assign_roles, record_from_columns, record_from_pair
+from qkred.records.readers.shadows.unitaries import record_from_unitaries
 from qkred.records.shadow import ShadowRecord
 from qkred.support.errors import InputError
 from qkred.support.text import excerpt, line_at
@@ -22,21 +23,13 @@ _EXPECTED = (
 )
 
 
-class RepeatedKeys(dict[str, Any]):
-    """A JSON object that names a key more than once. `pairs` keeps them all, so that no shots are lost."""
-
-    def __init__(self, pairs: list[tuple[str, Any]]) -> None:
-        super().__init__(pairs)
-        self.pairs = pairs
-
-
 def record_from_object(source: Any, bit_order: str | None, text: str = "", shots: Any = None) -> ShadowRecord:
     """The record that `source` holds. `text` is the JSON that it came from, for the line numbers in messages."""
     if isinstance(source, Mapping):
         return _from_mapping(source, bit_order, text, shots)
     if isinstance(source, np.ndarray) and source.dtype.names:
         return _from_mapping({name: source[name] for name in source.dtype.names}, bit_order, text, shots)
-    if not _is_list(source):
+    if not is_list(source):
         raise InputError(f"A {type(source).__name__} is not a record of measurements. {_EXPECTED}")
     if not len(source):
         raise InputError("There are no measurements: the list is empty. Check how the record was saved.")
@@ -46,7 +39,7 @@ def record_from_object(source: Any, bit_order: str | None, text: str = "", shots
         return record_from_pair(source[0], source[1], bit_order)
     if all(isinstance(item, Mapping) for item in source):
         return _from_entries(source, bit_order, text, shots)
-    if not all(_is_list(item) and len(item) for item in source):
+    if not all(is_list(item) and len(item) for item in source):
         raise InputError(f"The list is not a record of measurements. {_EXPECTED}")
     if len(source) == 2 and isinstance(source[1][0], Mapping) and len(source[0]) == len(source[1]):
         return record_from_tables(zip(*source, strict=True), bit_order, text, shots)
@@ -63,16 +56,12 @@ def record_from_object(source: Any, bit_order: str | None, text: str = "", shots
     raise InputError(f"The list is not a record of measurements. {_EXPECTED}")
 
 
-def _is_list(value: Any) -> bool:
-    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
-
-
 def _items(table: Mapping[Any, Any]) -> Iterable[tuple[Any, Any]]:
     return table.pairs if isinstance(table, RepeatedKeys) else table.items()
 
 
 def _cell(value: Any) -> str:
-    return "".join(map(str, value)) if _is_list(value) else str(value)
+    return "".join(map(str, value)) if is_list(value) else str(value)
 
 
 def _from_mapping(source: Mapping[Any, Any], bit_order: str | None, text: str, shots: Any) -> ShadowRecord:
@@ -97,17 +86,18 @@ def _from_mapping(source: Mapping[Any, Any], bit_order: str | None, text: str, s
         return record_from_unitaries(_site_unitaries(named), named.get("outcomes"), counts, shots)
     values = list(named.values())
     columns = {role: values[index] for role, index in assign_roles(list(named)).items()}
-    if _is_list(columns.get("basis")):
+    if is_list(columns.get("basis")):
         return _from_lists(columns, bit_order, text, shots)
     if list(named) == ["arr_0", "arr_1"]:
         return record_from_pair(values[0], values[1], bit_order)
     inner = values if len(named) == 1 else [named[name] for name in _WRAPPERS if name in named]
-    if len(inner) == 1 and (isinstance(inner[0], Mapping) or _is_list(inner[0])):
+    if len(inner) == 1 and (isinstance(inner[0], Mapping) or is_list(inner[0])):
         return record_from_object(inner[0], bit_order, text, shots)
     if named and all(not name.strip("01 ") or name.startswith("0x") for name in named):
         raise InputError("These are counts without their basis. Give {basis: {outcome: count}} for many bases.")
     keys = ", ".join(excerpt(key) for key in list(source)[:8]) or "none"
-    raise InputError(f"No measurements were found under the keys ({keys}). {_EXPECTED}")
+    choice = " If one of them holds the measurements, name it with --select." if len(source) > 1 else ""
+    raise InputError(f"No measurements were found under the keys ({keys}).{choice} {_EXPECTED}")
 
 
 def _is_metadata(table: Mapping[Any, Any]) -> bool:
@@ -140,10 +130,10 @@ def _site_unitaries(named: Mapping[str, Any]) -> Any:
 
 def _from_lists(columns: dict[str, Any], bit_order: str | None, text: str, shots: Any) -> ShadowRecord:
     """From parallel lists under the roles' names."""
-    if shots is not None and not _is_list(shots):
+    if shots is not None and not is_list(shots):
         columns.pop("shots", None)
     length = len(columns["basis"])
-    if not all(_is_list(column) and len(column) == length for column in columns.values()):
+    if not all(is_list(column) and len(column) == length for column in columns.values()):
         raise InputError(f"The lists of {', '.join(columns)} differ in length. Give each one entry for every basis.")
     if "outcome" not in columns:
         tables = columns.get("count", columns.get("probability"))
@@ -206,9 +196,9 @@ def record_from_tables(
     if isinstance(shots, Mapping):
         columns = replace(columns, shots=[shots.get(basis) for basis in bases])
     elif shots is not None:
-        if _is_list(shots) and len(shots) != len(sizes):
+        if is_list(shots) and len(shots) != len(sizes):
             raise InputError(f"shots has {len(shots):,} entries. Give one number, or one for each basis.")
-        columns = replace(columns, shots=[shots[row] if _is_list(shots) else shots for row in rows])
+        columns = replace(columns, shots=[shots[row] if is_list(shots) else shots for row in rows])
     return record_from_columns(columns, bit_order)
 
 

@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from qkred.records.readers.pauli import record_from_shots
-from qkred.records.readers.symbols import check_extent
+from qkred.records.readers.cells.symbols import check_extent
+from qkred.records.readers.shadows.pauli import record_from_shots
 from qkred.records.shadow import ShadowRecord
 from qkred.support.errors import InputError
 from qkred.support.text import excerpt, line_at

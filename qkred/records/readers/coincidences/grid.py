@@ -1,0 +1,140 @@
+"""Square matrices of counts in text, with or without titles and labels for their rows and columns."""
+
+from collections import Counter
+from itertools import pairwise
+
+import numpy as np
+
+from qkred.records.readers.cells.rows import Row, find_delimiter, is_number, is_total, split_rows
+from qkred.records.readers.cells.tallies import parse_tallies, whole_counts
+from qkred.support.errors import InputError
+from qkred.support.text import excerpt
+
+MAX_CELLS = 2**25
+"""The most cells in a text, which is room for eight matrices at d = 2000."""
+
+_BRACKETS = str.maketrans("[]", "  ")
+
+
+def parse_grids(text: str) -> list[np.ndarray]:
+    """The matrices, one below the other and parted by blank lines, titles or labels. Empty if there are no numbers.
+
+    >>> parse_grids("Basis 1\\n,-1,1\\n-1,48,2\\n1,3,47\\n")[0].tolist()
+    [[48, 2], [3, 47]]
+    """
+    text = text.translate(_BRACKETS) if "[" in text else text
+    if (delimiter := find_delimiter(text, _holds_numbers)) is None:
+        return []
+    if text.count(delimiter) > (8 if delimiter == " " else 1) * MAX_CELLS:  # spaces also pad the cells
+        raise InputError(f"The text has more cells than the limit of {MAX_CELLS:,}. Save a .npz file.")
+    rows = _without_totals([row for row in split_rows(text, delimiter) if not row[1][0].startswith(("#", "%"))])
+    return [_counts(block, delimiter) for run in _runs(rows) for block in _blocks(run)]
+
+
+def _holds_numbers(cells: list[str]) -> bool:
+    """Whether there are two or more numbers, after at most one label."""
+    start = next((index for index, cell in enumerate(cells) if cell), 0)
+    numbers = cells[start:] if is_number(cells[start]) else cells[start + 1 :]
+    return len(numbers) > 1 and ((all(numbers) and "".join(numbers).isdecimal()) or all(map(is_number, numbers)))
+
+
+def _without_totals(rows: list[Row]) -> list[Row]:
+    kept, width = [], None
+    for number, cells in rows:
+        if len(cells) > 2 and is_total(cells[-1]):
+            width = len(cells) - 1
+        if not is_total(next(filter(None, cells))):
+            kept.append((number, cells[:-1] if width and len(cells) > width else cells))
+    return kept
+
+
+def _runs(rows: list[Row]) -> list[list[Row]]:
+    """The stretches of equally wide rows of numbers, which lines of words part."""
+    numeric = {number for number, cells in rows if _holds_numbers(cells)}
+    if not numeric:
+        return []
+    indent = min(next(i for i, cell in enumerate(cells) if cell) for number, cells in rows if number in numeric)
+    widths = Counter(len(cells) - indent for number, cells in reversed(rows) if number in numeric)
+    width = widths.most_common(1)[0][0]
+    runs: list[list[Row]] = [[]]
+    for number, whole in rows:
+        cells = whole[indent:]
+        if number in numeric and len(cells) == width - 1 and _count_off(cells):  # a header without a corner
+            cells = ["", *cells]
+        if number in numeric and len(cells) == width:
+            runs[-1].append((number, cells))
+        elif _is_data(cells, width, below_data=bool(runs[-1])):
+            odd = next((cell for cell in cells[1:] if not is_number(cell)), None)
+            found = f"{len(cells)} cells, not {width}" if odd is None else f"{excerpt(odd)} where a count belongs"
+            raise InputError(f"Line {number} has {found}. Write every count, even 0, and check that none is missing.")
+        else:
+            runs.append([])
+    return [run for run in runs if run]
+
+
+def _is_data(cells: list[str], width: int, below_data: bool) -> bool:
+    """Whether a faulty row was meant as a row of a matrix, and not as a title."""
+    numbers = sum(map(is_number, cells))
+    if cells and is_number(cells[0]) and (below_data or numbers > 1):
+        return True
+    return numbers > 1 and len(cells) == width
+
+
+def _blocks(run: list[Row]) -> list[list[Row]]:
+    """The matrices of a run without their labels, whose presence the shape and the first row and column tell."""
+    width = len(run[0][1])
+    for labelled, headed in ((True, True), (True, False), (False, True), (False, False)):
+        height = width - labelled + headed
+        if width - labelled < 2 or len(run) % height:
+            continue
+        blocks = [run[start : start + height] for start in range(0, len(run), height)]
+        parted = headed or all(after[0][0] > before[-1][0] + 1 for before, after in pairwise(blocks))
+        if parted and all(_has_labels(block, labelled, headed) for block in blocks):
+            return [[(number, cells[labelled:]) for number, cells in block[headed:]] for block in blocks]
+    raise InputError(
+        f"Lines {run[0][0]} to {run[-1][0]} hold {len(run)} rows of {width} cells, which is no square matrix, with or "
+        "without labels. Check that the file is complete, and leave a blank line between two matrices."
+    )
+
+
+def _has_labels(block: list[Row], labelled: bool, headed: bool) -> bool:
+    """Whether the first column holds labels or counts, as `labelled` says, and the first row as `headed` says."""
+    top, side = block[0][1], [cells[0] for _, cells in block]
+    if labelled and headed:
+        if not is_number(top[0]):
+            return not top[0] or top[1:] == side[1:] or _count_off(top[1:])
+        return _value(top[0]) == 0 and _count_off(top[1:]) and _count_off(side[1:])
+    if labelled:
+        return all(side) and (_count_off(side) or not all(map(is_number, side)))
+    if not all(map(is_number, side)):
+        return False
+    # A header over a matrix that lost its last row must not pass for counts.
+    return _count_off(top) if headed else len(top) < 4 or not _count_off(top)
+
+
+def _count_off(cells: list[str]) -> bool:
+    """Whether the cells run in equal steps, such as 0 1 2, -2 0 2 or 00 01 10 11, as counts hardly ever do."""
+    if not all(map(is_number, cells)):
+        return False
+    if len(cells) > 2 and all(cell.lstrip("0") == f"{i:b}".lstrip("0") for i, cell in enumerate(cells)):
+        return True
+    values = [_value(cell) for cell in cells]
+    if len(values) < 3:
+        return values in ([0, 1], [1, 2], [-1, 1], [1, -1])
+    steps = np.diff(values)
+    return bool(steps[0] and np.allclose(steps, steps[0]))
+
+
+def _value(cell: str) -> float:
+    try:
+        return float(cell.replace(",", "."))
+    except ValueError:
+        return np.nan
+
+
+def _counts(block: list[Row], delimiter: str) -> np.ndarray:
+    def locate(index: int) -> str:
+        return f"Line {block[index // len(block)][0]}"
+
+    tallies = parse_tallies([cell for _, cells in block for cell in cells], locate, decimal_comma=delimiter != ",")
+    return whole_counts(tallies, locate, takes_shots=False).reshape(len(block), -1)

@@ -1,0 +1,1 @@
+"""Qiskit's results, read without Qiskit."""

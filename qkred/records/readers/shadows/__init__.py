@@ -1,0 +1,1 @@
+"""Outcomes in Pauli bases or after recorded unitaries, which become a `ShadowRecord`."""
