@@ -63,7 +63,7 @@ def _of_one_state(circuits: list[CircuitData]) -> list[CircuitData]:
         return circuits
     kept, experiments = [], set()
     for circuit in circuits:
-        inner: Any = circuit.metadata.get("composite_metadata")
+        inner = circuit.metadata.get("composite_metadata", ())
         if is_list(inner) and any(isinstance(each, Mapping) and "m_idx" in each for each in inner):
             experiments.add((str(circuit.metadata.get("composite_index")), len(inner)))
             kept.append(CircuitData(circuit.bits, circuit.counts, circuit.registers, inner[0]))
