@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
+from qkred.circuits.twirl import twirl_details
 from qkred.circuits.work import WholeCircuits, Work
 from qkred.preparation.load import Preparation
 from qkred.records.outcomes import Outcomes
@@ -53,13 +54,17 @@ class Task:
     preparation: Preparation | None = None
 
     def circuits(self) -> "list[QuantumCircuit]":
-        """The circuits to run, measurements included. A compiler must not move gates across their barriers."""
+        """The circuits to run, measurements included. A compiler must not move gates across their barriers.
+
+        The two-qubit gates of a setting are Pauli-twirled. `result` reports them as they stand here, so a compiler
+        should neither merge them nor route them through other qubits.
+        """
         assert self.preparation is not None
         if isinstance(self.work, WholeCircuits):
             return self.work.circuits(self.preparation)
-        from qkred.circuits.measurement import shadow_circuits
+        from qkred.circuits.measurement import setting_circuits
 
-        return shadow_circuits(self.preparation, self.work)
+        return setting_circuits(self.preparation, self.work, self.seed)
 
     def result(self, counts: Sequence[Mapping[Any, int]], qpu_seconds: float | None = None) -> TaskResult:
         """The result, from a table of counts for each of `circuits()`, as Qiskit's `get_counts` gives them.
@@ -79,7 +84,15 @@ class Task:
                 f"The task has {len(self.work)} circuits of {self.shots} shots, and the counts are for {len(outcomes)} "
                 f"with {outcomes.counts.sum()} shots in all. Give every shot of every circuit, in order."
             )
-        return TaskResult(outcomes, None, {} if qpu_seconds is None else {"qpu_seconds": qpu_seconds})
+        details = direct_details(self.work)
+        return TaskResult(outcomes, None, details if qpu_seconds is None else details | {"qpu_seconds": qpu_seconds})
+
+
+def direct_details(work: Work) -> dict[str, Any]:
+    """The `details` of work that ran with any two qubits free to interact."""
+    if isinstance(work, WholeCircuits):
+        return {}
+    return twirl_details(work.blocks if isinstance(work, CliffordSettings) else ())
 
 
 def outcomes_of(counts: Sequence[Mapping[Any, int]], first: int, bits: int) -> Outcomes:

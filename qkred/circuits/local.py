@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from qkred.records.outcomes import Rows
+from qkred.records.settings import CliffordSettings
 
 PAULI_AXES = np.concatenate([np.eye(3), -np.eye(3)])
 """+X, +Y, +Z, −X, −Y and −Z. An axis and its opposite differ by a flip just before the readout."""
@@ -27,6 +28,12 @@ class LocalSettings:
         turned = np.broadcast_to(np.eye(3), (bases.shape[1], 3, 3)) if rotations is None else rotations
         return cls((bases + 3 * flips).astype(np.uint8), PAULI_AXES @ turned.swapaxes(1, 2))
 
+    @classmethod
+    def of_clifford(cls, settings: CliffordSettings) -> Self:
+        """The same settings, if each block is one qubit."""
+        x, z = settings.x != 0, settings.z != 0
+        return cls.of_paulis(np.where(x, z, 2), settings.signs)
+
     def __len__(self) -> int:
         return len(self.choices)
 
@@ -41,3 +48,22 @@ class LocalSettings:
     def axes(self) -> np.ndarray:
         """The measured Bloch vectors, with shape (settings, n, 3)."""
         return self.menu[np.arange(self.bits), self.choices]
+
+
+def polar_angles(axes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """θ and λ such that reading Z after RZ(λ) and then RY(θ) measures along each axis."""
+    x, y, z = np.moveaxis(axes, -1, 0)
+    return np.arctan2(np.hypot(x, y), z), np.arctan2(y + 0.0, 0.0 - x)
+
+
+def sweep_angles(axes: np.ndarray) -> np.ndarray:
+    """The same as the angles, along a last axis, of the two RZ gates in RZ, √X, RZ, √X."""
+    theta, lam = polar_angles(axes)
+    return np.stack([lam, theta + np.pi], axis=-1)
+
+
+def axis_unitaries(axes: np.ndarray) -> np.ndarray:
+    """The same as matrices, along two last axes."""
+    theta, lam = polar_angles(axes)
+    cos, sin, phase = np.cos(theta / 2), np.sin(theta / 2), np.exp(1j * lam)
+    return np.stack([cos, -sin * phase, sin, cos * phase], axis=-1).reshape(*theta.shape, 2, 2)

@@ -1,4 +1,4 @@
-"""Qiskit circuits for shadow settings, in graph form, with any two qubits free to interact."""
+"""Qiskit circuits for settings, with any two qubits free to interact."""
 
 from itertools import combinations
 from typing import Any
@@ -8,31 +8,28 @@ from qiskit import ClassicalRegister, QuantumCircuit
 from qiskit.circuit import Parameter, ParameterVector
 
 from qkred.circuits.graph_form import graph_form
-from qkred.preparation.load import load_preparation
+from qkred.circuits.local import LocalSettings, polar_angles
+from qkred.circuits.native import NativeGates
+from qkred.circuits.twirl import graph_circuits, twirl
+from qkred.preparation.load import Preparation, load_preparation
 from qkred.preparation.options import GivenDims
 from qkred.records.settings import CliffordSettings
 from qkred.states.cut import Sites
 from qkred.support.errors import InputError
 
 
-def measurement_circuits(settings: CliffordSettings) -> list[QuantumCircuit]:
-    """For each setting, the Clifford after which reading out qubit j gives the setting's bit j."""
-    form = graph_form(settings)
-    circuits = []
-    for bases, graph, flips in zip(form.bases.tolist(), form.adjacency(), form.flips, strict=True):
-        circuit = QuantumCircuit(len(bases))
-        # A lone qubit measured in Z would get two Hadamards, which cancel.
-        turned = [j for j, basis in enumerate(bases) if basis != 2 or graph[j].any()]
-        for j in turned:
-            if bases[j]:
-                (circuit.sdg if bases[j] == 1 else circuit.h)(j)
-        for pair in np.argwhere(np.triu(graph)).tolist():
-            circuit.cz(*pair)
-        for j in turned:
-            circuit.h(j)
-        for j in np.flatnonzero(flips).tolist():
-            circuit.x(j)
-        circuits.append(circuit)
+def measurement_circuits(settings: CliffordSettings | LocalSettings, seed: int = 0) -> list[QuantumCircuit]:
+    """For each setting, the gates after which reading out qubit j gives the setting's bit j. Each CZ is twirled."""
+    blank = QuantumCircuit(settings.bits)
+    circuits = [blank.copy() for _ in range(len(settings))]
+    if isinstance(settings, LocalSettings):
+        for circuit, angles in zip(circuits, np.stack(polar_angles(settings.axes()), axis=2), strict=True):
+            for qubit, (theta, lam) in zip(blank.qubits, angles.tolist(), strict=True):
+                circuit.u(theta, 0, lam, qubit)
+        return circuits
+    gates = NativeGates(blank.qubits)
+    for circuit, measurement in zip(circuits, twirl(graph_circuits(settings), settings, seed), strict=True):
+        gates.append(measurement, circuit)
     return circuits
 
 
@@ -42,7 +39,8 @@ def shadow_circuits(
     """For each setting from `sample_settings`: the preparation, a barrier, the Clifford and the readout.
 
     The settings cover the qubits of A then B, or those of A alone. The last classical register holds the outcome with
-    the first qubit of A as its highest bit, so Qiskit's bit strings read in the settings' order.
+    the first qubit of A as its highest bit, so Qiskit's bit strings read in the settings' order. Each CZ of
+    the Clifford is Pauli-twirled.
 
     >>> from qkred.circuits.cliffords import sample_settings
     >>> bell = QuantumCircuit(2)
@@ -50,11 +48,17 @@ def shadow_circuits(
     >>> [circuit.num_clbits for circuit in shadow_circuits(bell, sample_settings(((0, 1),), 3), a=0)]
     [2, 2, 2]
     """
-    preparation = load_preparation(state, a=a, b=b, dims=dims)
-    n, sites = len(settings.dims), preparation.a + preparation.b
+    return setting_circuits(load_preparation(state, a=a, b=b, dims=dims), settings)
+
+
+def setting_circuits(
+    preparation: Preparation, settings: CliffordSettings | LocalSettings, seed: int = 0
+) -> list[QuantumCircuit]:
+    """As `shadow_circuits`, for settings of either kind. The `seed` varies the twirl."""
+    n, sites = settings.bits, preparation.a + preparation.b
     if n not in (len(sites), len(preparation.a)):
         raise InputError(f"The settings cover {n} qubits. Sample them for the {len(sites)} of A and B, or for A alone.")
-    return [with_readout(preparation.circuit, clifford, sites[:n]) for clifford in measurement_circuits(settings)]
+    return [with_readout(preparation.circuit, gates, sites[:n]) for gates in measurement_circuits(settings, seed)]
 
 
 def with_readout(preparation: QuantumCircuit, clifford: QuantumCircuit, qubits: tuple[int, ...]) -> QuantumCircuit:

@@ -56,6 +56,14 @@ class WholeCircuits(ABC):
 Work = CliffordSettings | LocalSettings | WholeCircuits
 """Settings are measured on the qubits of A then B (or of A alone, if they are that narrow) after one preparation."""
 
+
+def local_form(work: Work) -> LocalSettings | None:
+    """The work as local settings, if it measures each qubit alone."""
+    if isinstance(work, CliffordSettings) and all(len(block) == 1 for block in work.blocks):
+        return LocalSettings.of_clifford(work)
+    return work if isinstance(work, LocalSettings) else None
+
+
 Line = tuple[tuple[int, ...], ...]
 """Sets of sites that must follow each other along one path of couplings, each set in any order."""
 

@@ -17,14 +17,12 @@ def outcome_probabilities(rho: np.ndarray, settings: Settings) -> np.ndarray:
 
 def sample_outcomes(rho: np.ndarray, settings: Settings, shots: int, rng: np.random.Generator) -> Outcomes:
     """Draw `shots` outcomes for each setting from the state `rho`, given in the Kronecker order of the sites."""
-    parts = []
-    for batch in _distributions(rho, settings):
-        if shots == 1:
-            below = batch.cumsum(axis=1)[:, :-1] <= rng.random((len(batch), 1))
-            parts.append(Outcomes(np.arange(len(batch) + 1), below.sum(axis=1), np.ones(len(batch), dtype=np.int64)))
-        else:
-            parts.append(Outcomes.from_dense(rng.multinomial(shots, batch)))
-    return Outcomes.concatenate(parts)
+    return Outcomes.concatenate([_draw(batch, shots, rng) for batch in _distributions(rho, settings)])
+
+
+def draw_outcomes(probabilities: np.ndarray, shots: int, rng: np.random.Generator) -> Outcomes:
+    """Draw `shots` outcomes from each row of probabilities, which may have rounding errors."""
+    return _draw(_cleaned(probabilities), shots, rng)
 
 
 def sample_bits(means: np.ndarray, shots: int | np.ndarray, rng: np.random.Generator) -> Outcomes:
@@ -39,6 +37,16 @@ def _distributions(rho: np.ndarray, settings: Settings) -> Iterator[np.ndarray]:
     ensemble = Ensemble("", settings.dims, 0, ())
     table = frame_type(settings).encode(ensemble, rho)
     for rows in batch_rows(ensemble, settings):
-        probabilities = make_frame(ensemble, settings[rows]).probabilities(table).T
-        probabilities = np.where(probabilities > 1e-15, probabilities, 0)
-        yield probabilities / probabilities.sum(axis=1, keepdims=True)
+        yield _cleaned(make_frame(ensemble, settings[rows]).probabilities(table).T)
+
+
+def _cleaned(probabilities: np.ndarray) -> np.ndarray:
+    probabilities = np.where(probabilities > 1e-15, probabilities, 0)
+    return probabilities / probabilities.sum(axis=1, keepdims=True)
+
+
+def _draw(batch: np.ndarray, shots: int, rng: np.random.Generator) -> Outcomes:
+    if shots > 1:
+        return Outcomes.from_dense(rng.multinomial(shots, batch))
+    below = batch.cumsum(axis=1)[:, :-1] <= rng.random((len(batch), 1))
+    return Outcomes(np.arange(len(batch) + 1), below.sum(axis=1), np.ones(len(batch), dtype=np.int64))

@@ -1,22 +1,32 @@
 """Circuits simulated by Qiskit Aer, with or without a noise model."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from qiskit import QuantumCircuit, transpile
+from qiskit import ClassicalRegister, QuantumCircuit, transpile
+from qiskit_aer import AerSimulator
 from qiskit_aer.library import SetStatevector
 from qiskit_aer.noise import NoiseModel
 
 from qkred.backends.aer.compiler import NoisyCompiler
 from qkred.backends.aer.noise import noise_from_json, noise_to_json
-from qkred.backends.aer.sampling import check_width, reduced_density_matrix, sample_circuits, sample_sweep
+from qkred.backends.aer.one_bit.channels import NoisyOperations
+from qkred.backends.aer.sampling import check_width, sample_circuits, sample_sweep
 from qkred.backends.aer.whole import check_simulable, noiseless_circuits, sample_whole
-from qkred.backends.base import Backend, Cost, Task, TaskResult, outcomes_of
-from qkred.circuits.measurement import measurement_circuits, measurement_sweep, with_readout
+from qkred.backends.base import Backend, Cost, Task, TaskResult, direct_details, outcomes_of
+from qkred.backends.ideal import simulated_locally
+from qkred.backends.simulation.channels import Unsupported
+from qkred.backends.simulation.dense import noisy_state, sample_measurements, worth_dense
+from qkred.backends.simulation.local import LocalSimulator, NoiselessSimulator, TooLarge
+from qkred.circuits.local import LocalSettings, sweep_angles
+from qkred.circuits.measurement import measurement_sweep, setting_circuits, with_readout
+from qkred.circuits.twirl import joined_sites, twirl_details
 from qkred.circuits.work import WholeCircuits, Work
 from qkred.preparation.load import Preparation, purification
+from qkred.preparation.simulation import MAX_SIMULATED_QUBITS
 from qkred.records.outcomes import Outcomes
 from qkred.records.settings import CliffordSettings
 from qkred.states.bipartite import BipartiteState
@@ -28,7 +38,6 @@ _SHALLOW = 64
 """A preparation of up to this many gates is cheap enough to simulate again for each setting."""
 
 _MAX_SHADOW_SHOTS = 10**8
-_MAX_LOADED_QUBITS = 8
 _COST_SAMPLE = 32
 _PLAIN_GATES = ["u", "cx", "cz"]
 
@@ -43,6 +52,9 @@ class AerBackend(Backend):
         self._model = None if noise is None else noise_from_json(noise)
         self._compiler = None if self._model is None else NoisyCompiler(preparation, self._model)
         self.noisy = noise is not None
+        self._channels = NoisyOperations(self._model)
+        self._simulators: dict[int, LocalSimulator] = {}
+        self._states: dict[tuple[int, ...], np.ndarray] = {}
 
     @classmethod
     def with_model(cls, preparation: Preparation, model: NoiseModel | None) -> "AerBackend":
@@ -58,6 +70,7 @@ class AerBackend(Backend):
         notices, noisy = list(self._compiler.notices), self._compiler.model.noise_instructions
         if "delay" in self.preparation.circuit.count_ops() and "delay" not in noisy:
             notices.append("Delays in the preparation were simulated without relaxation.")
+        notices += sorted({notice for simulator in self._simulators.values() for notice in simulator.notices})
         return {"noisy_instructions": noisy, "notices": notices}
 
     def chunk_size(self, work: Work, shots: int) -> int:
@@ -67,6 +80,9 @@ class AerBackend(Backend):
             return len(work)
         if shots > _MAX_SHADOW_SHOTS:
             raise InputError(f"Aer draws at most {_MAX_SHADOW_SHOTS:,} shots a setting. Use the ideal backend.")
+        if (local := simulated_locally(work, self.preparation)) is not None:
+            simulator = self._local(local)
+            return 16 if simulator is None else simulator.sampler(local).chunk_size(shots)
         if self.noisy:
             check_width(width := self.preparation.num_qubits, "With noise, the preparation needs")
             return int(np.clip(2**22 // (2**width * min(2**width, shots)), 16, 256))
@@ -76,15 +92,17 @@ class AerBackend(Backend):
     def cost(self, tasks: Sequence[Task]) -> Cost:
         """The shots, and for settings the mean size of the first few circuits."""
         executions = sum(len(task.work) * task.shots for task in tasks)
-        work = next((task.work for task in tasks if isinstance(task.work, CliffordSettings)), None)
+        work = next((task.work for task in tasks if not isinstance(task.work, WholeCircuits)), None)
         if work is None or not (self.noisy or self.preparation.is_circuit):
             return Cost(len(tasks), executions)
-        cliffords, preparation = measurement_circuits(work[:_COST_SAMPLE]), self.preparation
-        if self._compiler:
-            circuits = self._compiler.shadow_circuits(cliffords)
+        if (local := simulated_locally(work, self.preparation)) is not None:
+            self._local(local)
+            circuits = self._local_circuits(local[:1])
+        elif self._compiler:
+            assert isinstance(work, CliffordSettings)
+            circuits = list(map(self._compiler.circuit, self._compiler.measurements(work[:_COST_SAMPLE], 0)))
         else:
-            sites = (preparation.a + preparation.b)[: len(work.dims)]
-            circuits = [with_readout(preparation.circuit, clifford, sites) for clifford in cliffords]
+            circuits = setting_circuits(self.preparation, work[:_COST_SAMPLE])
         depth, gates = np.mean([(circuit.depth(), circuit.num_nonlocal_gates()) for circuit in circuits], axis=0)
         return Cost(len(tasks), executions, None, float(depth), float(gates))
 
@@ -105,25 +123,62 @@ class AerBackend(Backend):
             else:
                 circuits = work.circuits(self.preparation, self._target)
             return TaskResult(sample_whole(circuits, task, self._model))
-        if self._compiler is None:
-            return TaskResult(self._sweep(work, task.shots, task.seed))
-        circuits = self._compiler.shadow_circuits(measurement_circuits(work), self._noisy_state)
+        if (local := simulated_locally(work, self.preparation)) is not None:
+            if (simulator := self._local(local)) is not None:
+                return TaskResult(simulator.sample(local, task.shots, task.seed), None, twirl_details())
+            return TaskResult(self._on_aer(self._local_circuits(local), task), None, twirl_details())
+        assert isinstance(work, CliffordSettings)
+        if self._compiler is None:  # a twirl changes nothing about perfect gates
+            return TaskResult(self._sweep(work, task.shots, task.seed), None, direct_details(work))
+        return self._noisy_cliffords(self._compiler, work, task)
+
+    def _noisy_cliffords(self, compiler: NoisyCompiler, settings: CliffordSettings, task: Task) -> TaskResult:
+        measurements, (prepared, sites) = compiler.measurements(settings, task.seed), compiler.prepared
+        details = twirl_details(joined_sites(measurements, sites[: settings.bits]))
+        if worth_dense(prepared, len(wires := compiler.measurement_wires(settings.bits)), task.shots):
+            with suppress(Unsupported):
+                if wires not in self._states:
+                    self._states[wires] = noisy_state(prepared, self._channels, wires)
+                tails = ((compiler.circuit(each, alone=True), 0) for each in measurements)
+                rng = np.random.default_rng(task.seed)
+                outcomes = sample_measurements(self._states[wires], wires, tails, self._channels, task.shots, rng)
+                return TaskResult(outcomes, None, details)
+        return TaskResult(self._on_aer(list(map(compiler.circuit, measurements)), task), None, details)
+
+    def _on_aer(self, circuits: list[QuantumCircuit], task: Task) -> Outcomes:
+        if self._model is None:
+            circuits = transpile(circuits, target=AerSimulator(method="statevector").target, optimization_level=0)
         counts = sample_circuits(circuits, task.shots, task.seed, self._model)
-        return TaskResult(outcomes_of(counts, circuits[0].num_clbits - work.bits, work.bits))
+        return outcomes_of(counts, circuits[0].num_clbits - task.work.bits, task.work.bits)
+
+    def _local(self, settings: LocalSettings) -> LocalSimulator | None:
+        """The simulator of these settings, or None if only Aer's own can run them."""
+        if (bits := settings.bits) not in self._simulators:
+            if (compiler := self._compiler) is None:
+                self._simulators[bits] = NoiselessSimulator(self.preparation, bits)
+            else:
+                prepared, sites = compiler.prepared
+                sweep = compiler.sweep(bits)
+                self._simulators[bits] = LocalSimulator(lambda: prepared, sites[:bits], self._channels, sweep)
+        try:
+            self._simulators[bits].sampler(settings)
+        except TooLarge:
+            if self.preparation.num_qubits > MAX_SIMULATED_QUBITS:
+                raise
+            return None
+        return self._simulators[bits]
+
+    def _local_circuits(self, settings: LocalSettings) -> list[QuantumCircuit]:
+        if self._compiler is None:
+            return setting_circuits(self.preparation, settings)
+        sweep, start = self._compiler.sweep(settings.bits), self._compiler.prepared[0].copy()
+        start.add_register(readout := ClassicalRegister(settings.bits, "qkred_readout"))
+        rows = sweep_angles(settings.axes()).reshape(len(settings), -1)
+        return [start.compose(sweep.assign_parameters(row), clbits=readout) for row in rows]
 
     @cached_property
     def _target(self) -> Any:
         return self._compiler.target() if self._compiler else None
-
-    @cached_property
-    def _noisy_state(self) -> np.ndarray | None:
-        """The state of A and B, in Qiskit's order, if the noisy preparation is worth simulating just once."""
-        assert self._compiler is not None
-        circuit, sites = self._compiler.prepared
-        # Errors on named qubits would not follow the state onto the few qubits that it is loaded into.
-        if circuit.size() <= _SHALLOW or len(sites) > _MAX_LOADED_QUBITS or self._compiler.model.noise_qubits:
-            return None
-        return reduced_density_matrix(circuit, sites, self._compiler.model)
 
     def _sweep(self, settings: CliffordSettings, shots: int, seed: int) -> Outcomes:
         source, sites, white = self._source

@@ -5,20 +5,26 @@ from functools import cached_property
 
 import numpy as np
 from qiskit import QuantumCircuit, transpile
-from qiskit.circuit import IfElseOp, SwitchCaseOp, WhileLoopOp
+from qiskit.circuit import IfElseOp, ParameterVector, SwitchCaseOp, WhileLoopOp
 from qiskit.circuit.library import UnitaryGate, get_standard_gate_name_mapping
 from qiskit.transpiler import CouplingMap, PassManager, Target, TranspilerError, generate_preset_pass_manager
 from qiskit_aer import AerSimulator
-from qiskit_aer.library import SetDensityMatrix
 from qiskit_aer.noise import NoiseModel
 
+from qkred.circuits.endings import split_endings
 from qkred.circuits.measurement import with_readout
+from qkred.circuits.native import NativeGates, Translator
+from qkred.circuits.twirl import CzCircuit, graph_circuits, twirl
+from qkred.preparation.clifford.group import QISKIT_NAMES, WORDS, number_of
 from qkred.preparation.load import Preparation
+from qkred.records.settings import CliffordSettings
+from qkred.support.checks import MAX_QUBITS
 
 _STANDARD = get_standard_gate_name_mapping()
 _CONTROL_FLOW = {"if_else": IfElseOp, "while_loop": WhileLoopOp, "switch_case": SwitchCaseOp}
 _SIMULATED = set(AerSimulator(method="statevector").configuration().basis_gates)
 _NOT_GATES = ("measure", "reset", "delay")
+_CLIFFORDS = {qiskit: number_of(name) for name, qiskit in QISKIT_NAMES.items()}
 
 
 class NoisyCompiler:
@@ -79,26 +85,27 @@ class NoisyCompiler:
             target.add_instruction(operation, name=name)
         return target
 
-    def shadow_circuits(self, cliffords: list[QuantumCircuit], state: np.ndarray | None = None) -> list[QuantumCircuit]:
-        """The preparation, compiled once, followed by each Clifford and the readout.
+    def measurements(self, settings: CliffordSettings, seed: int) -> list[CzCircuit]:
+        """The settings on the model's qubits. They are twirled after routing, so that its gates are twirled too."""
+        sites = self.prepared[1][: settings.bits]
+        return twirl([self._routed(circuit, sites) for circuit in graph_circuits(settings)], settings, seed)
 
-        Given the `state` that it leaves on A and B, that is loaded instead; the model must then name no qubits.
-        """
-        if state is not None:
-            loaded = QuantumCircuit(len(self.prepared[1]))
-            loaded.append(SetDensityMatrix(state), loaded.qubits)
-            passes = self._measurement_passes
-            return [with_readout(loaded, passes.run(each), tuple(range(each.num_qubits))) for each in cliffords]
+    def circuit(self, measurement: CzCircuit, alone: bool = False) -> QuantumCircuit:
+        """The preparation, compiled once, followed by the measurement and its readout; or those two `alone`."""
         prepared, places = self.prepared
-        circuits = []
-        for clifford in cliffords:
-            sites = places[: clifford.num_qubits]
-            compiled, ends = self._compile(self._measurement_passes, clifford, sites)
-            circuit = prepared.copy()
-            circuit.barrier(sites)
-            circuit.compose(compiled, inplace=True, copy=False)
-            circuits.append(with_readout(circuit, QuantumCircuit(len(ends)), ends))
-        return circuits
+        circuit = QuantumCircuit(prepared.qubits) if alone else prepared.copy()
+        circuit.barrier(places[: len(measurement.readout)])
+        self._native.append(measurement, circuit)
+        return with_readout(circuit, QuantumCircuit(len(measurement.readout)), measurement.readout)
+
+    def sweep(self, bits: int) -> QuantumCircuit:
+        """The measurement and readout of local settings, whose parameters are the `sweep_angles` of each site."""
+        prepared, places = self.prepared
+        turns, angles = QuantumCircuit(bits), ParameterVector("angle", 2 * bits)
+        for site in range(bits):
+            turns.u(angles[2 * site + 1] - np.pi, 0, angles[2 * site], site)
+        turns = transpile(turns, basis_gates=self.gates, optimization_level=0)
+        return with_readout(QuantumCircuit(prepared.qubits), turns, places[:bits])
 
     @cached_property
     def prepared(self) -> tuple[QuantumCircuit, tuple[int, ...]]:
@@ -106,12 +113,51 @@ class NoisyCompiler:
         preparation = self.preparation
         # A user's gates stay as they are if the model knows them, as they would on Aer.
         gates = {*self.gates, *filter(_arity, self.model.basis_gates)} if preparation.is_circuit else self.gates
-        circuit, ends = self._compile(self._passes(gates), preparation.circuit, preparation.labels)
+        if self.coupling is None or preparation.num_qubits <= MAX_QUBITS:
+            circuit, ends = self._compile(self._passes(gates), preparation.circuit, preparation.labels)
+        else:
+            (body, endings), passes = split_endings(preparation.circuit), self._passes(gates)
+            circuit, ends = self._compile(passes, body, preparation.labels)
+            circuit.compose(self._compile(passes, endings, ends)[0], inplace=True)
         return circuit, tuple(ends[qubit] for qubit in preparation.a + preparation.b)
 
+    def measurement_wires(self, bits: int) -> tuple[int, ...]:
+        """The qubits that a setting on the first `bits` sites may touch."""
+        return self.prepared[1][:bits] if self.coupling is None else tuple(self._region)
+
+    def _routed(self, circuit: CzCircuit, sites: tuple[int, ...]) -> CzCircuit:
+        if self.coupling is None or not circuit.gates:
+            gates = [(sites[i], sites[j], u, v) for i, j, u, v in circuit.gates]
+            return CzCircuit(gates, {sites[site]: turn for site, turn in circuit.endings.items()}, sites)
+        plain = QuantumCircuit(len(sites))
+        for i, j, u, v in circuit.gates:
+            for site, name in [*((i, name) for name in WORDS[u]), *((j, name) for name in WORDS[v])]:
+                getattr(plain, QISKIT_NAMES[name])(site)
+            plain.cz(i, j)
+        routed, ends = self._compile(self._routing_passes, plain, sites)
+        steps = [(_CLIFFORDS.get(step.name), [routed.find_bit(q).index for q in step.qubits]) for step in routed.data]
+        return CzCircuit.of(steps + [(turn, [ends[site]]) for site, turn in circuit.endings.items()], ends)
+
     @cached_property
-    def _measurement_passes(self) -> PassManager:
-        return self._passes(self.gates)
+    def _routing_passes(self) -> PassManager:
+        return self._passes([*_CLIFFORDS, "cz"])
+
+    @cached_property
+    def _native(self) -> NativeGates:
+        def directions(wires: tuple[int, ...]) -> tuple[tuple[int, int], ...]:
+            pairs = ((0, 1), (1, 0)) if len(wires) == 2 and self.coupling else ()
+            return tuple((i, j) for i, j in pairs if (wires[i], wires[j]) in self._pairs)
+
+        def translator(wires: tuple[int, ...]) -> Translator:
+            coupling = CouplingMap(directions(wires)) if directions(wires) else None
+            names = [name for name in self.gates if _arity(name) <= 2]
+            target = Target.from_configuration(names, coupling_map=coupling)
+            layout = coupling and [0, 1]
+            return generate_preset_pass_manager(
+                1, target=target, initial_layout=layout, qubits_initially_zero=False
+            ).run
+
+        return NativeGates(self.prepared[0].qubits, translator, directions)
 
     @cached_property
     def _region(self) -> list[int]:
@@ -135,7 +181,7 @@ class NoisyCompiler:
     ) -> tuple[QuantumCircuit, tuple[int, ...]]:
         """`circuit` compiled onto the model's qubits, starting at `places`, and where each of its qubits ends."""
         region = self._region
-        starts = [region.index(place) for place in places]
+        starts = np.searchsorted(region, places).tolist()
         compiled = passes.run(_widened(circuit, len(region), starts))
         moved = compiled.layout.final_index_layout() if compiled.layout else range(len(region))
         return _widened(compiled, region[-1] + 1, region), tuple(region[moved[start]] for start in starts)

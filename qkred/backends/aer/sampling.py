@@ -8,7 +8,6 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
 from qiskit.exceptions import QiskitError
 from qiskit_aer import AerSimulator
-from qiskit_aer.library import SaveDensityMatrix
 from qiskit_aer.noise import NoiseModel
 
 from qkred.preparation.simulation import MAX_SIMULATED_QUBITS
@@ -64,16 +63,6 @@ def sample_sweep(
     return sample_circuits(bound, shots, seed, noise_model)
 
 
-def reduced_density_matrix(circuit: QuantumCircuit, qubits: Sequence[int], noise: NoiseModel) -> np.ndarray | None:
-    """The exact noisy state of `qubits`, the first least significant; None if one density matrix cannot give it."""
-    if _active_qubits(circuit) >= _MAX_DENSITY_QUBITS or not circuit.count_ops().keys() <= _DENSE_STEPS - {"measure"}:
-        return None
-    circuit = circuit.copy()
-    circuit.append(SaveDensityMatrix(len(qubits)), qubits)
-    result = AerSimulator(method="density_matrix", noise_model=noise).run(circuit, shots=1).result()
-    return np.asarray(result.data()["density_matrix"]) if result.success else None
-
-
 def _is_dynamic(circuit: QuantumCircuit) -> bool:
     """Whether anything but measurements follows a measurement, or a qubit is reset."""
     measured = set()
@@ -97,7 +86,7 @@ def _run(
     # One density matrix costs as much as 2^width trajectories, unless measurements force a run for each shot anyway.
     dense = noise is not None and width <= _MAX_DENSITY_QUBITS and 2**width <= 4 * shots
     dense = dense and not _is_dynamic(circuits[0]) and all(each.count_ops().keys() <= _DENSE_STEPS for each in circuits)
-    method = "density_matrix" if dense or "set_density_matrix" in circuits[0].count_ops() else "statevector"
+    method = "density_matrix" if dense else "statevector"
     simulator = AerSimulator(method=method, noise_model=noise, seed_simulator=int(rng.integers(2**62)))
     try:
         result = simulator.run(list(circuits), shots=shots, **options).result()

@@ -1,7 +1,7 @@
 """From a task's work to circuits that a device accepts."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -18,8 +18,10 @@ from qkred.backends.device.chip import active_qubits, coupling_graph, narrow, wi
 from qkred.backends.device.measurement import READOUT, MeasurementBuilder
 from qkred.backends.device.options import DeviceOptions
 from qkred.backends.device.placement import Placement, place
+from qkred.circuits.local import LocalSettings, sweep_angles
 from qkred.circuits.targets import restrict
-from qkred.circuits.work import Line, WholeCircuits, Work
+from qkred.circuits.twirl import joined_sites, twirl, twirl_details
+from qkred.circuits.work import Line, WholeCircuits, Work, local_form
 from qkred.records.outcomes import Outcomes
 from qkred.records.settings import CliffordSettings
 from qkred.support.errors import BackendError, InputError
@@ -37,7 +39,8 @@ class Program:
     Attributes:
         register: The classical register that holds the outcome.
         values: For a sweep, one row of parameter values a setting for the only circuit.
-        measured: For settings, what each bit of the outcome measures.
+        measured: For Clifford settings, what each bit of the outcome measures.
+        twirl: For settings, the "twirled" and "joined" of `TaskResult.details`.
     """
 
     circuits: list[QuantumCircuit]
@@ -46,6 +49,7 @@ class Program:
     register: str
     values: np.ndarray | None = None
     measured: CliffordSettings | None = None
+    twirl: Mapping[str, Any] = field(default_factory=dict)
 
     def gate_counts(self) -> dict[str, float]:
         """The mean depth and number of two-qubit gates."""
@@ -56,7 +60,7 @@ class Program:
 
     def details(self) -> dict[str, Any]:
         """What a finished chunk keeps about these circuits."""
-        return self.gate_counts()
+        return {**self.gate_counts(), **self.twirl}
 
     def seconds(self) -> float:
         """The mean duration of one shot."""
@@ -100,9 +104,9 @@ class Compiler:
             self.placement = place(state.circuit, state.a + state.b, lines, self.target, qubits)
         return self.placement
 
-    def compile(self, work: Work) -> Program:
-        """The circuits of `work`. Settings with one Clifford a qubit become one sweep."""
-        program = self._settings(work) if isinstance(work, CliffordSettings) else self._whole(work)
+    def compile(self, work: Work, seed: int = 0) -> Program:
+        """The circuits of `work`. Local settings become one sweep; others are twirled, by their content and `seed`."""
+        program = self._whole(work) if isinstance(work, WholeCircuits) else self._settings(work, seed)
         if self.options.dynamical_decoupling:
             program = replace(program, circuits=_decouple(program.circuits, program.part))
         return program
@@ -134,13 +138,17 @@ class Compiler:
         part = restrict(self.target, placement.qubits)
         return placement.qubits, part, MeasurementBuilder(placement, part)
 
-    def _settings(self, settings: CliffordSettings) -> Program:
+    def _settings(self, settings: CliffordSettings | LocalSettings, seed: int) -> Program:
         qubits, part, builder = self._setting_tools
-        line = builder.synthesise(settings)
-        if is_sweep(settings):
-            circuit, values = builder.sweep(line)
-            return Program([circuit], qubits, part, READOUT, values, line.measured)
-        return Program(builder.circuits(line), qubits, part, READOUT, None, line.measured)
+        if (local := local_form(settings)) is not None:
+            values = sweep_angles(local.axes()).reshape(len(local), -1)
+            measured = settings if isinstance(settings, CliffordSettings) else None
+            return Program([builder.sweep(local.bits)], qubits, part, READOUT, values, measured, twirl_details())
+        assert isinstance(settings, CliffordSettings)
+        line, wires = builder.synthesise(settings), self.place().wires[: settings.bits]
+        measurements = twirl(line.on_wires(wires), settings, seed)
+        details = twirl_details(joined_sites(measurements, wires))
+        return Program(builder.circuits(measurements), qubits, part, READOUT, None, line.measured, details)
 
     def _whole(self, work: WholeCircuits) -> Program:
         circuits = work.circuits(self.preparation, self.target, self.options.qubits)
@@ -152,7 +160,7 @@ class Compiler:
 
 def is_sweep(work: Work) -> bool:
     """Whether the circuits differ in one-qubit angles only."""
-    return isinstance(work, CliffordSettings) and all(len(block) == 1 for block in work.blocks)
+    return local_form(work[:1]) is not None
 
 
 def check_instructions(circuits: list[QuantumCircuit], target: Target) -> None:

@@ -1,26 +1,27 @@
-"""A copy of a device that runs here, on Aer with the noise of only the qubits in use."""
+"""A copy of a device that runs here, with the noise of only the qubits in use."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit_aer import AerSimulator
 
-from qkred.backends.aer.sampling import Counts, check_width, sample_circuits, sample_sweep
+from qkred.backends.aer.sampling import check_width, sample_circuits, sample_sweep
 from qkred.backends.aer.whole import check_simulable, sample_whole
-from qkred.backends.base import Backend, Task, TaskResult
+from qkred.backends.base import Backend, Cost, Task, TaskResult
 from qkred.backends.device.base import DeviceBackend
-from qkred.backends.device.chip import narrow
 from qkred.backends.device.compiler import Compiler, Program, check_instructions
-from qkred.backends.device.noise import DeviceNoise
+from qkred.backends.device.noise import CalibratedChannels, DeviceNoise
+from qkred.backends.simulation.channels import Unsupported
+from qkred.backends.simulation.dense import noisy_state, sample_measurements, worth_dense
+from qkred.backends.simulation.local import LocalSimulator, TooLarge
+from qkred.circuits.local import LocalSettings
 from qkred.circuits.targets import restrict
-from qkred.circuits.work import Work
-from qkred.records.settings import CliffordSettings
-from qkred.support.errors import BackendError
-
-# A preparation is simulated only once if it is long and its density matrices are small.
-_LONG_PREPARATION = 150
-_MOST_PREPARED_QUBITS = 11
-_MOST_MEASURED_QUBITS = 8
-_BATCH = 64
+from qkred.circuits.work import WholeCircuits, Work, local_form
+from qkred.preparation.simulation import MAX_SIMULATED_QUBITS
+from qkred.records.outcomes import Outcomes
 
 
 class Rehearsable(DeviceBackend):
@@ -39,83 +40,100 @@ class SimulatedDevice(Rehearsable):
     def __init__(self, name: str, compiler: Compiler, repetition_delay: float | None) -> None:
         super().__init__(name, compiler, repetition_delay)
         self._noises: dict[tuple[int, ...], DeviceNoise] = {}
-        self._prepared: dict[tuple[int, ...], np.ndarray] = {}
+        self._states: dict[tuple[int, ...], np.ndarray] = {}
+        self._simulators: dict[int, LocalSimulator] = {}
 
     def chunk_size(self, work: Work, shots: int) -> int:
         """As on the real device, once it is clear that the circuits can be simulated."""
-        if isinstance(work, CliffordSettings):
-            check_width(len(self.compiler.place().qubits), "The compiled circuits need")
-        else:
+        if isinstance(work, WholeCircuits):
             check_simulable(work, self.preparation)
+        elif (local := local_form(work)) is not None:
+            self._local(local)
+        else:
+            check_width(len(self.compiler.place().qubits), "The compiled circuits need")
         return super().chunk_size(work, shots)
+
+    def cost(self, tasks: Sequence[Task]) -> Cost:
+        """What the real device would take."""
+        for task in tasks[:1]:
+            if (local := local_form(task.work)) is not None:
+                self._local(local)
+        return super().cost(tasks)
+
+    def describe(self) -> dict[str, Any]:
+        """As for the real device, and what the simulation approximates."""
+        about = super().describe()
+        notices = sorted({notice for simulator in self._simulators.values() for notice in simulator.notices})
+        return about | {"notices": [*about.get("notices", ()), *notices]} if notices else about
 
     def run(self, task: Task) -> TaskResult:
         """Simulate the task."""
-        program = self.compiler.compile(task.work)
+        program = self.compiler.compile(task.work, task.seed)
         check_instructions(program.circuits, program.part)
+        return TaskResult(self._outcomes(program, task), program.measured, program.details())
+
+    def _outcomes(self, program: Program, task: Task) -> Outcomes:
+        if (local := local_form(task.work)) is not None:
+            if (simulator := self._local(local)) is not None:
+                return simulator.sample(local, task.shots, task.seed)
+        elif not isinstance(task.work, WholeCircuits):
+            with suppress(Unsupported):
+                return self._from_prepared_state(program, task)
         noise = self._noise(program.qubits)
-        if not isinstance(task.work, CliffordSettings):
-            circuits = list(map(noise.with_idling, program.circuits))
-            return TaskResult(sample_whole(circuits, task, noise.model), None, program.details())
+        circuits = list(map(noise.with_idling, program.circuits))
+        if isinstance(task.work, WholeCircuits):
+            return sample_whole(circuits, task, noise.model)
+        if program.values is None:
+            return program.outcomes(sample_circuits(circuits, task.shots, task.seed, noise.model))
+        values = dict(zip(circuits[0].parameters, program.values.T.tolist(), strict=True))
+        return program.outcomes(sample_sweep(circuits[0], values, task.shots, task.seed, noise.model))
+
+    def _local(self, settings: LocalSettings) -> LocalSimulator | None:
+        """The simulator of these settings, or None if only Aer can run them."""
         placement = self.compiler.place()
-        wires = placement.wires[: len(task.work.dims)]
-        if _worth_reusing(placement.circuit, len(wires)):
-            counts = self._from_prepared_state(program, wires, task)
-        elif program.values is None:
-            counts = sample_circuits(list(map(noise.with_idling, program.circuits)), task.shots, task.seed, noise.model)
-        else:
-            circuit = noise.with_idling(program.circuits[0])
-            values = dict(zip(circuit.parameters, program.values.T.tolist(), strict=True))
-            counts = sample_sweep(circuit, values, task.shots, task.seed, noise.model)
-        return TaskResult(program.outcomes(counts), program.measured, program.details())
+        if (bits := settings.bits) not in self._simulators:
+            head, tail = _split(self.compiler.compile(settings[:1]).circuits[0])
+            self._simulators[bits] = LocalSimulator(lambda: head, placement.wires[:bits], self._channels, tail)
+        try:
+            self._simulators[bits].sampler(settings)
+        except TooLarge:
+            if len(placement.qubits) > MAX_SIMULATED_QUBITS:
+                raise
+            return None
+        return self._simulators[bits]
+
+    @cached_property
+    def _channels(self) -> CalibratedChannels:
+        return CalibratedChannels(restrict(self.compiler.target, self.compiler.place().qubits))
 
     def _noise(self, qubits: tuple[int, ...]) -> DeviceNoise:
         if qubits not in self._noises:
             self._noises[qubits] = DeviceNoise(restrict(self.compiler.target, qubits))
         return self._noises[qubits]
 
-    def _from_prepared_state(self, program: Program, wires: tuple[int, ...], task: Task) -> list[Counts]:
-        """The model's noise is local and has no memory, so every setting starts from the same state of `wires`."""
+    def _from_prepared_state(self, program: Program, task: Task) -> Outcomes:
+        """The noise is local and has no memory, so every setting starts from the same state of the measured wires."""
+        placement, head = self.compiler.place(), _split(program.circuits[0])[0]
+        # In the order of their line, the wires of each gate are neighbouring axes of the state.
+        wires = tuple(placement.wires[site] for site in placement.order if site < task.work.bits)
+        if not worth_dense(head, len(wires), task.shots):
+            raise Unsupported
+        if wires not in self._states:
+            self._states[wires] = np.ascontiguousarray(noisy_state(head, self._channels, wires))
+        padded = self.compiler.options.dynamical_decoupling
+        tails = ((circuit, _fence(circuit) if padded else len(head)) for circuit in program.circuits)
         rng = np.random.default_rng(task.seed)
-        if wires not in self._prepared:
-            noise = self._noise(program.qubits)
-            head = noise.with_idling(_split(program.circuits[0])[0])
-            head.save_density_matrix(list(wires))
-            self._prepared[wires] = _dense([head], noise, 1, 0)[0].density_matrix
-        noise = self._noise(tuple(program.qubits[wire] for wire in wires))
-        tails = [noise.with_idling(narrow(_split(circuit)[1], wires)) for circuit in program.circuits]
-        if program.values is not None:
-            tails = [tails[0].assign_parameters(row) for row in program.values]
-        start = tails[0].copy_empty_like()
-        start.set_density_matrix(self._prepared[wires])
-        counts = []
-        for first in range(0, len(tails), _BATCH):
-            circuits = [start.compose(tail) for tail in tails[first : first + _BATCH]]
-            for data in _dense(circuits, noise, task.shots, int(rng.integers(2**62))):
-                counts.append({int(key, 16): count for key, count in data.counts.items()})
-        return counts
+        return sample_measurements(self._states[wires], wires, tails, self._channels, task.shots, rng)
 
 
-def _worth_reusing(preparation: QuantumCircuit, measured: int) -> bool:
-    width = preparation.num_qubits
-    small = width <= _MOST_PREPARED_QUBITS and measured <= _MOST_MEASURED_QUBITS
-    # A reset would otherwise be simulated shot by shot.
-    slow = len(preparation) * 4 ** (width - measured) > _LONG_PREPARATION or "reset" in preparation.count_ops()
-    return small and slow and not preparation.clbits
+def _fence(circuit: QuantumCircuit) -> int:
+    """Where the preparation ends: at the last barrier but the readout's."""
+    return [index for index, step in enumerate(circuit.data) if step.name == "barrier"][-2]
 
 
 def _split(circuit: QuantumCircuit) -> tuple[QuantumCircuit, QuantumCircuit]:
-    """Before and after the fence, which is the last barrier but the readout's."""
-    fence = [index for index, step in enumerate(circuit.data) if step.name == "barrier"][-2]
-    head, tail = circuit.copy(), circuit.copy()
-    del head.data[fence:], tail.data[:fence]
+    """Before and after the fence."""
+    head, tail, fence = circuit.copy_empty_like(), circuit.copy_empty_like(), _fence(circuit)
+    for index, step in enumerate(circuit.data):
+        (head if index < fence else tail)._append(step)
     return head, tail
-
-
-def _dense(circuits: list[QuantumCircuit], noise: DeviceNoise, shots: int, seed: int) -> list:
-    """All of a circuit's shots come from one density matrix here, so the random streams do not overlap."""
-    simulator = AerSimulator(method="density_matrix", noise_model=noise.model, seed_simulator=seed)
-    result = simulator.run(circuits, shots=shots).result()
-    if not result.success:
-        raise BackendError(f"Aer could not run the circuits: {result.status}")
-    return [part.data for part in result.results]

@@ -6,16 +6,21 @@ one-qubit Paulis. That takes far fewer gates than routing a given Clifford.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
-from qkred.circuits.line.search import MAX_PLACES, NO_GATE, disentangle, gate_images
+from qkred.circuits.line.search import MAX_PLACES, NO_GATE, TURNS, disentangle, gate_images
+from qkred.circuits.twirl import CzCircuit
+from qkred.preparation.clifford.group import number_of
 from qkred.records.settings import CliffordSettings, site_bits
 from qkred.support.errors import InputError
 
 # Paulis are coded I, X, Z, Y = 0, 1, 2, 3. After turns 0, 1 and 2, reading Z measures +Z, +Y and +X.
 _READ_BY_TURN = np.array([2, 3, 1], dtype=np.uint32)
 _TURN_TO_READ = np.array([0, 2, 0, 1], dtype=np.uint8)
+_TURNS = [number_of(*turn) for turn in TURNS]
+_ENDINGS = np.array([[number_of(*turn), number_of(*turn, "X")] for turn in TURNS])
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +45,17 @@ class LineCircuits:
     def cz_counts(self) -> np.ndarray:
         """The number of CZ gates in each circuit."""
         return (self.gates != NO_GATE).sum(axis=1)
+
+    def on_wires(self, wires: Sequence[int]) -> list[CzCircuit]:
+        """The circuits with site j on `wires[j]`."""
+        along = [wires[site] for site in self.sites]
+        coded = [(*pair, u, v) for pair in pairwise(along) for u in _TURNS for v in _TURNS]
+        return [
+            CzCircuit(
+                [coded[gate] for gate in gates if gate != NO_GATE], dict(zip(wires, ends, strict=True)), (*wires,)
+            )
+            for gates, ends in zip(self.gates.tolist(), _ENDINGS[self.turns, self.flips].tolist(), strict=True)
+        ]
 
 
 def line_circuits(settings: CliffordSettings, lines: Sequence[Sequence[int]] | None = None) -> LineCircuits:

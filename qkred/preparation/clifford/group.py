@@ -11,7 +11,7 @@ TOLERANCE = 1e-6
 PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 """I, X, Y and Z, which are also the Cliffords 0 to 3."""
 
-QISKIT_NAMES = {"X": "x", "Y": "y", "Z": "z", "H": "h", "S": "s", "S_DAG": "sdg", "SQRT_X": "sx"}
+QISKIT_NAMES = {"X": "x", "Y": "y", "Z": "z", "H": "h", "S": "s", "S_DAG": "sdg"}
 _MATRICES = dict(zip("XYZ", PAULIS[1:], strict=True)) | {
     "H": (PAULIS[1] + PAULIS[3]) / 2**0.5,
     "S": np.diag([1, 1j]),
@@ -39,7 +39,7 @@ def _key(rotation: np.ndarray) -> bytes:
 
 def _shortest_words() -> dict[bytes, tuple[str, ...]]:
     words: dict[bytes, tuple[str, ...]] = {}
-    for word in (word for length in range(4) for word in product(_MATRICES, repeat=length)):
+    for word in (word for length in range(5) for word in product(QISKIT_NAMES, repeat=length)):
         words.setdefault(_key(bloch_rotation(_unitary(word))), word)
         if len(words) == 24:
             break

@@ -1,4 +1,3 @@
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -131,11 +130,11 @@ def test_errors_on_wide_and_labelled_gates_of_the_preparation(gate):
 def test_a_deep_noisy_preparation_is_simulated_once_to_the_same_effect(monkeypatch):
     preparation, model = STATES["deep"](), uniform_noise(0.002, 0.005, 0.03, 0.002)
     task, tables = Task("t", draw(preparation, count=3), 2000, 1), []
-    for shallow in (64, 10**6):
-        monkeypatch.setattr("qkred.backends.aer.backend._SHALLOW", shallow)
+    for dense in (True, False):
+        monkeypatch.setattr("qkred.backends.aer.backend.worth_dense", lambda *arguments, dense=dense: dense)
         backend = open_backend("aer", preparation, noise_model=model)
-        tables.append(backend.run(replace(task, seed=shallow)).outcomes.dense(8))
-        assert (backend._noisy_state is None) == (shallow > 64)
+        tables.append(backend.run(task).outcomes.dense(8))
+        assert bool(backend._states) == dense
     assert chi2.sf(((tables[0] - tables[1]) ** 2 / sum(tables)).sum(), 3 * 7) > 1e-4
     assert fit(backend, task.work, preparation.state().density_matrix(), 2000) < 1e-9
 

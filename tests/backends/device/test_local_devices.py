@@ -44,7 +44,7 @@ def whole_device():
 
 @pytest.mark.parametrize(("ensemble", "reuse"), [("global", False), ("global", True), ("pauli", True)])
 def test_the_noise_of_the_active_qubits_gives_the_distribution_of_the_whole_device(ensemble, reuse, monkeypatch):
-    monkeypatch.setattr("qkred.backends.device.simulated._LONG_PREPARATION", 0 if reuse else np.inf)
+    monkeypatch.setattr("qkred.backends.device.simulated.worth_dense", lambda *arguments: reuse)
     (device, whole), circuit, shots = whole_device(), lopsided(), 50_000
     circuit.barrier()
     if reuse:
@@ -56,7 +56,7 @@ def test_the_noise_of_the_active_qubits_gives_the_distribution_of_the_whole_devi
     backend = open_device(device, preparation, ensemble=ensemble, qubits=[14, 11, 8, 5], dynamical_decoupling=reuse)
     task = task_for(ensemble, 2, 1, 4, shots)
     result = run(backend, task)
-    program = backend.compiler.compile(task.work)
+    program = backend.compiler.compile(task.work, task.seed)
     circuits = program.for_device(device.target)
     circuits = circuits if program.values is None else [circuits[0].assign_parameters(row) for row in program.values]
     counts = whole.run(circuits, shots=shots).result().get_counts()

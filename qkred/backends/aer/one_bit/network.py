@@ -14,7 +14,7 @@ from itertools import count
 import numpy as np
 from qiskit import QuantumCircuit
 
-from qkred.backends.aer.one_bit.channels import BASIS_STATES, TRACE, Channel, NoisyOperations, Unsupported
+from qkred.backends.simulation.channels import BASIS_STATES, TRACE, Channel, Channels, Unsupported
 
 _MOST_LEGS = 12  # 128 MB
 
@@ -22,7 +22,7 @@ _Tensor = tuple[np.ndarray, list[int]]
 _Steps = list[tuple[int, int]]
 
 
-def chance_of_one(circuit: QuantumCircuit, operations: NoisyOperations) -> float | None:
+def chance_of_one(circuit: QuantumCircuit, operations: Channels) -> float | None:
     """The chance that clbit 0 reads 1, or None if the circuit is unsupported or its network is too large."""
     try:
         tensors = _network(operations.channels(circuit), circuit.num_qubits)

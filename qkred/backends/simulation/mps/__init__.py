@@ -1,0 +1,1 @@
+"""Wide circuits of low entanglement, as matrix-product states."""
