@@ -1,5 +1,6 @@
 """Parts of a device: its usable couplings, their errors, and circuits moved between a part and the whole."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from heapq import nsmallest
 from itertools import combinations
@@ -14,8 +15,11 @@ from qkred.circuits.targets import BROKEN, gate_error
 _PATHS_KEPT = 1000
 
 
-def coupling_graph(target: Target) -> rx.PyGraph:
-    """The qubits, weighted by their readout error, and the working couplings, weighted by their best gate's error."""
+def coupling_graph(target: Target, broken: bool = False) -> rx.PyGraph:
+    """The qubits, weighted by their readout error, and the couplings, weighted by their best gate's error.
+
+    Couplings that are out of order are left out, unless `broken` is set.
+    """
     qubits = range(target.num_qubits)
     errors: dict[tuple[int, ...], float] = {}
     for name, places in target.items():
@@ -27,7 +31,7 @@ def coupling_graph(target: Target) -> rx.PyGraph:
     graph = rx.PyGraph(multigraph=False)
     graph.add_nodes_from([gate_error(target, "measure", (q,)) + 4 * gate_error(target, "sx", (q,)) for q in qubits])
     graph.add_edges_from(
-        [(first, second, error) for (first, second), error in sorted(errors.items()) if error < BROKEN]
+        [(first, second, error) for (first, second), error in sorted(errors.items()) if broken or error < BROKEN]
     )
     return graph
 
@@ -47,6 +51,21 @@ def cheapest_paths(
         )
         paths = nsmallest(_PATHS_KEPT, longer)
     return [path for _, path in sorted(paths)]
+
+
+def interactions(circuit: QuantumCircuit) -> Counter[tuple[int, int]]:
+    """How many gates join each two qubits, the lower first."""
+    index = {qubit: place for place, qubit in enumerate(circuit.qubits)}
+    gates: Counter[tuple[int, int]] = Counter()
+    for step in circuit.data:
+        if len(step.qubits) > 1 and step.name != "barrier":
+            qubits = [index[qubit] for qubit in step.qubits]
+            if step.is_control_flow():
+                inner = [pair for block in step.operation.blocks for pair in interactions(block).elements()]
+            else:
+                inner = list(combinations(range(len(qubits)), 2))
+            gates.update((min(qubits[i], qubits[j]), max(qubits[i], qubits[j])) for i, j in inner)
+    return gates
 
 
 def active_qubits(circuit: QuantumCircuit) -> set[int]:

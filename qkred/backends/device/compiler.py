@@ -101,7 +101,7 @@ class Compiler:
                     "Choose a larger device."
                 )
             qubits = self.options.qubits and _in_circuit_order(self.options.qubits, state.labels)
-            self.placement = place(state.circuit, state.a + state.b, lines, self.target, qubits)
+            self.placement = place(state, lines, self.target, qubits)
         return self.placement
 
     def compile(self, work: Work, seed: int = 0) -> Program:
@@ -124,6 +124,8 @@ class Compiler:
         if (placement := self.placement) is None:
             return details | {"physical_qubits": sorted(self._whole_circuit_qubits)}
         measured = [placement.qubits[wire] for wire in placement.wires]
+        if placement.notices:
+            details["notices"] = list(placement.notices)
         return details | {
             "physical_qubits": list(placement.qubits),
             "physical_a": measured[: len(self.preparation.a)],

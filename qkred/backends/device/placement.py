@@ -1,19 +1,26 @@
 """Choose qubits and compile the preparation, once, so that it leaves the measured qubits on the lines they need."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
 import rustworkx as rx
 from qiskit import QuantumCircuit, transpile
+from qiskit.circuit import Delay
 from qiskit.exceptions import QiskitError
 from qiskit.transpiler import Target
+from qiskit.utils import apply_prefix
 from scipy.optimize import linear_sum_assignment
 
 from qkred.backends.device.chip import active_qubits, cheapest_paths, coupling_graph, narrow
+from qkred.backends.device.starts import Start, dead_couplers, free_starts, named_start, own_start
+from qkred.circuits.endings import split_endings
 from qkred.circuits.targets import gate_error, restrict
 from qkred.circuits.work import Line
+from qkred.preparation.load import Preparation
+from qkred.support.checks import MAX_QUBITS
 from qkred.support.errors import InputError
 
 SiteOrder = tuple[int, ...]
@@ -30,77 +37,95 @@ class Placement:
         circuit: In the device's gates. Its wire i is the device's qubit `qubits[i]`.
         wires: The wire on which each site ends up.
         order: The sites in the order in which they lie along their lines.
+        notices: Why the circuit does not run as it was written.
     """
 
     circuit: QuantumCircuit
     qubits: tuple[int, ...]
     wires: tuple[int, ...]
     order: SiteOrder
+    notices: tuple[str, ...] = ()
 
 
-def place(
-    circuit: QuantumCircuit, measured: SiteOrder, lines: Sequence[Line], target: Target, qubits: Sequence[int] | None
-) -> Placement:
+def place(preparation: Preparation, lines: Sequence[Line], target: Target, qubits: Sequence[int] | None) -> Placement:
     """The compilation with the least expected error among a few.
 
-    Given `qubits`, the circuit starts on the first of them and may be routed through the rest.
+    Given `qubits`, the circuit starts on the first of them and may be routed through the rest. Otherwise a circuit that
+    was written for the device's own qubits starts on those.
     """
-    found: list[Placement] = []
-    reason = "no path of working couplings is long enough"
-    for seed, (region, part, layout) in enumerate(_starts(circuit, measured, target, qubits)):
-        try:
-            placement = _compile(circuit, measured, lines, part, region, layout, seed)
-        except QiskitError as error:
-            reason = str(error).strip("'\".")[:300]
-            continue
-        found += [placement] if placement else []
-        if len(found) > 1 and found[0].circuit.num_nonlocal_gates() > _LARGE_CIRCUIT:
-            break
-    if not found:
-        where = "this device" if qubits is None else f"qubits {list(qubits)}"
-        raise InputError(
-            f"The circuits cannot be compiled for {where}: {reason}. The global ensemble needs A and B on one path of "
-            "coupled qubits, party needs a path for each, and pauli needs none. Choose other qubits, another ensemble "
-            "or another device."
+    circuit, measured = _aligned(preparation.circuit, target), preparation.a + preparation.b
+    reasons = ["no path of working couplings is long enough"]
+
+    def best(starts: Iterable[Start]) -> Placement | None:
+        found: list[Placement] = []
+        parts: dict[tuple[int, ...], Target] = {}
+        for seed, (region, layout) in enumerate(starts):
+            if region not in parts:
+                parts[region] = restrict(target, region)
+            try:
+                placement = _compile(circuit, measured, lines, parts[region], region, layout, seed)
+            except QiskitError as error:
+                reasons.append(str(error).strip("'\".")[:300])
+                continue
+            found += [placement] if placement else []
+            if len(found) > 1 and found[0].circuit.num_nonlocal_gates() > _LARGE_CIRCUIT:
+                break
+        graph = coupling_graph(target)
+        return min(
+            found,
+            key=lambda p: (_expected_error(p, lines, target, graph), p.circuit.num_nonlocal_gates()),
+            default=None,
         )
-    return min(found, key=lambda p: (_expected_error(p, lines, target), p.circuit.num_nonlocal_gates()))
+
+    dead = ""
+    if qubits is None:
+        own, notices = own_start(preparation, target, bool(lines))
+        placement = (own and best([own])) or best(free_starts(circuit, measured, target, bool(lines)))
+    else:
+        dead = dead_couplers(circuit, qubits, target)
+        notices = (f"{dead} They were routed around.",) if dead else ()
+        placement = best([named_start(qubits, circuit.num_qubits)])
+    if placement is None:
+        where = "this device" if qubits is None else f"qubits {list(qubits)}"
+        advice = dead or (
+            "The global ensemble needs A and B on one path of coupled qubits, party needs a path for each, and pauli "
+            "needs none."
+        )
+        raise InputError(
+            f"The circuits cannot be compiled for {where}: {reasons[-1]}. {advice} Choose other qubits, another "
+            "ensemble or another device."
+        )
+    return replace(placement, notices=notices)
 
 
-def best_path(graph: rx.PyGraph, length: int, gates_per_coupling: float) -> tuple[int, ...] | None:
-    """The path of qubits with the least readout and gate error."""
+def _aligned(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
+    """With each delay rounded to the grid on which the device can start an instruction."""
+    if not target.dt or "delay" not in circuit.count_ops():
+        return circuit
+    grid, result = math.lcm(target.pulse_alignment, target.acquire_alignment), circuit.copy_empty_like()
+    for step in circuit.data:
+        if step.name == "delay":
+            delay = step.operation
+            ticks = delay.duration if delay.unit == "dt" else apply_prefix(delay.duration, delay.unit) / target.dt
+            step = step.replace(operation=Delay(round(ticks / grid) * grid))
+        result._append(step)
+    return result
 
-    def step_cost(path: tuple[int, ...], node: int) -> float:
-        return graph[node] + (gates_per_coupling * graph.get_edge_data(path[-1], node) if path else 0)
 
-    return next(iter(cheapest_paths(graph, graph.node_indices(), length, step_cost)), None)
-
-
-def _starts(
-    circuit: QuantumCircuit, measured: SiteOrder, target: Target, qubits: Sequence[int] | None
-) -> Iterator[tuple[Sequence[int], Target, list[int] | None]]:
-    """Regions of the device, each with a first layout, or None to let the transpiler choose."""
-    width = circuit.num_qubits
-    if qubits is not None:
-        yield qubits, restrict(target, qubits), list(range(width))
-        return
-    graph = coupling_graph(target)
-    path = best_path(graph, width, (circuit.num_nonlocal_gates() + len(measured) ** 2 / 4) / width)
-    if path:
-        part = restrict(target, path)
-        yield path, part, None
-    if (couplings := target.build_coupling_map()) is not None and couplings.size():
-        region = max(map(sorted, rx.connected_components(graph)), key=lambda nodes: len(nodes))
-        if len(region) < width:
-            raise InputError(
-                f"The preparation needs {width} connected qubits, and the device's working couplings join at most "
-                f"{len(region)}. Choose another device, or name the qubits."
-            )
-        yield region, restrict(target, region), None
-    if path:
-        others = [qubit for qubit in range(width) if qubit not in measured]
-        yield path, part, list(range(width))
-        yield path, part, np.argsort([*measured, *others]).tolist()
-        yield from [(path, part, None)] * 3
+def _route(
+    circuit: QuantumCircuit, part: Target, layout: list[int] | None, seed: int
+) -> tuple[QuantumCircuit, Sequence[int]]:
+    """The circuit in the device's gates, and the wire on which each of its qubits ends."""
+    # A wide circuit must stay Clifford for its rehearsal. Level 2 would rewrite pairs of qubits with any angles.
+    wide = circuit.num_qubits > MAX_QUBITS
+    body, endings = split_endings(circuit) if wide else (circuit, None)
+    routed = transpile(body, target=part, initial_layout=layout, optimization_level=2 - wide, seed_transpiler=seed)
+    # The transpiler may have dropped swaps into the layout.
+    final = routed.layout.final_index_layout() if routed.layout else range(circuit.num_qubits)
+    if endings is not None:
+        routed, trivial = routed.compose(endings, final), list(range(routed.num_qubits))
+        routed = transpile(routed, target=part, initial_layout=trivial, routing_method="none", optimization_level=1)
+    return routed, final
 
 
 def _compile(
@@ -112,9 +137,7 @@ def _compile(
     layout: list[int] | None,
     seed: int,
 ) -> Placement | None:
-    routed = transpile(circuit, target=part, initial_layout=layout, optimization_level=2, seed_transpiler=seed)
-    # The transpiler may have dropped swaps into the layout.
-    final = routed.layout.final_index_layout() if routed.layout else range(circuit.num_qubits)
+    routed, final = _route(circuit, part, layout, seed)
     wires = [final[qubit] for qubit in measured]
     graph = coupling_graph(part)
     orders = [_along(graph, wires, line) for line in lines]
@@ -166,8 +189,8 @@ def _gather(graph: rx.PyGraph, wires: Sequence[int], groups: Sequence[SiteOrder]
     return goal
 
 
-def _expected_error(placement: Placement, lines: Sequence[Line], target: Target) -> float:
-    circuit, graph = placement.circuit, coupling_graph(target)
+def _expected_error(placement: Placement, lines: Sequence[Line], target: Target, graph: rx.PyGraph) -> float:
+    circuit = placement.circuit
     qubit_of = dict(zip(circuit.qubits, placement.qubits, strict=True))
     total = sum(gate_error(target, step.name, tuple(qubit_of[q] for q in step.qubits)) for step in circuit.data)
     along = [placement.qubits[placement.wires[site]] for site in placement.order]
