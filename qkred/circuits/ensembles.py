@@ -4,6 +4,11 @@ from qkred.support.checks import one_of
 
 ENSEMBLES = ("global", "party", "pauli")
 
+LOCAL_ENSEMBLES = ("pauli", "haar")
+"""These measure each qubit alone, and so work at any width. "haar" draws any axis, and is no Clifford ensemble."""
+
+RUN_ENSEMBLES = (*ENSEMBLES, "haar")
+
 
 def ensemble_blocks(ensemble: str, n_a: int, n_b: int) -> tuple[tuple[int, ...], ...]:
     """The sets of qubits that get one Clifford each, with the qubits of A first."""

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from qkred.circuits.ensembles import ENSEMBLES
+from qkred.circuits.ensembles import RUN_ENSEMBLES
 from qkred.protocols.options import MAX_SETTINGS, SettingOptions
 from qkred.support.checks import among, between
 from qkred.support.options import Option
@@ -14,7 +14,8 @@ class ShadowOptions(SettingOptions):
 
     ensemble: Option[str] = Option(
         "global",
-        "Random Cliffords on all qubits (global), on each party (party) or on each qubit (pauli).",
-        among(ENSEMBLES),
+        "Random Cliffords on all qubits (global), on each party (party) or on each qubit (pauli), or a random axis "
+        "for each qubit (haar). Past 12 qubits only the last two work, and the default is pauli.",
+        among(RUN_ENSEMBLES),
     )
     marginal_settings: Option[int] = Option(0, "Further settings on A alone.", between(0, MAX_SETTINGS))

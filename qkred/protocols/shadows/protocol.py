@@ -8,6 +8,7 @@ import numpy as np
 from qkred.backends.base import Backend
 from qkred.circuits.work import Needs, Work
 from qkred.inference.certificate import Certificate
+from qkred.inference.details import Exhibit
 from qkred.inference.options import AnalysisOptions
 from qkred.preparation.load import Preparation
 from qkred.protocols.base import MeasuredPart, MeasurementProtocol, Schedule, StoredSchedule, Streams
@@ -15,9 +16,14 @@ from qkred.protocols.calibration import Study
 from qkred.protocols.planning import Inquiry, Offer
 from qkred.protocols.shadows.analysis import CRITERIA, check_analysis
 from qkred.protocols.shadows.calibration import STUDY
-from qkred.protocols.shadows.certificate import certify_shadows
 from qkred.protocols.shadows.design.gate import is_shadow_design
-from qkred.protocols.shadows.details import ShadowDetails
+from qkred.protocols.shadows.entropy import run as local_run
+from qkred.protocols.shadows.entropy.budget import MOST_QUBITS
+from qkred.protocols.shadows.entropy.calibration import WIDE_STUDY
+from qkred.protocols.shadows.entropy.certificate import certify_any_width
+from qkred.protocols.shadows.entropy.details import EntropyDetails
+from qkred.protocols.shadows.entropy.exhibits import window_exhibits
+from qkred.protocols.shadows.entropy.testing.criterion import ENTROPY
 from qkred.protocols.shadows.moments.higher_order import make_batches, reduction_moment_estimates
 from qkred.protocols.shadows.options import ShadowOptions
 from qkred.protocols.shadows.planning.offers import shadow_offers
@@ -35,18 +41,27 @@ _MAX_RECORD_ENTRIES = 5 * 10**8
 
 
 class Shadows(MeasurementProtocol[ShadowRecord, ShadowOptions]):
-    """Random settings, from which moments are estimated and a witness is learned."""
+    """Random settings, from which moments are estimated and a witness or an entropy bound is learned."""
 
     name = "shadows"
     precedence = 10
-    record_type, details_type, options_type = ShadowRecord, ShadowDetails, ShadowOptions
+    record_type, details_type, options_type = ShadowRecord, EntropyDetails, ShadowOptions
     criteria = CRITERIA
-    most_qubits = MAX_QUBITS
+    most_qubits = MOST_QUBITS
     auxiliary_parts = ("marginal",)
 
+    def volunteer(self, preparation: Preparation, given: Mapping[str, Any]) -> dict[str, Any] | None:
+        needs_local = len(preparation.a + preparation.b) > MAX_QUBITS or given.get("method") == ENTROPY.name
+        return {"ensemble": "pauli"} if needs_local and "ensemble" not in given else None
+
     def needs(self, preparation: Preparation, options: ShadowOptions) -> Needs:
-        dimension = 2 ** len(preparation.a + preparation.b)
-        check_analysis(options, dimension, options.until is not None)
+        dimension = 2 ** (qubits := len(preparation.a + preparation.b))
+        if qubits > MAX_QUBITS or options.method == ENTROPY.name:
+            local_run.check_window_run(options, qubits)
+        else:
+            check_analysis(options, dimension, options.until is not None)
+        if local_run.uses_axes(preparation, options):
+            local_run.check_axes_run(options, qubits)
         if (entries := options.settings * min(options.shots_each(), dimension)) > _MAX_RECORD_ENTRIES:
             raise InputError(
                 f"The outcomes could fill {16 * entries / 1e9:.0f} GB of memory. Use fewer settings or shots."
@@ -56,21 +71,23 @@ class Shadows(MeasurementProtocol[ShadowRecord, ShadowOptions]):
     def schedule(
         self, preparation: Preparation, options: ShadowOptions, backend: Backend, streams: Streams
     ) -> Schedule:
+        if local_run.uses_axes(preparation, options):
+            return local_run.draw_axes(preparation, options, backend, streams[0])
         return draw_schedule(preparation, options, backend, streams)
 
     def restore(self, stored: StoredSchedule) -> Mapping[str, Work]:
-        return stored_settings(stored)
+        return local_run.stored_axes(stored) if local_run.has_axes(stored) else stored_settings(stored)
 
     def record(
         self, stored: StoredSchedule, measured: Mapping[str, MeasuredPart], provenance: Provenance
     ) -> ShadowRecord:
-        return run_record(stored, measured, provenance)
+        return (local_run.axes_record if local_run.has_axes(stored) else run_record)(stored, measured, provenance)
 
     def accepts(self, record: Any, options: AnalysisOptions, a: Sites, b: Sites) -> bool:
         return isinstance(record, ShadowRecord) and is_shadow_design(record, a, b)
 
     def certify(self, record: ShadowRecord, options: AnalysisOptions, a: Sites, b: Sites) -> Certificate:
-        return certify_shadows(record, options, a, b)
+        return certify_any_width(record, options, a, b)
 
     def moments(
         self, record: ShadowRecord, k: int, side: str, options: AnalysisOptions, a: Sites, b: Sites
@@ -85,13 +102,22 @@ class Shadows(MeasurementProtocol[ShadowRecord, ShadowOptions]):
         return estimates.values, estimates.covariance
 
     def thinning(self, record: ShadowRecord, certificate: Certificate) -> Thinning:
-        return thin_shadows(record, ShadowDetails.of(certificate.details))
+        return thin_shadows(record, EntropyDetails.of(certificate.details))
+
+    def exhibits(self, record: ShadowRecord, certificate: Certificate) -> list[Exhibit]:
+        return window_exhibits(EntropyDetails.of(certificate.details))
 
     def offers(self, inquiry: Inquiry) -> Iterator[Offer]:
+        if (qubits := len(inquiry.preparation.a + inquiry.preparation.b)) > MAX_QUBITS:
+            raise InputError(
+                f"Shadows of {qubits} qubits are not planned. A run with the ensemble pauli on a simulator shows the "
+                "bound that they reach, and qkred run --dry-run gives their cost."
+            )
         return shadow_offers(inquiry)
 
     def studies(self) -> list[Study]:
-        return [STUDY]
+        return [STUDY, WIDE_STUDY]
 
 
 PROTOCOL = Shadows()
+PROTOCOL.criteria[ENTROPY.name] = ENTROPY

@@ -7,7 +7,7 @@ import numpy as np
 
 from qkred.backends.base import Backend
 from qkred.circuits.cliffords import sample_settings
-from qkred.circuits.ensembles import ensemble_blocks
+from qkred.circuits.ensembles import LOCAL_ENSEMBLES, ensemble_blocks
 from qkred.circuits.work import Needs
 from qkred.preparation.load import Preparation
 from qkred.protocols.base import MeasuredPart, Schedule, StoredSchedule, Streams
@@ -26,7 +26,7 @@ def ensemble_needs(preparation: Preparation, ensemble: str, marginal: bool = Fal
     """The lines that the settings need. With `marginal` settings, A must be a line by itself too."""
     sites = tuple(range(len(preparation.a + preparation.b)))
     a, b = sites[: len(preparation.a)], sites[len(preparation.a) :]
-    if ensemble == "pauli":
+    if ensemble in LOCAL_ENSEMBLES:
         return Needs()
     if ensemble == "party":
         return Needs(((a,), (b,)))

@@ -1,0 +1,1 @@
+"""Choose the windows, and the qubits for the dense tests, on the training part."""

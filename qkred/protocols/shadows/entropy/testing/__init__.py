@@ -1,0 +1,1 @@
+"""From the scores of the tested settings to p-values, and to a lower limit in ebits."""

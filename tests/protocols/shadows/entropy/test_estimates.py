@@ -1,0 +1,155 @@
+"""The packed shots, marginals, scores and floors, each against a slow and obvious calculation."""
+
+import itertools
+from functools import reduce
+
+import numpy as np
+import pytest
+from scipy.linalg import logm
+
+from qkred.protocols.shadows.entropy.data.marginals import Marginals
+from qkred.protocols.shadows.entropy.data.paulis import to_matrices, to_vectors
+from qkred.protocols.shadows.entropy.data.shots import LocalShots
+from qkred.protocols.shadows.entropy.learning.windows import Aim, WindowSearch
+from qkred.protocols.shadows.entropy.run import axis_unitaries
+from qkred.protocols.shadows.entropy.scores import extremes, score
+from qkred.protocols.shadows.entropy.simulation import random_axes, sample_blocks
+from qkred.protocols.shadows.entropy.testing.bets import clipped_depth
+from qkred.records.outcomes import Outcomes
+from qkred.records.settings import PauliSettings
+from tests.protocols.shadows.entropy.samplers import TO_BASIS, X, Y, Z, draw, sample_dense
+
+ENSEMBLES = ["pauli", "haar"]
+
+
+def random_state(qubits, rank, seed):
+    factor = np.random.default_rng(seed).normal(size=(2**qubits, 2 * rank)).view(complex)
+    return factor @ factor.conj().T / np.linalg.norm(factor) ** 2
+
+
+def reordered(rho, sites):
+    n = len(sites)
+    return rho.reshape([2] * 2 * n).transpose(*sites, *(n + site for site in sites)).reshape(rho.shape)
+
+
+def conditional_entropy(rho):
+    """Of the last qubit, given the others."""
+    rest = np.einsum("aibi->ab", rho.reshape(len(rho) // 2, 2, -1, 2))
+    joint, given = (np.linalg.eigvalsh(each).clip(1e-15) for each in (rho, rest))
+    return given @ np.log2(given) - joint @ np.log2(joint)
+
+
+def packed(rho, ensemble, settings, shots, seed):
+    drawn, bits = sample_dense(rho, ensemble, settings, shots, seed)
+    return LocalShots.of(drawn, Outcomes.from_bits(bits)), drawn, bits
+
+
+def test_pauli_vectors_are_traces_with_pauli_strings():
+    rho = random_state(3, 2, 0)
+    strings = [reduce(np.kron, letters) for letters in itertools.product([np.eye(2), X, Y, Z], repeat=3)]
+    assert np.allclose(to_vectors(rho), [np.trace(string @ rho).real for string in strings])
+    assert np.allclose(to_matrices(to_vectors(rho)), rho)
+
+
+@pytest.mark.parametrize(("sites", "most_count", "entries"), [(5, 10**9, 300), (70, 1, 40), (130, 5, 3000)])
+def test_packed_parities_are_those_of_the_counts(sites, most_count, entries):
+    rng = np.random.default_rng(sites)
+    rows = np.concatenate([np.arange(20), rng.integers(20, size=entries - 20)])
+    bits, counts = rng.integers(2, size=(entries, sites), dtype=np.uint8), rng.integers(most_count, size=entries) + 1
+    shots = LocalShots.of(draw("pauli", 20, sites, rng)[0], Outcomes.from_digits(rows, bits, counts, 20, [2] * sites))
+    signs = 1 - 2.0 * bits
+    expected = np.bincount(rows, counts * signs[:, -1] * signs[:, 1]) / np.bincount(rows, counts)
+    assert np.allclose(shots.parity([1, sites - 1]), expected)
+    assert np.allclose(shots[7:15].parities([sites - 1, 3, 1])[0b101], expected[7:15])
+    sampled_rows, sampled = shots.sample(100)
+    seen = {(row, *line) for row, line in zip(rows, signs, strict=True)}
+    assert all((row, *line) in seen for row, line in zip(sampled_rows, sampled.T, strict=True))
+
+
+def test_axes_survive_the_way_through_unitaries():
+    axes = np.concatenate([random_axes("haar", 20, 3, np.random.default_rng(0)), [np.eye(3), -np.eye(3)]])
+    settings = axis_unitaries(axes)
+    turn = settings.unitaries[1][4]
+    assert np.allclose(turn.conj().T @ Z @ turn, np.tensordot(axes[4, 1], [X, Y, Z], 1))
+    assert np.allclose(LocalShots.of(settings, Outcomes.from_shots(np.zeros((22, 1), int))).axes, axes.swapaxes(0, 1))
+
+
+@pytest.mark.parametrize("ensemble", ENSEMBLES)
+def test_marginals_find_the_state_in_any_order_of_sites(ensemble):
+    rho = random_state(3, 2, 1)
+    marginal = Marginals(packed(rho, ensemble, 900, 100, 2)[0]).of([2, 0, 1])
+    truth = to_vectors(reordered(rho, [2, 0, 1]))
+    assert (abs(marginal.means - truth) < 5 / np.sqrt(marginal.shots)).all()
+    assert (abs(marginal.checks - truth) < 10 / np.sqrt(marginal.shots[:-1])).all()
+
+
+@pytest.mark.parametrize("ensemble", ENSEMBLES)
+def test_the_sampler_of_the_calibration_study_follows_the_born_rule(ensemble):
+    rng, blocks = np.random.default_rng(3), [random_state(1, 1, 4), random_state(2, 2, 5)]
+    axes = random_axes(ensemble, 4, 3, rng)
+    seen = Outcomes.from_bits(sample_blocks(blocks, axes, 20_000, rng)).dense(8) / 20_000
+    for row, frequencies in enumerate(seen):
+        turn = reduce(np.kron, [site[row] for site in axis_unitaries(axes).unitaries])
+        assert abs(frequencies - np.diag(turn @ np.kron(*blocks) @ turn.conj().T).real).max() < 4 * 0.5 / 20_000**0.5
+
+
+@pytest.mark.parametrize("ensemble", ENSEMBLES)
+def test_a_windows_observable_never_passes_the_conditional_entropy(ensemble):
+    rho = random_state(3, 1, 6)
+    window = WindowSearch(Marginals(packed(rho, ensemble, 600, 100, 7)[0]), Aim(3)).fitted((2, 0, 1))
+    observable, ordered = 8 * to_matrices(window.observable), reordered(rho, [2, 0, 1])
+    assert 0 <= -conditional_entropy(ordered) - np.trace(ordered @ observable).real < 0.15
+    for seed in range(50):
+        other = 0.8 ** (seed % 9) * random_state(3, 1 + seed % 4, seed) + (1 - 0.8 ** (seed % 9)) * ordered
+        assert np.trace(other @ observable).real <= -conditional_entropy(other) + 1e-9
+
+    def by_formula(noise):
+        sigma = (1 - noise) * to_matrices(window.model) + noise * np.eye(8) / 8
+        rest = np.einsum("aibi->ab", sigma.reshape(4, 2, 4, 2))
+        return (logm(sigma) - np.kron(logm(rest), np.eye(2))) / np.log(2)
+
+    assert any(np.allclose(by_formula(noise), observable) for noise in np.geomspace(2e-4, 0.6, 12))
+
+
+@pytest.mark.parametrize("ensemble", ENSEMBLES)
+def test_scores_are_snapshots_less_their_prediction(ensemble):
+    shots, drawn, bits = packed(random_state(3, 1, 8), ensemble, 120, 20, 9)
+    sites = [1, 2, 0]
+    window = WindowSearch(Marginals(shots), Aim(3)).fitted(tuple(sites))
+    observable, model = 8 * to_matrices(window.observable), to_matrices(window.model)
+    scores, (depths, ranges) = score([window], shots), extremes(window.observable, window.model, ensemble == "pauli")
+    for row in range(10):
+        turns = [TO_BASIS[drawn.bases[row, s]] if ensemble == "pauli" else drawn.unitaries[s][row] for s in sites]
+        projectors = [[np.outer(bra.conj(), bra) for bra in turn] for turn in turns]
+        outcomes = list(itertools.product(*projectors))
+        estimates = np.array([np.trace(observable @ reduce(np.kron, [3 * p - np.eye(2) for p in o])) for o in outcomes])
+        predicted = np.array([np.trace(model @ reduce(np.kron, each)) for each in outcomes]) @ estimates
+        seen = estimates[bits[row][:, sites] @ [4, 2, 1]].mean()
+        assert np.isclose(scores.values[row], np.trace(model @ observable) + seen - predicted)
+        assert np.isclose(scores.ranges[row], np.ptp(estimates.real))
+        if ensemble == "pauli":
+            basis = drawn.bases[row, sites] @ [9, 3, 1]
+            assert np.allclose([depths[basis], ranges[basis]], [predicted - estimates.real.min(), scores.ranges[row]])
+        else:
+            assert predicted.real - estimates.real.min() <= depths[0] and scores.ranges[row] <= ranges[0]
+
+
+def test_scores_are_unbiased_for_a_state_unlike_the_fit():
+    window = WindowSearch(Marginals(packed(random_state(2, 1, 1), "pauli", 200, 50, 0)[0]), Aim(2)).fitted((1, 0))
+    other, bases = random_state(2, 2, 2), np.array(list(itertools.product(range(3), repeat=2)), dtype=np.uint8)
+    turns = [np.kron(*TO_BASIS[row]) for row in bases]
+    counts = np.rint([1e9 * np.diag(turn @ other @ turn.conj().T).real for turn in turns])
+    values = score([window], LocalShots.of(PauliSettings(bases), Outcomes.from_dense(counts))).values
+    assert np.isclose(values.mean(), window.observable @ to_vectors(reordered(other, [1, 0])), atol=1e-6)
+
+
+@pytest.mark.parametrize("price", [0.3, 0.03, 0.003])
+def test_the_allowance_covers_what_clipping_adds(price):
+    rng = np.random.default_rng(0)
+    windows = [(0, 1), (1, 2), (2, 3), (4, 5), (6, 7), (8, 9), (3, 9)]
+    depths = [rng.exponential(size=9) ** 2 for _ in windows]
+    bases = np.indices((3,) * 10).reshape(10, -1)
+    total = sum(own[3 * bases[first] + bases[second]] for (first, second), own in zip(windows, depths, strict=True))
+    depth, allowance = clipped_depth(windows, depths, price)
+    assert np.maximum(total - depth, 0).mean() <= allowance + 1e-12
+    assert depth < total.max() or price < 0.1
