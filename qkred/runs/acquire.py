@@ -95,6 +95,8 @@ def _fetch(run: Run, backend: Backend, index: int, retry: Consent) -> None:
             job.state, job.reason, job.settled = "failed", str(error), None
             run.save_journal(index, journal)
         if not again:
+            if not isinstance(error, JobGone):
+                error.add_note("If the job is lost for good, resume with retry_failed=True, which pays for it again.")
             raise
         return _fetch(run, backend, index, retry)
     job.state, job.settled = "done", None

@@ -39,9 +39,9 @@ def open_device(backend: Any, preparation: "Preparation", needs: Needs, **option
         compiler = Compiler(preparation, load_target(dump_target(backend.target)), chosen)
         device = SimulatedDevice(backend.name, compiler, repetition_delay(backend))
     else:
-        from qkred.backends.device.foreign import ForeignDevice
+        from qkred.backends.device.foreign import foreign_device
 
-        device = ForeignDevice(backend, Compiler(preparation, _target_of(backend), chosen))
+        device = foreign_device(backend, Compiler(preparation, _target_of(backend), chosen))
     if needs.lines is not None:
         device.compiler.place(needs.lines)
     return device
@@ -72,9 +72,9 @@ def restore_device(
         ) from error
 
     if provider == "foreign":
-        from qkred.backends.device.foreign import ForeignDevice
+        from qkred.backends.device.foreign import foreign_device
 
-        return ForeignDevice(backend, compiler)
+        return foreign_device(backend, compiler)
     if provider == "simulated":
         from qkred.backends.device.simulated import SimulatedDevice
 
