@@ -60,7 +60,7 @@ class ForeignDevice(Rehearsable):
 
     def run(self, task: Task) -> TaskResult:
         """Run the task and wait for it."""
-        program = self.compiler.compile(task.work)
+        program = self.compiler.compile(task.work, task.seed)
         if type(self._backend) is AerSimulator and isinstance(task.work, WholeCircuits):
             outcomes = sample_whole(program.for_device(self._backend.target), task, self._backend.options.noise_model)
             return TaskResult(outcomes, None, program.details())
@@ -110,7 +110,7 @@ class FetchableDevice(ForeignDevice, Fetchable):
 
     def submit(self, task: Task) -> str:
         """Start a job, and return the provider's id for it."""
-        program = self.compiler.compile(task.work)
+        program = self.compiler.compile(task.work, task.seed)
         circuits = self._circuits(program)
         if label := _label(program):
             for index, circuit in enumerate(circuits):
@@ -133,7 +133,7 @@ class FetchableDevice(ForeignDevice, Fetchable):
         else:
             with self._trying(f"fetch job {job}"):
                 handle = _fetcher(self._backend)(job)  # type: ignore[misc]
-            circuits = self._circuits(program := self.compiler.compile(task.work))
+            circuits = self._circuits(program := self.compiler.compile(task.work, task.seed))
         try:
             with self._trying(f"finish job {job}"):
                 result = handle.result()

@@ -28,13 +28,14 @@ def read_labels(metadata: Mapping[str, Any], task: Task) -> tuple[str, CliffordS
     if not isinstance(drawn := task.work, CliffordSettings):
         return labels["register"], None, labels["details"]
     x, z, signs = np.array(labels["measured"], dtype=mask_type(drawn.bits))
-    # A Pauli is in a maximal stabilizer group exactly when it commutes with all of its generators.
-    overlaps = x[:, :, None] & drawn.z[:, None] ^ z[:, :, None] & drawn.x[:, None]
-    if x.shape != drawn.x.shape or _odd(overlaps).any():
+    if x.shape != drawn.x.shape or not all(map(_same_group, x, z, drawn.x, drawn.z)):
         raise ValueError("they are for other settings")
     return labels["register"], CliffordSettings(x, z, signs.astype(np.uint8), drawn.blocks), labels["details"]
 
 
-def _odd(masks: np.ndarray) -> np.ndarray:
-    count = np.frompyfunc(int.bit_count, 1, 1) if masks.dtype == object else np.bitwise_count
-    return count(masks) & 1
+def _same_group(x: np.ndarray, z: np.ndarray, drawn_x: np.ndarray, drawn_z: np.ndarray) -> bool:
+    """A Pauli is in a maximal stabilizer group exactly when it commutes with all of its generators."""
+    if np.array_equal(x, drawn_x) and np.array_equal(z, drawn_z):
+        return True
+    overlaps = x[:, None] & drawn_z ^ z[:, None] & drawn_x
+    return not any(overlap.bit_count() & 1 for overlap in overlaps.ravel().tolist())

@@ -155,7 +155,7 @@ class IbmBackend(Rehearsable, Metered):
             device.refresh()  # the client would keep its first answer
             return device.target
 
-        program = self.compiler.compile(task.work)
+        program = self.compiler.compile(task.work, task.seed)
         target = self._connection.read("read the device's gates", current_target)
         circuits = [with_plain_registers(circuit, program.register) for circuit in program.for_device(target)]
         check_working(circuits, target)

@@ -43,7 +43,7 @@ def test_many_jobs_are_paced_and_a_refusal_is_waited_out(ibm, caplog, allowed):
 def test_an_unsettled_job_counts_at_its_limit_until_it_settles(ibm):
     ibm.usage_lag, ibm.fates = 10**6, dict.fromkeys(range(3), "failed")
     assert submit(PAIR, **THREE).qpu_seconds == 30
-    with pytest.raises(InputError, match="not settled.*at least 39"):
+    with pytest.raises(InputError, match=r"not settled.*at least 39"):
         resume("run", retry_failed=True)
     ibm.clock.sleep(10**6)
     assert status("run").qpu_seconds == 6
@@ -63,7 +63,7 @@ def test_a_journal_of_the_first_format_has_its_charges_read_again(ibm):
         seen = {"state": "failed", "reason": "Ran too long", "qpu_seconds": 2.1, "unwanted": False}
         journal = {"tag": job.tag, "intent": None, "estimate": 2.1, "limit": 10.0, "jobs": {job.id: seen}}
         Path(f"run/jobs/{index:06}.json").write_text(json.dumps(journal))
-    with pytest.raises(InputError, match="on top of 30.0"):
+    with pytest.raises(InputError, match=r"on top of 30.0"):
         resume("run", retry_failed=True)
     assert not resume("run", retry_failed=True, max_qpu_seconds=90).details["partial"] and charged(ibm) <= 90
 
@@ -73,7 +73,7 @@ def test_a_job_that_ran_out_of_time_goes_again_only_with_a_longer_limit(ibm):
     with pytest.raises(BackendError, match="no outcomes"):
         certify(PAIR, **THREE)
     for cap in (30, 60, 74):
-        with pytest.raises(InputError, match="ran out of time.*at least 75"):
+        with pytest.raises(InputError, match=r"ran out of time.*at least 75"):
             resume("run", retry_failed=True, max_qpu_seconds=cap)
     assert not resume("run", retry_failed=True, max_qpu_seconds=75).details["partial"]
     assert [job.limit for job in ibm.jobs] == [10] * 3 + [15] * 3
