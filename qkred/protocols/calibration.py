@@ -1,7 +1,9 @@
 """The cases of the calibration study, and what a protocol supplies to take part in it."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -26,7 +28,8 @@ class CalibrationCase:
 
     Attributes:
         state: A named state on whole qubits. A leading "rotated " turns it by fixed random local unitaries, and
-            "dephased " keeps its diagonal only.
+            "dephased " keeps its diagonal only. There are also "4 qubits along 1,0,1", with any number and any Bloch
+            vector, and "a Bell pair inside each side".
         schmidt_number: The true one. A higher bound is a false certificate; reaching it counts as power.
         design: "global", "party", "pauli", "haar", "table" (all Pauli bases) or "permutation".
         settings: Not used by the last two designs.
@@ -87,6 +90,12 @@ def method_options(case: CalibrationCase, confidence: float, guarantee: str) -> 
     return [AnalysisOptions(order=case.order, method=m, confidence=confidence, guarantee=g) for m, g in chosen]
 
 
+def refuse_fault(case: CalibrationCase) -> None:
+    """For a simulator of ideal measurements, which must not pass a case off as having been tried with its fault."""
+    if case.fault:
+        raise InputError(f"The design {case.design} has no fault {case.fault!r}. Take one from the standard grid.")
+
+
 def qubit_state(name: str) -> BipartiteState:
     """The state that a case names, which must be made of whole qubits."""
     state = case_state(name)
@@ -107,4 +116,10 @@ def case_state(name: str) -> BipartiteState:
         state = case_state(name.removeprefix("dephased "))
         weights = state.density_matrix().diagonal().real
         return BipartiteState(np.diag(np.sqrt(weights) + 0j)[:, weights > 1e-12], state.dims)
+    if aligned := re.fullmatch(r"([2-8]) qubits along (-?\d+),(-?\d+),(-?\d+)", name):
+        n, x, y, z = map(int, aligned.groups())
+        qubit = np.linalg.eigh([[z, x - 1j * y], [x + 1j * y, -z]])[1][:, 1:]
+        return BipartiteState(reduce(np.kron, [qubit] * n), (2 ** (n // 2), 2 ** (n - n // 2)))
+    if name == "a Bell pair inside each side":
+        return BipartiteState(np.kron(*[named_state("bell").factor] * 2), (4, 4))
     return named_state(name)

@@ -15,6 +15,7 @@ from qkred.protocols.calibration import (
     Trial,
     method_options,
     qubit_state,
+    refuse_fault,
 )
 from qkred.protocols.permutation.analysis.certificate import certify_permutation
 from qkred.protocols.permutation.planning.shots import simulate_permutation
@@ -28,17 +29,22 @@ def _cases() -> list[CalibrationCase]:
     sizes = ((3, 20), (3, 10**4), (3, 10**8), (5, 10**6))
     listed = [(state, order, shots) for state in (PRODUCT, BELL_PAIR, ISOTROPIC) for order, shots in sizes]
     listed += [(RANK_TWO, 7, 10**6), *((NOISY_PAIRS, 3, shots) for shots in (10**6, 10**7, 10**8))]
-    return [CalibrationCase(*state, "permutation", 0, shots, order, _METHODS) for state, order, shots in listed]
+    grid = [CalibrationCase(*state, "permutation", 0, shots, order, _METHODS) for state, order, shots in listed]
+    return grid + [
+        CalibrationCase(*PRODUCT, "permutation", 0, 10**4, 3, _METHODS, confidence=level, trial_share=share)
+        for level, share in ((0.9, 0.5), (0.999, 2.5))
+    ]
 
 
 def _simulator(case: CalibrationCase, confidence: float) -> Callable[[np.random.Generator], Trial]:
+    refuse_fault(case)
     whole_number("shots", case.shots, 1)
     state, options = qubit_state(case.state), method_options(case, confidence, "any")
 
     def trial(rng: np.random.Generator) -> Trial:
         record = simulate_permutation(state, case.order, case.shots, rng)
-        bounds = [certify_permutation(record, each).schmidt_number_at_least for each in options]
-        return Trial(int(record.outcomes.counts.sum()), bounds)
+        bounds = [certify_permutation(record, each, find_tolerance=False).schmidt_number_at_least for each in options]
+        return Trial(int(record.outcomes.counts.sum()), bounds, [case.schmidt_number < min(state.dims)] * len(bounds))
 
     return trial
 

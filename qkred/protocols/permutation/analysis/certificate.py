@@ -1,8 +1,10 @@
 """The certificate of a run of permutation tests."""
 
 import math
+from functools import partial
 from typing import Any
 
+from qkred.inference.bounds import largest_error
 from qkred.inference.certificate import Certificate, Estimate, HypothesisTest, Moments, certified_bound
 from qkred.inference.criterion import Criterion, climb, share_budget
 from qkred.inference.options import AnalysisOptions
@@ -49,8 +51,13 @@ def check_for_permutation(options: AnalysisOptions, sequential: bool = False) ->
         )
 
 
-def certify_permutation(record: PermutationRecord, options: AnalysisOptions | None = None) -> Certificate:
-    """Test "Schmidt number ≤ k" for k = 1, 2, … at every order from 3 to `options.order` (by default, the record's)."""
+def certify_permutation(
+    record: PermutationRecord, options: AnalysisOptions | None = None, *, find_tolerance: bool = True
+) -> Certificate:
+    """Test "Schmidt number ≤ k" for k = 1, 2, … at every order from 3 to `options.order` (by default, the record's).
+
+    Finding the tolerance repeats the tests about ten times.
+    """
     options = options or AnalysisOptions(order=max(record.order, 3))
     check_for_permutation(options)
     if options.order > record.order:
@@ -59,7 +66,8 @@ def certify_permutation(record: PermutationRecord, options: AnalysisOptions | No
             f"Analyse them at order {record.order}, or make a new run."
         )
     alpha, dims = 1 - options.confidence, register_dims(record)
-    data = read_words(record, options.order, alpha * _REFERENCE_SHARE)
+    read = partial(read_words, record, options.order, alpha * _REFERENCE_SHARE)
+    data = read(options.measurement_error)
     order = complete_order(data, options.order)
     # Without noise the Hankel test sees all that the purity does.
     purity = order >= 2 and (options.method == "purity" or (record.noisy and options.method == "auto"))
@@ -83,6 +91,11 @@ def certify_permutation(record: PermutationRecord, options: AnalysisOptions | No
             broken, tests = [f"Schmidt number ≤ {min(dims)}"], []
     bound = certified_bound(tests)
 
+    def stands(error: float) -> bool:
+        paying = Battery(read(error), dims[1], order, options.guarantee)
+        return certified_bound(climb(criteria, levels, paying, bound - 1)) == bound
+
+    tolerance = 1.0 if bound == 1 else largest_error(stands, options.measurement_error) if find_tolerance else None
     if broken:
         warnings.append(
             f"The result is inconclusive: no state has these moments (they break {'; '.join(broken[:3])}). "
@@ -116,6 +129,8 @@ def certify_permutation(record: PermutationRecord, options: AnalysisOptions | No
         bounds=bounds,
         advice=advice,
         details=_details(record, data, order).to_dict(),
+        tolerance=tolerance,
+        measurement_error=options.measurement_error,
     )
 
 

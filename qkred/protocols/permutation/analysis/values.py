@@ -110,9 +110,12 @@ def mean_limits(mean: np.ndarray, shots: np.ndarray, level: float) -> tuple[np.n
     return mean - 2 * reach((1 - mean) / 2), mean + 2 * reach((1 + mean) / 2)
 
 
-def read_words(record: PermutationRecord, order: int, level: float = 0.0025) -> WordData:
-    """The words up to `order` whose circuits have all run. The allowances are too small with chance ≤ `level`."""
-    tallies = record.tallies()
+def read_words(record: PermutationRecord, order: int, level: float = 0.0025, error: float = 0.0) -> WordData:
+    """The words up to `order` whose circuits have all run. The allowances are too small with chance ≤ `level`.
+
+    They also cover a measurement `error` in every circuit, references included, which moves its mean by twice that.
+    """
+    tallies, slip = record.tallies(), 2 * error
     signs = (1, -1) if record.noisy else (1,)
 
     def references(word: str, echo: bool = False) -> list[Probe]:
@@ -130,21 +133,23 @@ def read_words(record: PermutationRecord, order: int, level: float = 0.0025) -> 
     words = tuple(word for word, probes in own.items() if ran(probes + references(word)))
     counts = np.array([[tallies[probe] for probe in own[word]] for word in words], np.int64).reshape(-1, len(signs), 2)
     if not record.noisy or not words:
-        return WordData.noiseless(words, counts)
+        return WordData(words, counts, np.ones(len(words)), np.full(len(words), slip), np.full(len(words), slip))
 
     level /= len(words) + 2
     seen, shots = np.array([pooled(references(word)) for word in words]).T
-    least = mean_limits(seen, shots, level)[0]
+    least = mean_limits(seen, shots, level)[0] - slip
     contrast = np.maximum(seen, _LEAST_CONTRAST)
     # |mean − r̂ w| ≤ (1 − r) + |r − r̂|, which is largest at the least r that the counts allow.
-    data = WordData(words, counts, contrast, (1 + contrast - 2 * least) / contrast, (1 - contrast) / contrast)
+    allowances, floors = (1 + contrast - 2 * least + slip) / contrast, (1 - contrast + 3 * slip) / contrast
+    data = WordData(words, counts, contrast, allowances, floors)
 
     longest = "R" * record.order
     if not ran(references(longest) + references(longest, echo=True)):
         return replace(data, copy_allowance=2.0, copy_floor=0.0)
     seen, shots = np.array([pooled(references(longest)), pooled(references(longest, echo=True))]).T
     low, high = mean_limits(seen, shots, level)
-    allowance, floor = (1 - echo / max(plain, _LEAST_CONTRAST) for plain, echo in ((high[0], low[1]), seen))
+    ends = ((high[0], low[1]), seen)
+    allowance, floor = (1 - (echo - slip) / max(plain + slip, _LEAST_CONTRAST) for plain, echo in ends)
     return replace(data, copy_allowance=max(allowance, 0.0), copy_floor=max(floor, 0.0))
 
 
