@@ -1,6 +1,7 @@
 """Shadows in the calibration study."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,9 +21,10 @@ from qkred.protocols.calibration import (
     Trial,
     method_options,
     qubit_state,
+    refuse_fault,
 )
-from qkred.protocols.shadows.analysis import find
-from qkred.protocols.shadows.evidence import Evidence
+from qkred.protocols.shadows.evidence import Evidence, too_thin
+from qkred.protocols.shadows.guards.verdict import guarded
 from qkred.protocols.shadows.moments.third_order import FEWEST_UNITS
 from qkred.protocols.shadows.simulation import SIMULATED_ENSEMBLES, simulate_units
 from qkred.support.checks import whole_number
@@ -77,10 +79,41 @@ def _cases() -> list[CalibrationCase]:
     grid += [case(*NOISY_PAIRS, "party", 750, 100, methods=("finite-sample",))]
     grid += [case(*UNFAITHFUL, "global", settings, 100, methods=learned) for settings in (125, 250, 500)]
     grid += [case(*UNFAITHFUL, "global", 12_000, 1000, 7, hankel)]
-    return grid
+    return [replace(each, trial_share=_share(each)) for each in grid] + _further_cases()
+
+
+def _further_cases() -> list[CalibrationCase]:
+    """Other confidences, just above the sizes from which they are tested, and 8 qubits."""
+    learned = ("hankel", "witness", "auto")
+    return [
+        CalibrationCase(*state, design, settings, 100, methods=learned, confidence=level, trial_share=share)
+        for state, design, settings, level, share in (
+            (PRODUCT, "global", 56, 0.9, 0.25),
+            (CLASSICAL, "pauli", 110, 0.9, 0.25),
+            (RANK_TWO, "party", 96, 0.9, 0.25),
+            (ISOTROPIC, "global", 500, 0.9, 0.25),
+            (WERNER, "global", 130, 0.999, 2.5),
+            (WERNER, "pauli", 225, 0.999, 2.5),
+            (CLASSICAL, "pauli", 260, 0.999, 1.5),
+            (("rotated isotropic:d=16,F=0.25", 4), "global", 300, None, 0.15),
+            (("dephased ghz:n=8", 1), "pauli", 900, None, 0.15),
+        )
+    ]
+
+
+def _share(case: CalibrationCase) -> float:
+    """Fewer trials for cases that are slow, or that only measure power."""
+    if case.settings < 10 or case.settings > 10_000:
+        return 0.05
+    if case.settings >= 3000 or case.state == NOISY_PAIRS[0]:
+        return 0.15
+    if case.order > 3 or case.settings >= 300:
+        return 0.3
+    return 0.4 if "finite-sample" in case.methods else 0.5 if "witness" in case.methods else 1.0
 
 
 def _simulator(case: CalibrationCase, confidence: float) -> Callable[[np.random.Generator], Trial]:
+    refuse_fault(case)
     whole_number("shots", case.shots, FEWEST_UNITS if case.design == "table" else 1)
     whole_number("settings", case.settings, 0 if case.design == "table" else FEWEST_UNITS)
     # "any" certifies the same bound as "asymptotic", and only adds a check of the label.
@@ -90,7 +123,12 @@ def _simulator(case: CalibrationCase, confidence: float) -> Callable[[np.random.
         data = simulate_units(state, case.design, case.settings, case.shots, rng, case.marginal_settings)
         evidence = Evidence(data, min(state.dims) - 1)
         shots = (len(data.settings) + case.marginal_settings) * case.shots
-        return Trial(shots, [certified_bound(find(evidence, each).tests) for each in options])
+        made = [guarded(evidence, each).findings.tests for each in options]
+        # A Hankel test that declines is still listed.
+        idle = ("hankel",) if too_thin(data, 1.0, 1 - confidence) else ()
+        counted = [any(test.level > 0 and test.criterion not in idle for test in tests) for tests in made]
+        could_fail = [case.schmidt_number < min(state.dims) and each for each in counted]
+        return Trial(shots, list(map(certified_bound, made)), could_fail)
 
     return trial
 

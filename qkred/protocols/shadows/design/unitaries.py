@@ -19,6 +19,7 @@ _MOST_VECTORS = 2000
 _PROBED_STATES = 16
 _REFUSED_SCORE = 12.0  # of (χ² − ν)/√(2ν), which for a qubit's ν = 5 chance reaches less than once in 10⁷
 _REFUSED_CHANCE = 1e-7
+_REFUSED_SIGMAS = 3.75  # of all sites together, which chance reaches once in 10⁴
 _MATCHED = 0.98  # the correlation of two sites' overlaps, which is 1 if one site's bases follow from the other's
 _MOST_MATCHED_ROWS = 48  # past this the χ² of a pair shows matched bases by itself
 
@@ -40,14 +41,18 @@ def check_unitary_design(settings: UnitarySettings, names: tuple[int, ...]) -> F
             f"The unitaries of sites {first} and {second} are not independent. "
             "For shadows, draw each site's unitary on its own."
         )
-    return uneven_bases(singles[0].sum(), singles[1].sum(), len(sample))
+    fault = uneven_bases(singles[0].sum(), singles[1].sum(), len(sample))
+    if fault.sigmas > _REFUSED_SIGMAS:
+        raise biased_site(names[special.chdtrc(singles[1], singles[0]).argmin()])
+    return fault
 
 
 def biased_site(name: int) -> InputError:
     """The refusal of one site's unitaries."""
     return InputError(
         f"The unitaries of site {name} are biased or reused: they are not independent draws from a 2-design. For "
-        "shadows, draw a new Haar-random or Clifford unitary for every setting, or use a full set of unbiased bases."
+        "shadows, draw a new Haar-random or Clifford unitary for every setting (uniform Euler angles are neither), or "
+        "use a full set of unbiased bases."
     )
 
 

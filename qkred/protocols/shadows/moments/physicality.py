@@ -3,13 +3,12 @@
 import numpy as np
 
 from qkred.inference.jackknife import Estimates, negativity_p_value
+from qkred.protocols.shadows.guards.fault import Fault, sigmas_of
 from qkred.states.operators import Dims
 
-_ALARM = 1e-7
 
-
-def impossible_moment(moments: Estimates, dims: Dims) -> str:
-    """Describe the first inequality that the moments break far beyond their errors, or return ""."""
+def impossible_moment(moments: Estimates, dims: Dims) -> list[Fault]:
+    """The inequality that the moments break most clearly, if any. Its size is by how much."""
     p2, p3, a2, a3, t2, b2, b3, u2 = zip(moments.values, moments.influences.T, strict=True)
     # The part of the noise that is quadratic can pull any of these below zero while the jackknife sees none of it.
     tolerance = 1e-6 + 6 * np.max(moments.floor)
@@ -26,11 +25,12 @@ def impossible_moment(moments: Estimates, dims: Dims) -> str:
     for name, (value, pull) in (("t2", t2), ("u2", u2)):
         slack[f"{name} ≥ 0"] = value, pull
         slack[f"{name} ≤ p2"] = p2[0] - value, p2[1] - pull
-    for inequality, (value, pull) in slack.items():
-        if value < -tolerance and negativity_p_value(value, pull)[0] < _ALARM:
-            return (
-                f"The moments break {inequality} by {-value / np.linalg.norm(pull):.0f} standard errors, which no "
-                "state can. The data have a systematic error, so nothing is certified. Check the bases, the bit order "
-                "and the calibration."
-            )
-    return ""
+    broken = [(negativity_p_value(*each)[0], name) for name, each in slack.items() if each[0] < -tolerance]
+    if not broken:
+        return []
+    p_value, inequality = min(broken)
+    sign, remedy = (
+        f"the moments break {inequality}, which no state can",
+        "Check the bases, the bit order and the calibration.",
+    )
+    return [Fault(sign, remedy, -float(slack[inequality][0]), sigmas_of(len(slack) * p_value))]

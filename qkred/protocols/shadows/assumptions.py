@@ -1,0 +1,104 @@
+"""What a certificate from shadows assumes of its settings and its gates, and when that is in doubt."""
+
+import math
+from collections.abc import Sequence
+
+from qkred.inference.certificate import HypothesisTest, Moments
+from qkred.protocols.shadows.snapshots.complete_table import CompleteTable
+from qkred.protocols.shadows.snapshots.units import Sample
+from qkred.records.balancing.bias import readout_assumption, readout_warnings
+from qkred.records.settings import CliffordSettings, UnitarySettings
+from qkred.records.shadow import ShadowRecord
+from qkred.states.cut import Cut
+from qkred.states.operators import Dims, own_first
+
+_ORDINARY_GATE_ERROR = 0.025  # the total variation distance that 0.05 rad on one gate can cause
+_HANKEL_SPAN = 6  # about how far a measurement error of 1 can move an eigenvalue of R_k
+
+
+def assumptions(record: ShadowRecord, cut: Cut, sample: Sample, proved: bool) -> tuple[str, ...]:
+    """Everything that the error rate rests on. `proved` means a finite-sample guarantee."""
+    approximation = [] if proved else ["The error rate rests on a normal approximation, calibrated by simulation."]
+    readout = readout_assumption(record.provenance, sample.scrambled)
+    return (*_sampling(sample, proved), *_gates(record, cut), readout, *approximation)
+
+
+def doubts(record: ShadowRecord, cut: Cut, sample: Sample, bound: int, room: float) -> tuple[str, ...]:
+    """Warnings where a fault of ordinary size is more than the `room` that the bound has for a measurement error."""
+    warnings = readout_warnings(record.provenance, bound, room, len(cut.a + cut.b), sample.scrambled)
+    # A random Clifford has a gate on half of all pairs of its qubits.
+    gates = sum(len(block) * (len(block) - 1) / 4 for block in _blocks(record, cut))
+    untwirled = gates and not record.provenance.twirled and not _is_noiseless(record)
+    if bound > 1 and untwirled and room < _ORDINARY_GATE_ERROR * math.sqrt(max(gates, 1)):
+        warnings += (
+            "The two-qubit gates of the measurement were not twirled, and coherent errors of ordinary size in them "
+            "could explain this bound. Make a new run, in which qkred twirls them, or use the ensemble pauli.",
+        )
+    return warnings
+
+
+def hankel_room(tests: Sequence[HypothesisTest], bound: int, moments: Moments, dims: Dims) -> float:
+    """A rough stand-in for the tolerance that the Hankel test lacks. It decides warnings, and never a bound.
+
+    If R_k has one negative eigenvalue −ν below a flat spectrum, then −det B₃ is about ν q₂²/q₁.
+    """
+    rooms, k = [0.0], bound - 1
+    for test in tests:
+        if test.rejected and (test.criterion, test.order, test.k) == ("hankel", 3, k):
+            other, local = own_first(dims, test.side)[1], moments["a2" if test.side == "A" else "b2"]
+            q1, q2 = k * other - 1, moments["p2"].value + (k * k * other - 2 * k) * local.value
+            rooms.append((test.margin - 2 * test.stderr) * q1**3 / max(q2, 1e-9) ** 2 / _HANKEL_SPAN)
+    return max(rooms)
+
+
+def _sampling(sample: Sample, proved: bool) -> list[str]:
+    if isinstance(sample.units, CompleteTable):
+        return ["The bases form a complete table, and every shot measured the same state independently."]
+    if sample.pooled:
+        state = "Every shot measured the same state independently; the shots of equal bases were pooled."
+    elif proved and sample.in_order:
+        state = "The state may drift; the bound then holds for at least one of the states that were measured."
+    else:
+        state = "Every round measured the same state."
+    return ["Settings are drawn uniformly, and independently of the state and of each other.", state]
+
+
+def _gates(record: ShadowRecord, cut: Cut) -> list[str]:
+    if isinstance(record.settings, UnitarySettings):
+        return ["The recorded unitaries are the ones applied, and each site's form a 2-design."]
+    provenance, blocks = record.provenance, _blocks(record, cut)
+    if all(len(block) == 1 for block in blocks):
+        return ["Each qubit is measured in the recorded Pauli basis."]
+
+    def crosses(groups: Sequence[Sequence[int]]) -> bool:
+        return any(set(group) & set(cut.a) and set(group) & set(cut.b) for group in groups)
+
+    risk = "so their faults can imitate entanglement."
+    if crosses(blocks):
+        reach = f"The Clifford gates act as designed. They entangle A with B, {risk}"
+    elif crosses(provenance.joined or ()):
+        reach = f"The Clifford gates act as designed. Routing took some across the cut between A and B, {risk}"
+    elif provenance.joined is None and not _is_noiseless(record):
+        reach = "Each party's Clifford gates act as designed. The run does not record whether routing crossed the cut."
+    else:
+        reach = "Each party's Clifford gates act as designed, on that party alone."
+    if _is_noiseless(record):
+        return [reach]
+    if provenance.twirled:
+        return [reach, "The two-qubit gates were Pauli-twirled, and their errors count as noise of the state."]
+    return [reach, "The two-qubit gates were not twirled, and have no coherent errors."]
+
+
+def _blocks(record: ShadowRecord, cut: Cut) -> list[list[int]]:
+    """The sets of sites, in the user's numbers, that got one Clifford and hold a site of the cut."""
+    if not isinstance(record.settings, CliffordSettings):
+        return []
+    labels, inside = record.labels or range(record.settings.bits), set(cut.a + cut.b)
+    blocks = ([labels[site] for site in block] for block in record.settings.blocks)
+    return [block for block in blocks if inside & set(block)]
+
+
+def _is_noiseless(record: ShadowRecord) -> bool:
+    """Whether no gates ran, or only those of a simulator without noise."""
+    details = record.provenance.details
+    return details.get("backend") in (None, "ideal", "aer", "stim", "mps") and not details.get("noisy_instructions")
