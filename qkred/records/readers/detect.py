@@ -12,6 +12,7 @@ from qkred.records.readers.coincidences.grid import parse_grids
 from qkred.records.readers.coincidences.kwiat import is_kwiat_text, parse_kwiat_text
 from qkred.records.readers.coincidences.matrices import (
     Matrices,
+    doubts_about,
     find_matrices,
     looks_like_matrices,
     record_from_matrices,
@@ -178,6 +179,7 @@ def _matrices(content: _Content, reading: Reading) -> tuple[Matrices, tuple[str,
     }
     unused = [name for name in grids if name and not grids[name]]
     notices = (f"These sheets hold no matrix, and were left out: {listing(unused)}.",) * bool(unused)
+    notices += doubts_about("\n".join(text for name, text in content.sheets.items() if grids[name]))
     return (found if found and "" in grids else find_matrices(found, reading)), notices
 
 

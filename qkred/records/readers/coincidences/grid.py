@@ -91,6 +91,9 @@ def _blocks(run: list[Row]) -> list[list[Row]]:
         parted = headed or all(after[0][0] > before[-1][0] + 1 for before, after in pairwise(blocks))
         if parted and all(_has_labels(block, labelled, headed) for block in blocks):
             return [[(number, cells[labelled:]) for number, cells in block[headed:]] for block in blocks]
+    odd = [(number, cells[0]) for number, cells in run if not is_number(cells[0])]
+    if len(odd) == 1 and len(run) == width:
+        raise InputError(f"Line {odd[0][0]} has {excerpt(odd[0][1])} where a count belongs. Write every count, even 0.")
     raise InputError(
         f"Lines {run[0][0]} to {run[-1][0]} hold {len(run)} rows of {width} cells, which is no square matrix, with or "
         "without labels. Check that the file is complete, and leave a blank line between two matrices."
@@ -101,9 +104,11 @@ def _has_labels(block: list[Row], labelled: bool, headed: bool) -> bool:
     """Whether the first column holds labels or counts, as `labelled` says, and the first row as `headed` says."""
     top, side = block[0][1], [cells[0] for _, cells in block]
     if labelled and headed:
-        if not is_number(top[0]):
-            return not top[0] or top[1:] == side[1:] or _count_off(top[1:])
-        return _value(top[0]) == 0 and _count_off(top[1:]) and _count_off(side[1:])
+        if is_number(top[0]):
+            return _value(top[0]) == 0 and _count_off(top[1:]) and _count_off(side[1:])
+        # The corner could also be a count that is missing.
+        alike = top[1:] == side[1:] and len(set(top)) == len(top)
+        return alike or _count_off(top[1:]) or not any(map(is_number, side)) or _rise(top[1:])
     if labelled:
         return all(side) and (_count_off(side) or not all(map(is_number, side)))
     if not all(map(is_number, side)):
@@ -123,6 +128,11 @@ def _count_off(cells: list[str]) -> bool:
         return values in ([0, 1], [1, 2], [-1, 1], [1, -1])
     steps = np.diff(values)
     return bool(steps[0] and np.allclose(steps, steps[0]))
+
+
+def _rise(cells: list[str]) -> bool:
+    """Whether many cells rise all along, as wavelengths or delays may."""
+    return len(cells) > 4 and bool((np.diff([_value(cell) for cell in cells]) > 0).all())
 
 
 def _value(cell: str) -> float:

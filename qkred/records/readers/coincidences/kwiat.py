@@ -72,8 +72,8 @@ def parse_kwiat_text(text: str) -> ProjectorRecord | ShadowRecord:
             "with two. Check the rows, NQubits and NDetectors."
         )
     outcomes, start = detectors**n, 1 + detectors * n
-    if table[:, : start + outcomes].imag.any():
-        raise InputError("A time or a count in tomo_input is complex. Check the order of its columns.")
+    if table[:, : start + outcomes].imag.any() or not np.isfinite(table).all():
+        raise InputError("tomo_input has a complex time or count, or an entry that is not finite. Check its columns.")
 
     def factor(name: str, size: int) -> np.ndarray:
         values = _numbers(name, given[name]).real.ravel() if name in given else np.ones(1)

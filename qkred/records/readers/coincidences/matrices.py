@@ -23,6 +23,7 @@ _DERIVED = re.compile(
     r"(?<![a-z])(acc(s|id\w*)?|background|bg|dark|singles?|corr(ected)?|net|subtr\w*|norm\w*|sum|total|mean|av(g|erage)"
     r"|err\w*|std|sigma|theory|ideal|expected|fit|rho|times?|eff\w*|copy|repeat\w*)(?![a-z])"
 )
+_CORRECTED = re.compile(r"subtract\w*|(?<!un)corrected|accidentals?|normali[sz]ed|averaged?", re.I)
 _OTHER_FORMS = re.compile(r"unitaries|kets|recipes|bits|measurement_")
 
 
@@ -79,7 +80,15 @@ def record_from_matrices(matrices: Matrices, notices: tuple[str, ...] = ()) -> M
     ]
     if len({matrix.tobytes() for matrix in counts}) < len(counts):
         notices += ("Two matrices have the very same counts. If one is a copy of the other, the bound is not valid.",)
+    notices = tuple(dict.fromkeys(notices + doubts_about(" ".join(matrices))))
     return mub_record(counts, notices, names=list(matrices))
+
+
+def doubts_about(words: str) -> tuple[str, ...]:
+    """A notice if titles or names speak of a correction, which whole numbers may hide."""
+    if not (word := _CORRECTED.search(words)):
+        return ()
+    return (f"A name or title says {word[0].lower()!r}. Check that each matrix is the raw counts of another basis.",)
 
 
 def with_bases_first(named: Mapping[Any, Any], reading: Reading) -> Mapping[Any, Any]:

@@ -20,6 +20,7 @@ KETS = {"H": (1, 0), "V": (0, 1), "D": (1, 1), "A": (1, -1), "R": (1, 1j), "L": 
 """The polarisations, not normalised."""
 
 _SYNONYMS = str.maketrans("+P-M", "DDAA", " _,;/'\"()[]|<>⟩⊗")
+_SECOND_PARTY = r"(?<![a-z])(b|bob|idler)(?![a-z])|(?<!\d)2$"
 # A column has the first role that its name fits.
 _ROLES = {
     "unused": r"single|uncert|err|\bstd|sigma|window|stamp|\bdate|clock|elapsed|start|\bend\b|index|\brow\b",
@@ -52,7 +53,7 @@ def record_from_polarisations(rows: list[Row], decimal_comma: bool = True, place
         if len(pairs[-1]) != 2 or len(cells) <= max(columns.values()) or len(cells) > len(header or model):
             raise InputError(
                 f"{place} {number} is {excerpt(', '.join(cells), 60)}. Each row needs two of H, V, D, A, R and L and "
-                f"{len(model)} cells in all; correct it, or check whether the file is truncated."
+                f"{len(header or model)} cells in all; correct it, or check whether the file is truncated."
             )
 
     def locate(index: int) -> str:
@@ -61,7 +62,8 @@ def record_from_polarisations(rows: list[Row], decimal_comma: bool = True, place
     values = {role: [cells[index] for _, cells in entries] for role, index in columns.items()}
     counts = parse_tallies(values["count"], locate, decimal_comma=decimal_comma)
     times = _times(values["time"], header[columns["time"]], locate, decimal_comma) if "time" in values else None
-    a, b = ([KETS[pair[side]] for pair in pairs] for side in (0, 1))
+    b_first = len(labels) == 2 and header and re.search(_SECOND_PARTY, header[labels[0]].lower())
+    a, b = ([KETS[pair[side]] for pair in pairs] for side in ((1, 0) if b_first else (0, 1)))
     return projector_record(a, b, counts, times, locate=locate, notices=notices, form="polarisation")
 
 

@@ -33,7 +33,7 @@ def parts(tree: Any, path: str = "") -> Iterator[tuple[str, Any]]:
     members: Iterable[tuple[Any, Any]] = ()
     if isinstance(tree, Mapping):
         members = tree.items()
-    elif isinstance(tree, list | tuple) and tree and _depth(tree[0]) >= 2:
+    elif isinstance(tree, list | tuple) and any(_depth(member) >= 2 for member in tree[:8]):
         members = enumerate(tree, 1)
     for key, member in members if path.count("/") < _DEEPEST else ():
         yield f"{path}{key}", member

@@ -3,6 +3,8 @@
 import csv
 import io
 import json
+import zipfile
+from pathlib import Path
 from typing import Any
 
 from qkred.records.readers.isolation import convert_apart
@@ -10,13 +12,19 @@ from qkred.support.errors import InputError
 from qkred.support.text import MAX_TEXT_BYTES, MEGABYTE, FilePath, decode, read_bytes, read_start
 
 _OLD_EXCEL, _ZIP = b"\xd0\xcf\x11\xe0", b"PK\x03\x04"
-_FIRST_MEMBERS = (b"[Content_Types].xml", b"_rels/", b"docProps/", b"xl/", b"mimetype", b"META-INF/")
+_MAIN_MEMBERS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 
 
 def is_workbook(path: FilePath) -> bool:
-    """Whether the file begins as a .xlsx, .xlsb, .xls or .ods file does."""
-    start = read_start(path, 64)
-    return start.startswith(_OLD_EXCEL) or (start.startswith(_ZIP) and start[30:].startswith(_FIRST_MEMBERS))
+    """Whether the file is a .xlsx, .xlsb, .xls or .ods file, by its content."""
+    start = read_start(path, 4)
+    if start != _ZIP:
+        return start == _OLD_EXCEL
+    try:
+        with zipfile.ZipFile(Path(path).expanduser()) as archive:
+            return not _MAIN_MEMBERS.isdisjoint(archive.namelist())
+    except Exception:  # zipfile raises many kinds on a damaged archive, which the reader of arrays then reports
+        return False
 
 
 def read_sheets(path: FilePath) -> dict[str, str]:

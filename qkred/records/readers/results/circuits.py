@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from qkred.records.readers.cells.symbols import MAX_SITES, check_extent, parse_outcomes
+from qkred.records.readers.cells.symbols import check_extent, parse_outcomes
 from qkred.records.readers.cells.tallies import parse_tallies, whole_counts
 from qkred.records.readers.containers.npy import MAX_ARRAY_BYTES, NPY_START, check_size, unpack_arrays
 from qkred.records.readers.shadows.pauli import assign_roles
@@ -50,7 +50,7 @@ def circuits_in(source: Any) -> list[CircuitData]:
             check_size(size := size + circuit.bits.size)
     except InputError:
         raise
-    except (LookupError, TypeError, ValueError, AttributeError, RecursionError, zlib.error) as error:
+    except (LookupError, TypeError, ValueError, AttributeError, OverflowError, RecursionError, zlib.error) as error:
         raise InputError(
             f"The Qiskit result is incomplete or corrupt at the circuit with index {len(circuits)}. Save it again."
         ) from error
@@ -136,7 +136,7 @@ def _bits(array: Any) -> np.ndarray:
         packed = zlib.decompressobj().decompress(base64.b64decode(_value(array["array"])), MAX_ARRAY_BYTES)
         if not packed.startswith(NPY_START):
             raise ValueError("no array")
-        octets, width = unpack_arrays(packed)["arr_0"], array["num_bits"]
+        octets, width = unpack_arrays(packed)["arr_0"], int(array["num_bits"])
     else:
         octets, width = array.array, array.num_bits
     if octets.shape[-1] != -(-width // 8):
@@ -165,7 +165,7 @@ def _from_counts(counts: Mapping[str, Any], header: Mapping[str, Any]) -> Circui
     width = header.get("memory_slots") or max(
         spelled, max(metadata.get("clbits") or [0]) + 1, len(metadata.get("m_idx", ()))
     )
-    check_extent(len(keys), min(max(width, 2), MAX_SITES + 1))
+    check_extent(len(keys), max(width := int(width), 2))
 
     def locate(index: int) -> str:
         return f"The outcome {keys[index][:40]!r} of a circuit"

@@ -82,7 +82,7 @@ def _own_bases(circuit: CircuitData, index: int) -> Sequence[Any]:
         return [[_TOMOGRAPHY_BASES[each] for each in indices]]
     place = assign_roles([str(key) for key in metadata]).get("basis")
     value = None if place is None else list(metadata.values())[place]
-    cells = list(value) if is_list(value) else [value]
+    cells: list[Any] = list(value) if is_list(value) else [value]
     if not cells or not all(map(is_basis, cells)):
         raise InputError(
             f"The circuit at index {index} has no Pauli basis in its metadata. Set circuit.metadata = "
@@ -105,7 +105,7 @@ def _measured_bits(circuit: CircuitData, qubits: int, select: Sequence[str]) -> 
     if select:
         columns = [bit for name in select for bit in registers.get(name, ())] if set(select) <= set(registers) else []
     elif "m_idx" in circuit.metadata and is_list(stated):
-        columns = [bit for bit in stated if isinstance(bit, int) and 0 <= bit < width]
+        columns = [int(bit) for bit in stated if bit in range(width)]
     if len(set(columns)) == len(columns) == qubits:
         return columns
     if len(registers) < 2 and not select:

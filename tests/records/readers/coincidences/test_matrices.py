@@ -141,6 +141,11 @@ def test_matrices_that_are_no_bases_must_be_chosen_from():
     assert "copy" in as_record([COUNTS[0], COUNTS[0]], bases="mub").provenance.notices[0]
 
 
+def test_a_title_that_speaks_of_a_correction_is_pointed_out(written):
+    record = read_record(written("Z, background subtracted\n" + text(COUNTS[0])), bases="mub")
+    assert "'subtracted'" in record.provenance.notices[0]
+
+
 def test_matrices_without_bases_are_told_the_option(written, samples, tmp_path):
     np.savez(tmp_path / "a.npz", counts=COUNTS)
     files = [written(STYLES["pandas"](matrix)) for matrix in COUNTS]
@@ -158,6 +163,8 @@ def test_matrices_without_bases_are_told_the_option(written, samples, tmp_path):
         ("91,2,3\n4,85,6\n", "no square matrix"),
         ("91,2,3\n4,85,6\n7,8\n", "Line 3 has 2 cells"),
         ("91,2,3\n4,,6\n7,8,79\n", "Line 2 has ''"),
+        (",2,3\n4,85,6\n7,8,79\n", "Line 1 has ''"),
+        ("NaN,0,0\n0,85,6\n0,8,79\n", "Line 1 has 'NaN'"),
         ("91,2,3\n4,n/a,6\n7,8,79\n", "Line 2 has 'n/a'"),
         ("91,2,3\n4,85,-1\n7,8,79\n", "Line 2 .*accidentals"),
         ("91,2,3\n4,85.5,6\n7,8,79\n", "Line 2 .*averag"),

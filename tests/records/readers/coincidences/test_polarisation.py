@@ -25,6 +25,7 @@ def check(record, times=(1,) * 6):
     "content",
     [
         table("a,b,coincidences\n", "{},{},{}"),
+        table("pol_B,pol_A,coincidences\n", "{1},{0},{2}"),
         table("", "{}{} {}").lower(),
         table("Run 7, 10 s a row\n\nCounts;Setting\n", "{2};|{0}{1}>") + "Total;1554\n",
         table(",Alice,Bob,Anzahl\n", "{i},{},{},{}").replace(",Alice", "index,Alice"),
