@@ -52,7 +52,29 @@ def record_from_result(source: Any, reading: Reading) -> ShadowRecord:
     outcomes = Outcomes.from_digits(rows, bits, counts, len(tables), (2,) * bases.shape[1])
     if not outcomes.shots.all():
         raise InputError(f"The circuit at index {owners[int(np.argmin(outcomes.shots))]} has no shots. Leave it out.")
+    if reading.bit_order is None and labels.all():
+        _check_label_order(bases, outcomes)
     return pauli_record(bases, outcomes, "qiskit", tuple(notices), reading.bit_order or "qiskit")
+
+
+def _check_label_order(bases: np.ndarray, outcomes: Outcomes) -> None:
+    """A qubit's mean outcome can depend on its own basis alone. Refuse if it follows the mirrored qubit's instead."""
+    qubits, shots = bases.shape[1], outcomes.shots
+    bits, starts = outcomes.digits((2,) * qubits), outcomes.offsets[:-1]
+    ones = np.transpose([np.add.reduceat(column * outcomes.counts, starts) for column in bits.T])
+    mean = (ones.sum(axis=0) + 0.5) / (shots.sum() + 1)
+    excess = ones - shots[:, None] * mean
+
+    def explained(order: np.ndarray) -> float:
+        """The χ² between the three bases, summed over qubits. Chance adds about 2 for each qubit."""
+        groups = (order == code for code in range(3))
+        return sum(((excess * g).sum(0) ** 2 / np.maximum(shots @ g, 1) / mean / (1 - mean)).sum() for g in groups)
+
+    if explained(bases[:, ::-1]) - explained(bases) > 40 + 6 * qubits:
+        raise InputError(
+            "The outcomes fit the bases far better if those begin with qubit 0, unlike Qiskit's Pauli labels. If they "
+            "do, pass --bit-order qiskit-outcomes; if they end with qubit 0, pass --bit-order qiskit."
+        )
 
 
 def _of_one_state(circuits: list[CircuitData]) -> list[CircuitData]:

@@ -1,6 +1,7 @@
 """Every circuit here prepares |1>, |+> and |-i> on qubits 0, 1 and 2, so ZXY always gives 101."""
 
 import json
+from itertools import product
 
 import numpy as np
 import pytest
@@ -84,6 +85,14 @@ def test_the_order_of_a_label_is_pointed_out_until_it_is_stated():
     result = sampled(labelled())
     assert "qubit 0 rightmost" in as_record(result).provenance.notices[0]
     assert as_record(result, bit_order="qiskit").provenance.notices == ()
+
+
+def test_labels_that_the_outcomes_show_to_be_reversed_are_refused():
+    bases = ["".join(letters) for letters in product("XYZ", repeat=3)]
+    result = simulated([circuit(basis) for basis in bases])
+    assert len(as_record(result, bases=[basis[::-1] for basis in bases])) == 27
+    with pytest.raises(InputError, match="--bit-order qiskit-outcomes"):
+        as_record(result, bases=bases)
 
 
 def test_two_registers_that_fit_must_be_chosen_from():
