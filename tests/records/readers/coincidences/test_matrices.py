@@ -194,3 +194,15 @@ def test_reading_loads_no_heavy_package(written, samples):
     code = f"import qkred, sys; [qkred.read_record(path) for path in {paths}]; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert not {"qiskit", "h5py", "python_calamine", "scipy"} & set(loaded)
+
+
+def test_a_sparse_matrix_of_matlab_7_3(tmp_path):
+    columns = scipy.sparse.csc_array(COUNTS[1] * 1.0)
+    with h5py.File(path := tmp_path / "a.mat", "w") as file:
+        file.create_group("cc").attrs["MATLAB_sparse"] = np.uint64(3)
+        file["cc/data"], file["cc/ir"], file["cc/jc"] = (
+            columns.data,
+            np.uint64(columns.indices),
+            np.uint64(columns.indptr),
+        )
+    assert counts_in(path) == [COUNTS[1].tolist()]
