@@ -15,7 +15,7 @@ from qkred.frames.unitary import UnitaryBorn, UnitaryFrame, halves
 from qkred.records.settings import CliffordSettings, UnitarySettings
 
 _BATCH_ENTRIES = 1 << 16  # keeps the arrays of a batch in the processor's cache
-_PROJECTOR_ENTRIES = 1 << 22
+_HALF_DONE_ENTRIES = 1 << 21
 
 
 class Algebra(Protocol):
@@ -67,6 +67,9 @@ class Born(Protocol):
     def probabilities(self, frame: Any) -> np.ndarray:
         """p in this frame."""
 
+    def view(self, frame: Any) -> np.ndarray:
+        """The state in this frame's native form."""
+
     def weigh(self, frame: Any, weights: np.ndarray) -> None:
         """Give weights w to the probabilities just taken."""
 
@@ -99,5 +102,5 @@ def batch_rows(ensemble: Ensemble, settings: FrameSettings) -> Iterator[slice]:
     if isinstance(settings, CliffordSettings):
         step = max(64, _BATCH_ENTRIES >> len(settings.dims))
     else:
-        step = max(1, min(_BATCH_ENTRIES // 4, _PROJECTOR_ENTRIES // max(halves(ensemble)) ** 3))
+        step = max(1, min(_BATCH_ENTRIES // 4, _HALF_DONE_ENTRIES // max(halves(ensemble)) ** 3))
     return (slice(start, start + step) for start in range(0, len(settings), step))

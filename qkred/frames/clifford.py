@@ -98,6 +98,9 @@ class CliffordBorn:
     def probabilities(self, frame: CliffordFrame) -> np.ndarray:
         return frame.probabilities(self._table)
 
+    def view(self, frame: CliffordFrame) -> np.ndarray:
+        return frame.gather(self._table)
+
     def weigh(self, frame: CliffordFrame, weights: np.ndarray) -> None:
         frame.scatter(frame.from_frequencies(weights * frame.share), self._slope)
 

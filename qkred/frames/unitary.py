@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
 from qkred.frames.ensemble import Ensemble
+from qkred.frames.products import ProductBasis, product_basis, sector_views
 from qkred.records.settings import UnitarySettings
 from qkred.states.operators import from_real, to_real
 
@@ -15,38 +16,56 @@ class UnitaryFrame:
     """The native form of an operator is its diagonal in each setting's basis: shape (D, settings).
 
     The sites are split in two halves of near equal dimension, whatever the cut. A table is the operator as a real
-    matrix between the operator spaces of the halves, which turns all the work into large matrix products.
+    matrix between the product bases of the halves, which turns all the work into large matrix products.
     """
 
     def __init__(self, ensemble: Ensemble, settings: UnitarySettings) -> None:
         self.ensemble = ensemble
         middle = _middle(ensemble.site_dims)
-        self.left, self.right = _kron(settings.unitaries[:middle]), _kron(settings.unitaries[middle:])
+        self._sites = settings.unitaries[:middle], settings.unitaries[middle:]
         self._shape = (len(settings), *halves(ensemble))
+
+    @cached_property
+    def unitaries(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each setting's unitary on each half."""
+        return _kron(self._sites[0]), _kron(self._sites[1])
 
     @staticmethod
     def encode(ensemble: Ensemble, operator: np.ndarray) -> np.ndarray:
-        left, right = halves(ensemble)
+        (left, right), bases = halves(ensemble), _bases(ensemble)
         real = _swap_convention(to_real(operator).reshape(left, right, left, right))
-        return real.transpose(0, 2, 1, 3).reshape(operator.shape)
+        table = bases[1].operators @ real.transpose(1, 3, 0, 2).reshape(right**2, left**2)
+        return (bases[0].operators @ table.T).reshape(operator.shape)
 
     @staticmethod
     def decode(ensemble: Ensemble, table: np.ndarray) -> np.ndarray:
-        left, right = halves(ensemble)
-        real = table.reshape(left, left, right, right).transpose(0, 2, 1, 3)
+        (left, right), bases = halves(ensemble), _bases(ensemble)
+        real = bases[1].operators.T @ (bases[0].operators.T @ table.reshape(left**2, right**2)).T
+        real = real.reshape(right, right, left, left).transpose(2, 0, 3, 1)
         return from_real(_swap_convention(real).reshape(table.shape))
 
     def gather(self, table: np.ndarray) -> np.ndarray:
-        count, d_left, _ = self._shape
-        left, right = self._projectors
-        half_done = left.reshape(-1, d_left**2) @ table.reshape(d_left**2, -1)
-        return self.by_outcome(half_done.reshape(count, d_left, -1) @ right.swapaxes(1, 2))
+        (count, d_left, d_right), (left, right) = self._shape, _bases(self.ensemble)
+        table = table.reshape(d_left**2, -1)
+        half_done, done = np.empty((d_left, count, d_right**2)), np.empty(self._shape)
+        for (few, every), view in zip(left.sectors, self._views[0], strict=True):
+            np.matmul(view.reshape(-1, view.shape[2]), table[every], out=half_done[few].reshape(-1, d_right**2))
+        for (few, every), view in zip(right.sectors, self._views[1], strict=True):
+            done[:, :, few] = half_done[:, :, every].swapaxes(0, 1) @ view.transpose(1, 2, 0)
+        return self.by_outcome(left.diagonals.T @ done @ right.diagonals)
 
     def scatter(self, native: np.ndarray, table: np.ndarray) -> None:
-        _, d_left, d_right = self._shape
-        left, right = self._projectors
-        half_done = (self.by_setting(native) @ right).reshape(-1, d_right**2)
-        table += (left.reshape(-1, d_left**2).T @ half_done).reshape(table.shape)
+        (count, d_left, d_right), (left, right) = self._shape, _bases(self.ensemble)
+        table = table.reshape(d_left**2, -1)
+        start = (left.diagonals @ self.by_setting(native) @ right.diagonals.T).swapaxes(0, 1)
+        half_done = np.empty((d_left, count, d_right**2))
+        for (few, every), view in zip(right.sectors, self._views[1], strict=True):
+            if len(view) == 1:
+                np.multiply(start[:, :, few], view, out=half_done[:, :, every])
+            else:
+                half_done[:, :, every] = (start[:, :, few].swapaxes(0, 1) @ view.swapaxes(0, 1)).swapaxes(0, 1)
+        for (few, every), view in zip(left.sectors, self._views[0], strict=True):
+            table[every] += view.reshape(-1, view.shape[2]).T @ half_done[few].reshape(-1, d_right**2)
 
     def inner(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
         return np.einsum("bi,bi->i", left, right)
@@ -75,15 +94,8 @@ class UnitaryFrame:
         return values.reshape(native.shape)
 
     @cached_property
-    def _projectors(self) -> list[np.ndarray]:
-        """For each half, `to_real` of U†|b><b|U, with shape (settings, d, d²)."""
-        projectors = []
-        for unitary in (self.left, self.right):
-            # Re + Im of conj(u_i) u_j is Re u_i (Re + Im) u_j + Im u_i (Im − Re) u_j.
-            first = np.stack([unitary.real, unitary.imag], axis=-1)
-            second = np.stack([to_real(unitary), unitary.imag - unitary.real], axis=-2)
-            projectors.append((first @ second).reshape(*unitary.shape[:2], -1))
-        return projectors
+    def _views(self) -> list[list[np.ndarray]]:
+        return [sector_views(sites) for sites in self._sites]
 
     def by_setting(self, native: np.ndarray) -> np.ndarray:
         return np.ascontiguousarray(native.T).reshape(self._shape)
@@ -100,12 +112,18 @@ class UnitaryBorn:
         self._slope = np.zeros_like(self._vectors)
 
     def probabilities(self, frame: UnitaryFrame) -> np.ndarray:
-        self._amplitudes = frame.left @ self._vectors @ frame.right.swapaxes(1, 2)
+        left, right = frame.unitaries
+        self._amplitudes = left @ self._vectors @ right.swapaxes(1, 2)
         return frame.by_outcome((self._amplitudes.real**2 + self._amplitudes.imag**2).sum(axis=0))
 
+    def view(self, frame: UnitaryFrame) -> np.ndarray:
+        return self.probabilities(frame)
+
     def weigh(self, frame: UnitaryFrame, weights: np.ndarray) -> None:
-        terms = frame.left.conj().swapaxes(1, 2) @ (frame.by_setting(weights) * self._amplitudes) @ frame.right.conj()
-        self._slope += terms.sum(axis=1, keepdims=True)
+        left, right = frame.unitaries
+        terms = (frame.by_setting(weights) * self._amplitudes.conj()) @ right
+        stacked = terms.reshape(len(terms), 1, -1, terms.shape[-1])
+        self._slope += (left.reshape(-1, left.shape[-1]).T @ stacked).conj()
 
     def slope(self) -> np.ndarray:
         return self._slope.reshape(len(self._slope), -1).T
@@ -117,6 +135,12 @@ def halves(ensemble: Ensemble) -> tuple[int, int]:
     return left, ensemble.size // left
 
 
+def _bases(ensemble: Ensemble) -> tuple[ProductBasis, ProductBasis]:
+    dims, middle = ensemble.site_dims, _middle(ensemble.site_dims)
+    return product_basis(dims[:middle]), product_basis(dims[middle:])
+
+
+@cache
 def _middle(dims: tuple[int, ...]) -> int:
     return min(range(1, len(dims)), key=lambda cut: max(math.prod(dims[:cut]), math.prod(dims[cut:])))
 
