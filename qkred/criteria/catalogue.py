@@ -6,6 +6,7 @@ from functools import partial
 
 from qkred.criteria.correlation import correlation_bound
 from qkred.criteria.hankel import hankel_bound
+from qkred.criteria.negativity import negativity_bound
 from qkred.criteria.purity import purity_bound
 from qkred.criteria.reduction import reduction_bound
 from qkred.criteria.witnesses import fidelity_bound
@@ -29,4 +30,5 @@ STATE_CRITERIA = {
     "correlation_holder": StateCriterion("correlation moments, Hölder form", partial(correlation_bound, form="holder")),
     "purity": StateCriterion("purity", purity_bound, partial(purity_bound, side="A")),
     "fidelity": StateCriterion("fidelity witness", fidelity_bound),
+    "negativity": StateCriterion("negativity of the partial transpose", negativity_bound),
 }

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from qkred.states.bipartite import BipartiteState
+from qkred.states.operators import Dims, hermitian_part
 from qkred.support.checks import one_of
 
 FORMS = ("matrix", "moments", "holder")
@@ -19,8 +20,22 @@ def correlation_matrix(state: BipartiteState) -> np.ndarray:
     tensor = (state.factor @ state.factor.conj().T).reshape(d_a, d_b, d_a, d_b)  # white noise has no correlations
     # In the basis ((1 + i)|m⟩⟨n| + (1 − i)|n⟩⟨m|)/2 the coefficients need no arithmetic beyond one subtraction.
     matrix = (tensor.real.transpose(0, 2, 3, 1) - tensor.imag.transpose(0, 2, 1, 3)).reshape(d_a**2, d_b**2)
-    matrix[:: d_a + 1] -= matrix[:: d_a + 1].mean(0)
-    matrix[:, :: d_b + 1] -= matrix[:, :: d_b + 1].mean(1, keepdims=True)
+    return _traceless(matrix, state.dims)
+
+
+def correlation_operator(weights: np.ndarray, dims: Dims) -> np.ndarray:
+    """The operator whose mean in any state is the sum of `weights` times that state's `correlation_matrix`."""
+    d_a, d_b = dims
+    tensor = _traceless(weights.copy(), dims).reshape(d_a, d_a, d_b, d_b)
+    operator = tensor.transpose(0, 3, 1, 2) - 1j * tensor.transpose(0, 2, 1, 3)
+    return hermitian_part(operator.reshape(d_a * d_b, -1))
+
+
+def _traceless(matrix: np.ndarray, dims: Dims) -> np.ndarray:
+    """Project out each side's identity, in place."""
+    rows, columns = matrix[:: dims[0] + 1], matrix[:, :: dims[1] + 1]
+    rows -= rows.sum(0) / dims[0]
+    columns -= columns.sum(1, keepdims=True) / dims[1]
     return matrix
 
 

@@ -51,6 +51,9 @@ class Algebra(Protocol):
 class Frame(Algebra, Protocol):
     """An algebra whose units are settings. Frequencies and probabilities have shape (outcomes, settings)."""
 
+    def __getitem__(self, rows: slice) -> "Frame":
+        """The frame of some of the settings."""
+
     def from_frequencies(self, frequencies: np.ndarray) -> np.ndarray:
         """`Σ_b f(b) U†|b><b|U` in native form."""
 

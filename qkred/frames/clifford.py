@@ -31,6 +31,14 @@ class CliffordFrame:
             x, z, self._support = x * inside, z * inside, self._support * inside
         self._index = z.astype(np.intp) * size + x
 
+    def __getitem__(self, rows: slice) -> "CliffordFrame":
+        part = object.__new__(CliffordFrame)
+        part.ensemble, part.share, part._weights = self.ensemble, self.share, self._weights[:, rows]
+        part._support, part._signs, part._index = (
+            np.ascontiguousarray(each[:, rows]) for each in (self._support, self._signs, self._index)
+        )
+        return part
+
     @staticmethod
     def encode(ensemble: Ensemble, operator: np.ndarray) -> np.ndarray:
         return walsh(to_real(operator).take(_shifts(len(operator))))

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -37,17 +38,17 @@ class Ensemble:
     n_a: int
     blocks: tuple[Block, ...]
 
-    @property
+    @cached_property
     def dims(self) -> Dims:
         """(d_A, d_B)."""
         return math.prod(self.site_dims[: self.n_a]), math.prod(self.site_dims[self.n_a :])
 
-    @property
+    @cached_property
     def size(self) -> int:
         """The total dimension D."""
         return math.prod(self.site_dims)
 
-    @property
+    @cached_property
     def spread(self) -> float:
         """The variance between settings of a fidelity estimate, for the worst state. It measures how much of the
         information sits in rare settings."""
@@ -55,6 +56,15 @@ class Ensemble:
 
     def mean_weight(self, sector: str) -> float:
         """The mean weight of the traceless basis operators on "A" alone, on "B" alone, or on both ("AB")."""
+        if sector not in self._mean_weights:
+            self._mean_weights[sector] = self._sector_weight(sector)
+        return self._mean_weights[sector]
+
+    @cached_property
+    def _mean_weights(self) -> dict[str, float]:
+        return {}
+
+    def _sector_weight(self, sector: str) -> float:
         d_a, d_b = self.dims
         on_a, on_b = range(self.n_a), range(self.n_a, len(self.site_dims))
         if sector != "AB":

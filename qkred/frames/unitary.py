@@ -20,10 +20,13 @@ class UnitaryFrame:
     """
 
     def __init__(self, ensemble: Ensemble, settings: UnitarySettings) -> None:
-        self.ensemble = ensemble
+        self.ensemble, self._settings = ensemble, settings
         middle = _middle(ensemble.site_dims)
         self._sites = settings.unitaries[:middle], settings.unitaries[middle:]
         self._shape = (len(settings), *halves(ensemble))
+
+    def __getitem__(self, rows: slice) -> "UnitaryFrame":
+        return UnitaryFrame(self.ensemble, self._settings[rows])
 
     @cached_property
     def unitaries(self) -> tuple[np.ndarray, np.ndarray]:

@@ -1,5 +1,6 @@
 """Errors from leaving out one independent unit at a time, and the one-sided test built on them."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,6 +23,10 @@ class GroupSums:
 
     def add(self, rows: np.ndarray) -> None:
         """Take the next units' rows."""
+        if self.units == len(self.sums):
+            places = slice(self._seen, self._seen + len(rows))
+            self.sums[places], self.sizes[places], self._seen = rows, 1, places.stop
+            return
         groups = np.arange(self._seen, self._seen + len(rows)) * len(self.sums) // self.units
         first = np.flatnonzero(np.diff(groups, prepend=-1))
         self.sums[groups[first]] += np.add.reduceat(rows, first)
@@ -71,11 +76,12 @@ def negativity_p_value(value: float, influences: np.ndarray) -> tuple[float, flo
     a low mean, a small error and too little skew. So the skew is raised by its own standard error, and is used only
     where it makes rejection harder.
     """
-    stderr = float(np.linalg.norm(influences))
+    stderr = math.sqrt(influences @ influences)
     if not (stderr > 0 and value < -1e-9):
         return (1.0 if not stderr > 1e-9 else float(special.stdtr(len(influences) - 1, value / stderr))), stderr
     t = value / stderr
-    cubes = (influences / stderr) ** 2 * influences / stderr
-    skew = max(0.0, float(cubes.sum() + np.linalg.norm(cubes)))
+    scaled = influences / stderr
+    cubes = scaled * scaled * scaled
+    skew = max(0.0, float(cubes.sum()) + math.sqrt(cubes @ cubes))
     corrected = t + skew * t**2 / 3 + skew**2 * t**3 / 27 + skew / 6
     return float(special.stdtr(len(influences) - 1, max(t, corrected))), stderr

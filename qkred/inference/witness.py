@@ -1,4 +1,4 @@
-"""The witness that a certificate can hand over."""
+"""The witness that a certificate can hand over, and the test of one."""
 
 import os
 from dataclasses import dataclass
@@ -6,37 +6,58 @@ from pathlib import Path
 
 import numpy as np
 
+from qkred.inference.certificate import HypothesisTest
 from qkred.states.bipartite import BipartiteState
 from qkred.states.operators import embed
 from qkred.support.errors import InputError
+
+
+@dataclass(frozen=True)
+class WitnessTest(HypothesisTest):
+    """A test of learned witnesses. `forms` lists each `LearnedWitness.form` that it used, the latest first."""
+
+    forms: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LearnedWitness:
     """An observable whose mean is non-negative in every state of Schmidt number at most `k`.
 
-    It is `k Ψ_A ⊗ I − |Ψ><Ψ|` for `side` "A", and `k I ⊗ Ψ_B − |Ψ><Ψ|` for "B". `vector` is Ψ, in the Kronecker order
-    of the sites of A and then B as the cut lists them, with dimensions `dims`.
+    The form "reduction" is `k Ψ_A ⊗ I − |Ψ><Ψ|` for `side` "A", and `k I ⊗ Ψ_B − |Ψ><Ψ|` for "B". The form "fidelity"
+    is `c I − |Ψ><Ψ|`, where c is the sum of the k largest eigenvalues of Ψ_A. `vector` is Ψ, in the Kronecker order of
+    the sites of A and then B as the cut lists them, with dimensions `dims`.
+
+    The forms "negativity" and "correlation" are held whole in `matrix`, and their `vector` is its lowest eigenvector.
+    Only the form "reduction" depends on a side; the others have "A".
     """
 
     vector: np.ndarray
     dims: tuple[int, int]
     k: int
     side: str
+    form: str = "reduction"
+    matrix: np.ndarray | None = None
 
     def operator(self) -> np.ndarray:
         """The witness as a matrix."""
+        if self.matrix is not None:
+            return self.matrix.copy()
         state = BipartiteState(self.vector[:, None], self.dims)
-        return self.k * embed(state.marginal(self.side), self.dims, self.side) - state.density_matrix()
+        marginal = state.marginal(self.side)
+        if self.form == "fidelity":
+            return np.linalg.eigvalsh(marginal)[-self.k :].sum() * np.eye(len(self.vector)) - state.density_matrix()
+        return self.k * embed(marginal, self.dims, self.side) - state.density_matrix()
 
     def save(self, path: str | os.PathLike[str]) -> Path:
-        """Write `vector`, `dims`, `k`, `side` and `operator` to a new .npz file."""
+        """Write `vector`, `dims`, `k`, `side`, `form` and `operator` to a new .npz file."""
+        fields = {name: getattr(self, name) for name in ("vector", "dims", "k", "side", "form")}
         try:
             with open(path, "xb") as file:
-                np.savez(file, vector=self.vector, dims=self.dims, k=self.k, side=self.side, operator=self.operator())
+                np.savez(file, operator=self.operator(), **fields)
         except OSError as error:
             raise InputError(f"Cannot write the witness to {path}: {error.strerror}. Choose another file.") from error
         return Path(path)
 
     def __repr__(self) -> str:
-        return f"<LearnedWitness: Schmidt number > {self.k}, side {self.side}, dims {self.dims}>"
+        kind = f"side {self.side}" if self.form == "reduction" else self.form
+        return f"<LearnedWitness: Schmidt number > {self.k}, {kind}, dims {self.dims}>"

@@ -32,7 +32,8 @@ class ExactReport:
     Attributes:
         schmidt_number_at_least: The best bound.
         bounds: The bound of each criterion: "reduction", "hankel" (at `order`), "correlation_matrix",
-            "correlation_moments", "correlation_holder", "purity" and "fidelity".
+            "correlation_moments", "correlation_holder", "purity", "fidelity" and "negativity" (of the partial
+            transpose).
         negativity: For each k, the k-reduction negativity on the side where it is larger.
         least_order: For each k, the least detecting order on either side, or None up to `searched_order`.
         by_side: The same for each side.

@@ -10,7 +10,7 @@ from qkred.inference.witness import LearnedWitness
 from qkred.protocols.shadows.criteria.hankel import HANKEL
 from qkred.protocols.shadows.criteria.witness import WITNESS, proofs, tolerance
 from qkred.protocols.shadows.evidence import Evidence, Examination
-from qkred.protocols.shadows.witness.readings import WitnessState
+from qkred.protocols.shadows.witness.probes import Probe
 from qkred.support.checks import one_of
 from qkred.support.errors import InputError
 
@@ -19,7 +19,7 @@ CRITERIA: dict[str, Criterion[Any]] = {each.name: each for each in (HANKEL, WITN
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """The tests, the state behind each k's witness, the fit's own infidelity, and reasons for tests not made.
+    """The tests, each k's witness, the fit's own infidelity, and reasons for tests not made.
 
     Attributes:
         proved: Finite-sample tests reach the bound that asymptotic ones gave.
@@ -29,7 +29,7 @@ class Findings:
     """
 
     tests: tuple[HypothesisTest, ...]
-    witnesses: dict[int, WitnessState]
+    witnesses: dict[int, Probe]
     infidelity: float | None
     declined: tuple[str, ...]
     proved: bool = False
@@ -79,8 +79,6 @@ def find(evidence: Evidence, options: AnalysisOptions) -> Findings:
     )
 
 
-def _best_witness(witnesses: dict[int, WitnessState], bound: int) -> LearnedWitness | None:
-    if not (k := max((k for k in witnesses if k < bound), default=0)):
-        return None
-    probe = witnesses[k]
-    return LearnedWitness(probe.state.factor[:, 0], probe.state.dims, k, probe.side)
+def _best_witness(witnesses: dict[int, Probe], bound: int) -> LearnedWitness | None:
+    k = max((k for k in witnesses if k < bound), default=0)
+    return witnesses[k].export(k) if k else None

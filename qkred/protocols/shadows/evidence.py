@@ -9,12 +9,14 @@ from typing import Any, TypeVar
 from scipy.special import ndtri
 
 from qkred.frames.ensemble import Ensemble
+from qkred.inference.jackknife import Estimates
 from qkred.inference.options import AnalysisOptions
 from qkred.protocols.shadows.moments.third_order import third_order_moments
 from qkred.protocols.shadows.snapshots.complete_table import CompleteTable, Units
-from qkred.protocols.shadows.snapshots.fit import Fit, fit_state
+from qkred.protocols.shadows.snapshots.fit import Fit, fit_state, refit
 from qkred.protocols.shadows.snapshots.shadow import Shadow
-from qkred.protocols.shadows.witness.readings import WitnessState
+from qkred.protocols.shadows.witness.lessons import Lesson, learn, planned_starts
+from qkred.protocols.shadows.witness.probes import Probe
 
 Kept = TypeVar("Kept")
 
@@ -22,17 +24,10 @@ _FEWEST_REPLICATES = 20
 
 
 class Evidence:
-    """At least four independent units, for the tests of k = 1 … `most_k`. Each piece of work is done once, if needed.
-
-    Attributes:
-        training, testing: A first part of the data to learn from, and the rest.
-    """
+    """At least four independent units, for the tests of k = 1 … `most_k`. Work is done once, when first needed."""
 
     def __init__(self, data: Units, most_k: int) -> None:
         self.data, self.most_k = data, most_k
-        self.moments = third_order_moments(data)
-        parts: tuple[Units, Units] = data.split()
-        self.training, self.testing = parts
         self._kept: dict[Hashable, Any] = {}
 
     def once(self, key: Hashable, make: Callable[[], Kept]) -> Kept:
@@ -40,6 +35,25 @@ class Evidence:
         if key not in self._kept:
             self._kept[key] = make()
         return self._kept[key]
+
+    @cached_property
+    def _parts(self) -> tuple[Units, Units]:
+        return self.data.split()
+
+    @property
+    def training(self) -> Units:
+        """A first part of the data to learn from."""
+        return self._parts[0]
+
+    @property
+    def testing(self) -> Units:
+        """The rest."""
+        return self._parts[1]
+
+    @cached_property
+    def moments(self) -> Estimates:
+        """The moments up to order 3."""
+        return third_order_moments(self.data)
 
     @property
     def is_ample(self) -> bool:
@@ -50,6 +64,16 @@ class Evidence:
     def tested_share(self) -> float:
         """The part of the data that is not for training."""
         return len(self.testing) / len(self.data)
+
+    @cached_property
+    def stream(self) -> Shadow:
+        """All the data as random settings."""
+        return self.data.as_shadow()
+
+    @cached_property
+    def lessons(self) -> list[Lesson]:
+        """Fits to more and more of `stream`."""
+        return learn(self.stream, planned_starts(self.stream, fewest_settings(self.data.ensemble, 0.01)))
 
     @cached_property
     def past(self) -> Shadow:
@@ -63,8 +87,11 @@ class Evidence:
 
     @cached_property
     def fit(self) -> Fit:
-        """The state that fits the training part."""
-        return fit_state(self.past)
+        """The state that fits the training part, from the last lesson that has seen nothing else."""
+        fits = [each.fit for each in self.lessons] if isinstance(self.data, Shadow) else []
+        if not (fits := [fit for fit in fits if fit.settings <= len(self.past)]):
+            return fit_state(self.past)
+        return fits[-1] if fits[-1].settings == len(self.past) else refit(self.past, fits[-1])
 
 
 @dataclass(eq=False)
@@ -73,14 +100,14 @@ class Examination:
 
     Attributes:
         declined: The reasons for tests that were not made.
-        witnesses: The state behind the witness of each k that one ruled out.
+        witnesses: The witness of each k that one ruled out.
         infidelity: That of the fit behind those witnesses, if there was one.
     """
 
     evidence: Evidence
     options: AnalysisOptions
     declined: list[str] = field(default_factory=list)
-    witnesses: dict[int, WitnessState] = field(default_factory=dict)
+    witnesses: dict[int, Probe] = field(default_factory=dict)
     infidelity: float | None = None
 
     @property

@@ -8,7 +8,8 @@ import qkred
 from qkred.frames.sampling import sample_outcomes
 from qkred.protocols.shadows.snapshots.fit import fit_state
 from qkred.protocols.shadows.snapshots.units import independent_units, record_cut
-from qkred.protocols.shadows.witness.readings import WitnessState
+from qkred.protocols.shadows.witness.probes import PureProbe
+from qkred.protocols.shadows.witness.readings import read
 from qkred.records.outcomes import Outcomes
 from qkred.states.bipartite import BipartiteState
 from tests import oracle
@@ -27,13 +28,16 @@ def test_readings_equal_dense_snapshots_and_stay_in_their_range(ensemble, side):
     record = oracle.simulate(oracle.random_state(16, 2, rng), 2, 2, ensemble, 60, 1, rng)
     shadow = units(record, [3], [0, 2])
     vector = np.linalg.eigh(oracle.random_state(8, 1, rng))[1][:, -1:]
-    probe, projector = WitnessState(BipartiteState(vector, (2, 4)), side), vector @ vector.conj().T
+    probe, projector = PureProbe(BipartiteState(vector, (2, 4)), side), vector @ vector.conj().T
     operators = (oracle.lift(projector, (2, 4), side), projector)
-    seen = probe.readings(shadow, probe.state, np.eye(2)).seen
-    dense = [[np.trace(x @ snapshot).real for x in operators] for snapshot in oracle.snapshots(record, [3, 0, 2])]
-    np.testing.assert_allclose(seen, dense, atol=1e-10)
+    model = BipartiteState(np.sqrt(0.7) * np.roll(vector, 1, axis=0), (2, 4), 0.3)
+    found = read(shadow, dict.fromkeys((1, 2, 3), probe), model)
+    dense = np.array([[np.trace(x @ each).real for x in operators] for each in oracle.snapshots(record, [3, 0, 2])])
+    for k, readings in found.items():
+        np.testing.assert_allclose(readings.seen, dense @ [k, -1], atol=1e-10)
+        assert readings.mean == pytest.approx(np.trace((k * operators[0] - projector) @ model.density_matrix()).real)
     low, high = probe.ranges(shadow.ensemble).T
-    assert np.all((seen >= low - 1e-9) & (seen <= high + 1e-9))
+    assert np.all((dense >= low - 1e-9) & (dense <= high + 1e-9))
     spectra = [shadow.ensemble.estimate_range(operator) for operator in operators]
     np.testing.assert_allclose(probe.ranges(shadow.ensemble), spectra, atol=1e-9)
 

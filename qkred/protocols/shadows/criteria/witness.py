@@ -1,14 +1,15 @@
 """The learned witness as a criterion: by a normal approximation, or by betting."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from qkred.inference.bounds import largest_error
 from qkred.inference.certificate import HypothesisTest
 from qkred.inference.criterion import Criterion
-from qkred.protocols.shadows.evidence import Evidence, Examination, too_thin
+from qkred.protocols.shadows.evidence import Evidence, Examination, fewest_settings, too_thin
 from qkred.protocols.shadows.snapshots.complete_table import CompleteTable
 from qkred.protocols.shadows.witness.asymptotic import WitnessTests
-from qkred.protocols.shadows.witness.betting import FIRST_BET, BettingTests
+from qkred.protocols.shadows.witness.betting import BettingTests
+from qkred.protocols.shadows.witness.lessons import FIRST_BET, doubling_starts, learn
 
 _LARGEST_UPGRADE = 256
 
@@ -20,8 +21,8 @@ def proofs(evidence: Evidence, bound: int, alpha: float, error: float) -> list[H
     """
     if bound == 1 or evidence.data.ensemble.size > _LARGEST_UPGRADE or isinstance(evidence.data, CompleteTable):
         return []
-    betting = evidence.once(("proofs", bound), lambda: _bet_on_the_tested_part(evidence, bound - 1))
-    tests = [betting.test(k, alpha, error) for k in range(1, bound)]
+    betting = evidence.once(("proofs", bound), lambda: BettingTests(evidence.lessons, bound - 1))
+    tests: list[HypothesisTest] = [betting.test(k, alpha, error) for k in range(1, bound)]
     return tests if all(test.rejected for test in tests) else []
 
 
@@ -31,10 +32,17 @@ def tolerance(examination: Examination, bound: int, level: float) -> float | Non
         return None
     paid = examination.options.measurement_error
 
-    def stands(error: float) -> bool:
-        return all(witness.test(k, level, error).rejected for k in range(bound - 1, 0, -1))
+    def stands(error: float, ks: Iterable[int] = range(bound - 1, 0, -1)) -> bool:
+        return all(witness.test(k, level, error).rejected for k in ks)
 
-    return largest_error(stands, paid) if stands(paid) else None
+    def search() -> float | None:
+        if not stands(paid):
+            return None
+        # The last k nearly always gives way first.
+        guess = largest_error(lambda error: stands(error, [bound - 1]), paid)
+        return guess if stands(guess) else largest_error(lambda error: error < guess and stands(error), paid)
+
+    return examination.evidence.once(("tolerance", witness, bound, level, paid), search)
 
 
 def _tests(examination: Examination, level: float) -> Iterator[list[HypothesisTest]]:
@@ -49,36 +57,28 @@ def _tests(examination: Examination, level: float) -> Iterator[list[HypothesisTe
 
 
 def _witness(examination: Examination) -> WitnessTests | BettingTests | None:
-    evidence = examination.evidence
+    evidence, alpha = examination.evidence, examination.alpha
+    stream, most_k = evidence.stream, evidence.most_k
     if examination.options.guarantee == "finite-sample":
-        if betting := evidence.once("betting", lambda: _bet_on_everything(evidence)):
-            return betting
+        if len(stream) > FIRST_BET:
+            return evidence.once("betting", lambda: BettingTests(learn(stream, doubling_starts(len(stream))), most_k))
         reason = f"the finite-sample test starts after {FIRST_BET} settings. Measure more."
-    elif not (reason := too_thin(evidence.future, evidence.tested_share, examination.alpha)):
-        return evidence.once("witness", lambda: WitnessTests(evidence.fit, evidence.future, evidence.most_k))
+    else:
+        tested = evidence.once("tested", lambda: stream[stream.training_count :])
+        if not (reason := too_thin(tested, len(tested) / len(stream), alpha)):
+            fewest = fewest_settings(stream.ensemble, alpha)
+            return evidence.once(("witness", fewest), lambda: WitnessTests(evidence.lessons, most_k, fewest))
     examination.declined.append(f"The witness was not tested: {reason}")
     return None
-
-
-def _bet_on_the_tested_part(evidence: Evidence, most_k: int) -> BettingTests:
-    betting = BettingTests(most_k)
-    betting.play(evidence.fit, evidence.past, evidence.future)
-    return betting
-
-
-def _bet_on_everything(evidence: Evidence) -> BettingTests | None:
-    if len(everything := evidence.data.as_shadow()) <= FIRST_BET:
-        return None
-    betting = BettingTests(evidence.most_k)
-    betting.play_all(everything)
-    return betting
 
 
 WITNESS = Criterion(
     "witness",
     "learned witness",
     _tests,
-    "a k-reduction witness that was learned on one part of the data and evaluated on another",
+    "linear witnesses, each learned from earlier settings and evaluated on later ones, and chosen among those of the "
+    "k-reduction map and of three other bounds at Schmidt number k: on the fidelity with a pure state, on the trace "
+    "norm of the partial transpose, and on that of the correlation matrix",
     weight=3,  # it is the stronger test on most states
     finite_sample=True,
 )

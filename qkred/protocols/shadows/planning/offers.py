@@ -9,14 +9,15 @@ from qkred.backends.base import Backend, Task
 from qkred.circuits.cliffords import sample_settings
 from qkred.circuits.ensembles import ENSEMBLES, ensemble_blocks
 from qkred.circuits.graph_form import graph_form
+from qkred.criteria.catalogue import STATE_CRITERIA
 from qkred.criteria.hankel import hankel_bound
-from qkred.criteria.reduction import reduction_bound
 from qkred.inference.options import AnalysisOptions
 from qkred.protocols.planning import TOO_SMALL, Inquiry, Offer, PlanOption, round_up
 from qkred.protocols.shadows.planning.power import PowerModel
 from qkred.protocols.shadows.schedule import ensemble_needs
 from qkred.protocols.shadows.snapshots.fit import fit_state
 from qkred.protocols.shadows.snapshots.units import clifford_shadow
+from qkred.protocols.shadows.witness.choice import LARGEST_NORM
 from qkred.records.settings import CliffordSettings
 from qkred.states.bipartite import BipartiteState
 
@@ -41,6 +42,15 @@ def shadow_offers(inquiry: Inquiry) -> Iterator[Offer]:
         inquiry.warnings.append("Shadows are predicted without noise, as this backend has no noise model.")
 
 
+def _witnessed_bound(state: BipartiteState) -> int:
+    """The most that the witnesses can show with unlimited data."""
+    bound = STATE_CRITERIA["reduction"].bound(state)
+    if bound == min(state.dims) or (state.factor.shape[1] == 1 and not state.noise):
+        return bound
+    others = ["fidelity", *["negativity", "correlation_matrix"] * (len(state.factor) <= LARGEST_NORM)]
+    return max(bound, *(STATE_CRITERIA[name].bound(state) for name in others))
+
+
 @dataclass(eq=False)
 class _Setup:
     """One ensemble on one backend."""
@@ -52,7 +62,7 @@ class _Setup:
     def options(self, orders: range) -> Iterator[PlanOption]:
         inquiry, preparation, state = self.inquiry, self.inquiry.preparation, self._measured_state()
         # A fit to a noisy pilot has errors of its own, which must not promise more than the state holds.
-        highest = min(preparation.max_bound, reduction_bound(preparation.state()), reduction_bound(state))
+        highest = min(preparation.max_bound, _witnessed_bound(preparation.state()), _witnessed_bound(state))
         model = PowerModel(state, self.ensemble, inquiry.shots, inquiry.rng)
 
         def sized(option: PlanOption) -> PlanOption:

@@ -20,13 +20,12 @@ from qkred.inference.options import AnalysisOptions
 from qkred.protocols.planning import POWER
 from qkred.protocols.shadows.analysis import CRITERIA
 from qkred.protocols.shadows.criteria.hankel import order_levels
-from qkred.protocols.shadows.evidence import fewest_settings
+from qkred.protocols.shadows.evidence import Evidence, fewest_settings
 from qkred.protocols.shadows.moments.hankel import FAVOURITE_SHARE, best_polynomial, third_order_test
 from qkred.protocols.shadows.moments.higher_order import Batches, make_batches, reduction_moment_estimates
 from qkred.protocols.shadows.moments.third_order import third_order_moments
 from qkred.protocols.shadows.simulation import simulate_units
 from qkred.protocols.shadows.snapshots.complete_table import Units
-from qkred.protocols.shadows.snapshots.fit import Fit, fit_state
 from qkred.protocols.shadows.witness.asymptotic import WitnessTests
 from qkred.states.bipartite import SIDES, BipartiteState
 
@@ -106,7 +105,7 @@ class _Rehearsal:
         return max(score() / (ndtri(POWER) - ndtri(level)) for score, level in tests if level)
 
     def _witness_score(self, k: int) -> float:
-        return -self._witness.probe(k).means(self.state) @ [k, -1] / (self._witness.test(k, 0).stderr + 1e-12)
+        return -self._witness.mean_in(self.state, k) / (self._witness.test(k, 0).stderr + 1e-12)
 
     def _third_order_score(self, k: int) -> float:
         tests = (third_order_test(self._moments, self.state.dims, k, side, 0) for side in SIDES)
@@ -116,7 +115,7 @@ class _Rehearsal:
         scores = []
         for side in SIDES:
             seen, true = (
-                ReducedOperators(state.seen_from(side)).spectrum(k) for state in (self._fit.state, self.state)
+                ReducedOperators(state.seen_from(side)).spectrum(k) for state in (self._evidence.fit.state, self.state)
             )
             past, future = (reduction_moment_estimates(part, k, side, order).influences for part in self._batches)
             weights, _ = best_polynomial(seen.values, seen.counts, past, k, order)
@@ -131,12 +130,12 @@ class _Rehearsal:
         return Estimates(np.array(exact), third_order_moments(self.data).influences)
 
     @cached_property
-    def _fit(self) -> Fit:
-        return fit_state(self.data.split()[0].as_shadow())
+    def _evidence(self) -> Evidence:
+        return Evidence(self.data, min(self.state.dims) - 1)
 
     @cached_property
     def _witness(self) -> WitnessTests:
-        return WitnessTests(self._fit, self.data.split()[1].as_shadow(), min(self.state.dims) - 1)
+        return WitnessTests(self._evidence.lessons, self._evidence.most_k, fewest_settings(self.data.ensemble, 0.01))
 
     @cached_property
     def _batches(self) -> list[Batches]:

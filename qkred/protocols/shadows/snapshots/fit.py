@@ -4,41 +4,93 @@ The fit only steers the choice of a test. A poor fit costs power and never valid
 """
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import minimize
 from scipy.sparse.linalg import eigsh
 
-from qkred.frames.base import Frame, born_rule
+from qkred.protocols.shadows.snapshots.likelihood import Likelihood
 from qkred.protocols.shadows.snapshots.shadow import Shadow
 from qkred.states.bipartite import BipartiteState
-from qkred.support.progress import progress
+from qkred.states.operators import Dims
 
-_MOST_RANK = 16
+_MOST_RANK = 32
 _MOST_STEPS = 150
 _WORK = 5e8  # array entries that the steps of one fit may touch
-_MOST_KEPT_ENTRIES = 1 << 20  # beyond this, frames are rebuilt at each step and memory stays flat
-_LEAST_NOISE = 1e-4  # keeps every outcome possible
+_SHOTS_FOR_AN_ENTRY = 20  # of the factor, below which a further column would only fit noise
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """The fitted state, and roughly the infidelity that sampling noise causes in it."""
+    """A state fitted to the first `settings` of a shadow.
+
+    Attributes:
+        infidelity: Roughly that which sampling noise causes in it.
+        spare: Further columns of the factor that the data do not yet support. In `state` they count as white noise.
+    """
 
     state: BipartiteState
     infidelity: float
+    settings: int
+    shots: int
+    spare: np.ndarray
+
+    def across(self, dims: Dims) -> "Fit":
+        """The same fit for another cut of the same sites, in the same order."""
+        return replace(self, state=replace(self.state, dims=dims))
 
 
 def fit_state(shadow: Shadow) -> Fit:
-    """Fit from a spectral start, with the rank that stands out from the noise of linear inversion."""
-    factor, noise = _maximise_likelihood(shadow, _spectral_start(shadow))
-    infidelity = 2 * factor.size / (shadow.shots * max(1 - noise, 0.05))
-    return Fit(BipartiteState(factor, shadow.ensemble.dims, noise), min(1.0, infidelity))
+    """Fit to most of the settings, choose the rank on the others, and fit again to all."""
+    count = 2 * len(shadow) // 3
+    return refit(shadow, first_fit(shadow[:count])) if count else first_fit(shadow)
 
 
-def _spectral_start(shadow: Shadow) -> np.ndarray:
+def first_fit(shadow: Shadow) -> Fit:
+    """Fit from a spectral start, with the rank that stands out from the noise of linear inversion, and some more."""
+    start, rank = _spectral_start(shadow)
+    columns = _columns(shadow, rank, 2 * rank + 1)
+    start = start[:, :columns]
+    start = start * min(1, math.sqrt(0.95) / np.linalg.norm(start))
+    return _fit(shadow, start, 1 - np.vdot(start, start).real, rank, heavy=4)
+
+
+def refit(shadow: Shadow, earlier: Fit) -> Fit:
+    """Go on from a fit to the first settings of `shadow`. The others choose the rank, by their likelihood."""
+    factor = np.hstack([earlier.state.factor, earlier.spare])
+    weights = (np.abs(factor) ** 2).sum(axis=0)
+    noises, rank = np.maximum(1 - weights.cumsum(), 0), 1
+    if len(weights) > 1:
+        rank += int(Likelihood(shadow[earlier.settings :]).of_leading_columns(factor, noises).argmax())
+    start = factor[:, :rank]
+    # Where every column helped there may be more, and a random start turns towards them.
+    if rank == len(weights) and (more := _columns(shadow, rank, 2 * rank) - rank):
+        fresh = np.random.default_rng(0).normal(size=(len(factor), 2 * more)).view(complex)
+        start = np.hstack([start, fresh * (min(0.5 * math.sqrt(weights[-1]), 0.1) / np.linalg.norm(fresh))])
+    return _fit(shadow, start, max(noises[rank - 1], 1e-3), rank, heavy=2)
+
+
+def _columns(shadow: Shadow, rank: int, wanted: int) -> int:
+    size = shadow.ensemble.size
+    return max(rank, min(wanted, size, _MOST_RANK, shadow.shots // (_SHOTS_FOR_AN_ENTRY * size)))
+
+
+def _fit(shadow: Shadow, start: np.ndarray, noise: float, rank: int, heavy: float) -> Fit:
+    """Columns past `rank` are kept if they are too heavy to be noise: `heavy` times √(D/shots), or a fifth."""
+    entries, size = len(shadow) * math.prod(shadow.settings.dims), len(start)
+    steps = int(np.clip(_WORK / (entries * math.sqrt(start.shape[1]) + size**2), 15, _MOST_STEPS))
+    # A gain in log-likelihood far below the number of parameters is not worth a step.
+    factor, noise = Likelihood(shadow).maximise(start, noise, steps, 0.02 * start.size)
+    weights, turn = np.linalg.eigh(factor.conj().T @ factor)
+    weights, factor = weights[::-1], factor @ turn[:, ::-1]
+    rank = max(rank, int(np.count_nonzero(weights > min(0.2, heavy * math.sqrt(size / shadow.shots)))))
+    noise += max(0.0, float(weights[rank:].sum()))
+    infidelity = min(1.0, 2 * size * rank / (shadow.shots * max(1 - noise, 0.05)))
+    state = BipartiteState(factor[:, :rank].copy(), shadow.ensemble.dims, noise)
+    return Fit(state, infidelity, len(shadow), shadow.shots, factor[:, rank:])
+
+
+def _spectral_start(shadow: Shadow) -> tuple[np.ndarray, int]:
     size, count = shadow.ensemble.size, len(shadow)
     table, squares = np.zeros((size, size)), 0.0
     for frame, snapshot in shadow.snapshots():
@@ -50,12 +102,13 @@ def _spectral_start(shadow: Shadow) -> np.ndarray:
     variance = max(0.0, squares / count - np.vdot(linear, linear).real) / max(1, count - 1)
     radius = max(2 * np.sqrt(variance / size), -lowest)
     floor = max(0.0, min(lowest + radius, 1 / size))
-    rank = max(1, np.count_nonzero(values > floor + 1.15 * radius))
+    rank = max(1, int(np.count_nonzero(values > floor + 1.15 * radius)))
     if radius > 0.25 and len(shadow.ensemble.blocks) > 1:
         # Full inversion amplifies the noise of long correlators until it drowns the state.
         vectors = _extreme_eigenpairs(shadow.total(power=0.5))[2]
-    weights = np.maximum(values[:rank] - floor, 0.01)
-    return vectors[:, :rank] * np.sqrt(weights * min(1, 0.95 / weights.sum()))
+    weights = np.maximum(values - floor, 0.01)
+    weights[rank:] = np.maximum(weights[rank:] - radius, 0.01)
+    return vectors * np.sqrt(weights), rank
 
 
 def _extreme_eigenpairs(matrix: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
@@ -69,43 +122,3 @@ def _extreme_eigenpairs(matrix: np.ndarray) -> tuple[float, np.ndarray, np.ndarr
         order = np.argsort(values)
         return float(lowest[0]), values[order[::-1]], vectors[:, order[::-1]]
     return float(values[0]), values[::-1][:_MOST_RANK], vectors[:, ::-1][:, :_MOST_RANK]
-
-
-def _maximise_likelihood(shadow: Shadow, start: np.ndarray) -> tuple[np.ndarray, float]:
-    outcomes = math.prod(shadow.settings.dims)
-    entries = len(shadow) * outcomes
-    steps = int(np.clip(_WORK / (entries * math.sqrt(start.shape[1]) + len(start) ** 2), 15, _MOST_STEPS))
-
-    def batches() -> Iterator[tuple[Frame, int, np.ndarray, np.ndarray]]:
-        for frame, seen in shadow.batches():
-            yield frame, len(seen), seen.values * len(seen) + seen.rows, seen.counts / shadow.shots
-
-    kept = list(batches()) if entries <= _MOST_KEPT_ENTRIES else None
-
-    def unpack(parameters: np.ndarray) -> tuple[np.ndarray, float]:
-        return parameters[:-1].view(complex).reshape(start.shape), parameters[-1] ** 2 + _LEAST_NOISE
-
-    def loss(parameters: np.ndarray) -> tuple[float, np.ndarray]:
-        # The Poisson form −Σ f log p + Tr σ has its minimum at trace 1, so the parameters need no constraint.
-        factor, noise = unpack(parameters)
-        born = born_rule(shadow.ensemble, shadow.settings, factor)
-        value, total = parameters @ parameters, 0.0
-        for frame, count, places, shares in kept or batches():
-            likelihoods = born.probabilities(frame).take(places) + noise / outcomes
-            ratios = np.zeros((outcomes, count))
-            ratios.put(places, shares / likelihoods)
-            born.weigh(frame, ratios)
-            value -= shares @ np.log(likelihoods * outcomes)
-            total += shares @ (1 / likelihoods)
-        advance(1)
-        slope = np.ascontiguousarray(factor - born.slope()).reshape(-1).view(float)
-        return value, 2 * np.append(slope, parameters[-1] * (1 - total / outcomes))
-
-    initial = np.append(np.ascontiguousarray(start).reshape(-1).view(float), np.sqrt(1 - np.vdot(start, start).real))
-    # A gain in log-likelihood far below the number of parameters is not worth a step.
-    tolerance = 0.002 * start.size / shadow.shots
-    with progress("Fitting a state", steps) as advance:
-        options = {"maxfun": steps, "ftol": min(tolerance, 1e-4), "gtol": 0}
-        factor, noise = unpack(minimize(loss, initial, jac=True, method="L-BFGS-B", options=options).x)
-    trace = np.vdot(factor, factor).real + noise
-    return factor / np.sqrt(trace), float(noise / trace)

@@ -26,7 +26,14 @@ class Shadow:
         return len(self.settings)
 
     def __getitem__(self, rows: slice) -> Self:
-        return replace(self, settings=self.settings[rows], outcomes=self.outcomes[rows])
+        part = replace(self, settings=self.settings[rows], outcomes=self.outcomes[rows])
+        part._frame.extend(frame[rows] for frame in self._frame)
+        return part
+
+    @cached_property
+    def _frame(self) -> list[Frame]:
+        """That of a shadow which is one batch, once it is made. The shadow's parts inherit it."""
+        return []
 
     @property
     def algebra(self) -> type[Algebra]:
@@ -45,7 +52,13 @@ class Shadow:
 
     def batches(self) -> Iterator[tuple[Frame, Outcomes]]:
         """The frame and the outcomes of each batch of settings."""
-        for rows in batch_rows(self.ensemble, self.settings):
+        batches = list(batch_rows(self.ensemble, self.settings))
+        if len(batches) == 1:
+            if not self._frame:
+                self._frame.append(make_frame(self.ensemble, self.settings))
+            yield self._frame[0], self.outcomes
+            return
+        for rows in batches:
             yield make_frame(self.ensemble, self.settings[rows]), self.outcomes[rows]
 
     def frequencies(self) -> Iterator[tuple[Frame, np.ndarray, np.ndarray]]:
@@ -71,15 +84,16 @@ class Shadow:
             frame.scatter(frame.invert(frequencies, power), table)
         return self.algebra.decode(self.ensemble, table)
 
-    def split(self) -> tuple[Self, Self]:
-        """A first part to learn from and the rest to test on. The sizes depend on no outcome.
-
-        A fit needs a few settings and a few hundred shots for each dimension; it gets 20% to 40% of the settings.
-        """
+    @property
+    def training_count(self) -> int:
+        """A fit needs a few settings and a few hundred shots for each dimension; it gets 20% to 40% of the settings."""
         size = self.ensemble.size
         wanted = max(100, 3 * size, 200 * size * len(self) / self.shots)
-        count = round(np.clip(wanted, 0.2 * len(self), 0.4 * len(self)))
-        return replace(self[:count], marginal=None), self[count:]
+        return round(min(max(wanted, 0.2 * len(self)), 0.4 * len(self)))
+
+    def split(self) -> tuple[Self, Self]:
+        """A first part to learn from and the rest to test on. The sizes depend on no outcome."""
+        return replace(self[: self.training_count], marginal=None), self[self.training_count :]
 
     def as_shadow(self) -> "Shadow":
         """The data as independent random settings, which it already is."""

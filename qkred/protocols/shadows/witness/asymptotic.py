@@ -1,15 +1,23 @@
-"""The asymptotic test of a witness that was learned on other data."""
+"""The asymptotic test of witnesses that were each learned on earlier settings.
 
+Given the settings before it, each lesson's witness has a mean of at least 0 under the hypothesis. So has any sum of the
+lessons' estimates whose weights are fixed before their settings are seen. Each lesson is given a share of the sum's
+variance, and the shares add up to 1, so that a run of luck cannot decide how much is still staked.
+"""
+
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from qkred.inference.certificate import HypothesisTest
 from qkred.inference.jackknife import RESERVE, GroupSums, negativity_p_value
-from qkred.protocols.shadows.snapshots.fit import Fit
-from qkred.protocols.shadows.snapshots.shadow import Shadow
+from qkred.inference.witness import WitnessTest
 from qkred.protocols.shadows.witness.choice import choose_witnesses
-from qkred.protocols.shadows.witness.readings import WitnessState, readings
+from qkred.protocols.shadows.witness.lessons import Lesson
+from qkred.protocols.shadows.witness.probes import Probe, PureProbe
+from qkred.protocols.shadows.witness.readings import Readings, read, read_marginal
+from qkred.states.bipartite import BipartiteState
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,48 +26,96 @@ class _Estimate:
 
     values: np.ndarray
     influences: np.ndarray
+    forms: tuple[str, ...]
 
 
 class WitnessTests:
-    """Tests each k on `shadow`, with the fit's predicted snapshot subtracted as a control variate.
+    """Tests each k, with the fit's predicted snapshot subtracted as a control variate.
 
-    The prediction has a known mean over settings whatever the true state is, so subtracting it adds no bias.
+    The prediction has a known mean over settings whatever the true state is, so subtracting it adds no bias. A
+    lesson whose fit clearly sees no violation is passed over, if the `fewest` settings that the test needs remain.
     """
 
-    def __init__(self, fit: Fit, shadow: Shadow, most_k: int) -> None:
-        self.fit, self._model, self._shadow = fit, fit.state, shadow
-        extra = shadow.marginal_weight * len(shadow.marginal) if shadow.marginal and len(shadow.marginal) >= 30 else 0
-        self._joint_share = len(shadow) / (len(shadow) + extra)
-        self._choices = choose_witnesses(fit.state, shadow.ensemble, most_k, joint_share=self._joint_share)
+    def __init__(self, lessons: Sequence[Lesson], most_k: int, fewest: int) -> None:
+        self.fit, self._lessons, self._fewest = lessons[-1].fit, lessons, fewest
+        stream, tested = lessons[0].stream, sum(map(len, lessons))
+        self._marginal = stream.marginal if stream.marginal and len(stream.marginal) >= 30 else None
+        self._joint_share = tested / (tested + stream.marginal_weight * len(self._marginal or ()))
+        self._choices = [
+            choose_witnesses(each.candidates, most_k, tested, joint_share=self._joint_share) for each in lessons
+        ]
+        self._readings: list[dict[int, Readings]] = [{} for _ in lessons]
         self._estimates: dict[int, _Estimate] = {}
 
-    def probe(self, k: int) -> WitnessState:
-        """The witness that tests k."""
-        return self._choices[k].probe
+    def probe(self, k: int) -> Probe:
+        """The last witness that tests k."""
+        return self._choices[-1][k].probe
 
-    def test(self, k: int, level: float, error: float = 0.0) -> HypothesisTest:
+    def mean_in(self, state: BipartiteState, k: int) -> float:
+        """The mean that the test of k estimates, if this is the true state."""
+        probes = (choices[k].probe for choices in self._choices)
+        return float(np.dot(self._weights(k), [probe.means(state) @ [probe.limit(k), -1] for probe in probes]))
+
+    def test(self, k: int, level: float, error: float = 0.0) -> WitnessTest:
         """Test "Schmidt number ≤ k", paying for a measurement error."""
-        probe = self.probe(k)
         if k not in self._estimates:
-            self._measure(probe)
-        estimate = self._estimates[k]
-        value = estimate.values @ [1, error]
-        p_value, stderr = negativity_p_value(value, estimate.influences @ [1, error])
-        return HypothesisTest("witness", k, probe.side, 1, min(1.0, RESERVE * p_value), level, -float(value), stderr)
+            self._estimates[k] = self._estimate(k)
+        estimate, prices = self._estimates[k], np.array([1, error])
+        value = float(estimate.values @ prices)
+        p_value, stderr = negativity_p_value(value, estimate.influences @ prices)
+        p_value, side = min(1.0, RESERVE * p_value), self.probe(k).side
+        return WitnessTest("witness", k, side, 1, p_value, level, -value, stderr, forms=estimate.forms)
 
-    def _measure(self, probe: WitnessState) -> None:
-        """One pass over the data serves every k that has this probe."""
-        ks = np.array([k for k, choice in self._choices.items() if choice.probe is probe])
-        marginal = self._shadow.marginal if probe.side == "A" and self._joint_share < 1 else None
-        joint = ks * (self._joint_share if marginal else 1)
-        parts = [probe.readings(self._shadow, self._model, np.stack([joint, -np.ones(len(ks))]))]
-        if marginal:
-            local, model = probe.state.marginal("A"), self._model.marginal("A")
-            parts.append(readings(marginal, (local,), model, (ks - joint)[None]))
-        means = probe.means(self._model)
-        for column, k in enumerate(ks.tolist()):
-            sums = [GroupSums(len(part.seen), 2) for part in parts]
-            for total, part in zip(sums, parts, strict=True):
-                total.add(np.stack([(part.seen - part.expected)[:, column], part.spans[:, column]], axis=1))
-            values = np.array([means @ [k, -1], 0]) + sum(total.mean for total in sums)
-            self._estimates[k] = _Estimate(values, np.vstack([total.influences for total in sums]))
+    def _weights(self, k: int) -> list[float]:
+        """Of each lesson's mean. Up to their common scale, each depends only on what was seen before that lesson."""
+        weights, left = [], 1.0
+        for index, (lesson, choices) in enumerate(zip(self._lessons, self._choices, strict=True)):
+            # Shot noise, and the variance between settings that the fit's error adds, which falls as 1/settings.
+            fit = lesson.fit
+            precisions = [
+                len(each) / (fit.settings / fit.shots + fit.infidelity * fit.settings / each.fit.settings)
+                for each in self._lessons[index:]
+            ]
+            futile = choices[k].mean > 2 * math.sqrt(choices[k].variance / fit.shots)
+            spared = futile and self._lessons[-1].stop - lesson.stop >= self._fewest
+            share = 0.0 if spared else left * precisions[0] / sum(precisions)
+            weights.append(math.sqrt(share * precisions[0] / choices[k].variance))
+            left -= share
+        return [weight / sum(weights) for weight in weights]
+
+    def _estimate(self, k: int) -> _Estimate:
+        values, influences, forms = np.zeros(2), [], []
+        on_a_alone: list[tuple[np.ndarray, np.ndarray]] = []
+        for index, weight in enumerate(self._weights(k)):
+            if not weight:
+                continue
+            probe, model = self._choices[index][k].probe, self._lessons[index].fit.state
+            sums = _sums(self._read(index, k))
+            values += weight * sums.mean
+            influences.append(weight * sums.influences)
+            forms.append(probe.form)
+            if self._marginal and isinstance(probe, PureProbe) and probe.is_relative and probe.side == "A":
+                on_a_alone.append((weight * k * (1 - self._joint_share) * probe.marginal, model.marginal("A")))
+        if self._marginal and on_a_alone:
+            sums = _sums(
+                read_marginal(self._marginal, np.sum([each for each, _ in on_a_alone], axis=0), on_a_alone[-1][1])
+            )
+            values += sums.mean
+            influences.append(sums.influences)
+        return _Estimate(values, np.concatenate(influences), tuple(dict.fromkeys(reversed(forms))))
+
+    def _read(self, index: int, k: int) -> Readings:
+        """One pass over a lesson's settings serves k and those above it, up to the first that the fit cannot refute."""
+        lesson, choices, readings = self._lessons[index], self._choices[index], self._readings[index]
+        if k not in readings:
+            hopeless = (each for each in range(k, len(choices)) if self._choices[-1][each].mean >= 0)
+            last = next(hopeless, len(choices))
+            probes = {each: choices[each].probe for each in range(k, last + 1)}
+            readings.update(read(lesson.future, probes, lesson.fit.state, self._joint_share))
+        return readings[k]
+
+
+def _sums(readings: Readings) -> GroupSums:
+    sums = GroupSums(len(readings.seen), 2)
+    sums.add(np.array([readings.seen - readings.surprises, readings.spans]).T)
+    return sums

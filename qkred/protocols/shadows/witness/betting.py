@@ -7,20 +7,16 @@ the state may drift, and the experiment may stop at any time. A measurement erro
 span of the setting's scores to y.
 """
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from qkred.inference.certificate import HypothesisTest
-from qkred.protocols.shadows.snapshots.fit import Fit, fit_state
-from qkred.protocols.shadows.snapshots.shadow import Shadow
+from qkred.inference.witness import WitnessTest
 from qkred.protocols.shadows.witness.choice import Choice, choose_witnesses
-from qkred.protocols.shadows.witness.readings import Readings, WitnessState
-from qkred.support.progress import progress
-
-FIRST_BET = 64
-"""The settings before this one only teach. The fit is renewed each time the data have doubled."""
+from qkred.protocols.shadows.witness.lessons import Lesson
+from qkred.protocols.shadows.witness.probes import Probe
+from qkred.protocols.shadows.witness.readings import Readings, read
 
 _REHEARSED_SETTINGS = 512
 _CONTROLS = np.array([0, 0.1, 0.25, 0.5, 0.75, 1])
@@ -56,7 +52,7 @@ class _Stake:
 class _Bets:
     """One stage's bets on one k. `residuals` are the values with the whole control variate."""
 
-    probe: WitnessState
+    probe: Probe
     stake: _Stake
     values: np.ndarray
     residuals: np.ndarray
@@ -64,75 +60,56 @@ class _Bets:
 
 
 class BettingTests:
-    """Bets on every k up to `most_k`, in stages that each learn from data and then bet on later data."""
+    """Bets on every k up to `most_k`, with what each lesson taught on the settings that follow it."""
 
-    fit: Fit
-
-    def __init__(self, most_k: int) -> None:
+    def __init__(self, lessons: Sequence[Lesson], most_k: int) -> None:
+        self.fit = lessons[-1].fit
         self._accounts: dict[int, list[_Bets]] = {k: [] for k in range(1, most_k + 1)}
+        for lesson in lessons:
+            self._play(lesson)
 
-    def play_all(self, shadow: Shadow) -> None:
-        """Play through a record. The stages do not depend on its length, so a longer record only adds bets."""
-        with progress("Betting", len(shadow)) as advance:
-            for start, stop in _stages(len(shadow)):
-                past = shadow[:start]
-                self.play(fit_state(past), past, shadow[start:stop])
-                advance(stop - start)
-
-    def play(self, fit: Fit, past: Shadow, future: Shadow) -> None:
-        """Bet on `future` with what was learned from `past`."""
-        self.fit = fit
-        choices = choose_witnesses(fit.state, future.ensemble, len(self._accounts), betting=True)
+    def _play(self, lesson: Lesson) -> None:
+        fit, ensemble = lesson.fit, lesson.stream.ensemble
+        # How long the record is must not matter, and a bet gains less from a setting than a t-test does.
+        choices = choose_witnesses(lesson.candidates, len(self._accounts), fit.settings // 2, betting=True)
         # Beyond the first k that the fit cannot refute there is nothing to win.
-        hopeful = {k: choice for k, choice in choices.items() if k == 1 or choices[k - 1].mean < 0}
-        for probe in dict.fromkeys(choice.probe for choice in hopeful.values()):
-            ranges, means = probe.ranges(future.ensemble), probe.means(fit.state)
-            ks = [k for k, choice in hopeful.items() if choice.probe is probe]
-            weights = np.array([ks, [-1] * len(ks)])
-            rehearsal = probe.readings(past[-_REHEARSED_SETTINGS:], fit.state, weights)
-            read = probe.readings(future, fit.state, weights)
-            for column, k in enumerate(ks):
-                stake = _size_bet(k, hopeful[k], ranges, means, rehearsal, column)
-                seen, surprise = read.seen[:, column], read.expected[:, column] - means @ [k, -1]
-                values = seen - stake.control * surprise
-                self._accounts[k].append(_Bets(probe, stake, values, seen - surprise, read.spans[:, column]))
+        probes = {k: choice.probe for k, choice in choices.items() if k == 1 or choices[k - 1].mean < 0}
+        rehearsed = min(fit.settings, _REHEARSED_SETTINGS)
+        readings = read(lesson.stream[fit.settings - rehearsed : lesson.stop], probes, fit.state)
+        ranges = {probe: probe.ranges(ensemble) for probe in set(probes.values())}
+        for k, probe in probes.items():
+            ends = probe.limit(k) * ranges[probe][0] - ranges[probe][1, ::-1]
+            stake, later = _size_bet(choices[k], ends, readings[k][:rehearsed]), readings[k][rehearsed:]
+            values = later.seen - stake.control * later.surprises
+            self._accounts[k].append(_Bets(probe, stake, values, later.seen - later.surprises, later.spans))
 
-    def probe(self, k: int) -> WitnessState:
+    def probe(self, k: int) -> Probe:
         """The last witness of a k that was bet on."""
         return self._accounts[k][-1].probe
 
-    def test(self, k: int, level: float, error: float = 0.0) -> HypothesisTest:
+    def test(self, k: int, level: float, error: float = 0.0) -> WitnessTest:
         """The state of the test of "Schmidt number ≤ k". Its margin is the mean over all the witnesses bet on."""
         if not (stages := self._accounts[k]):
-            return HypothesisTest("witness", k, "A", 1, 1.0, level, np.nan, np.nan, "finite-sample")
+            return WitnessTest("witness", k, "A", 1, 1.0, level, np.nan, np.nan, "finite-sample")
         gains = [np.log1p(-bets.stake.at(error) * (bets.values + error * bets.spans)) for bets in stages]
         p_value = float(np.exp(-np.concatenate(gains).cumsum().max(initial=0)))
         residuals = np.concatenate([bets.residuals + error * bets.spans for bets in stages])
         stderr = float(residuals.std() / np.sqrt(len(residuals) - 1)) if len(residuals) > 1 else np.nan
-        side = self.probe(k).side
-        return HypothesisTest("witness", k, side, 1, p_value, level, -float(residuals.mean()), stderr, "finite-sample")
+        forms = tuple(dict.fromkeys(bets.probe.form for bets in reversed(stages)))
+        side, margin = self.probe(k).side, -float(residuals.mean())
+        return WitnessTest("witness", k, side, 1, p_value, level, margin, stderr, "finite-sample", forms)
 
 
-def _stages(count: int) -> Iterator[tuple[int, int]]:
-    start = FIRST_BET
-    while start < count:
-        yield start, min(2 * start, count)
-        start *= 2
-
-
-def _size_bet(
-    k: int, choice: Choice, ranges: np.ndarray, means: np.ndarray, rehearsal: Readings, column: int
-) -> _Stake:
+def _size_bet(choice: Choice, ends: np.ndarray, rehearsal: Readings) -> _Stake:
     """The stake and the share of the control variate that would have grown the wealth fastest on past settings.
 
     The control variate lowers the variance but raises the ceiling, by as much as the model's expectation can fall.
     """
     if choice.mean >= 0:
         return _Stake()
-    lowest, highest = k * ranges[0] - ranges[1, ::-1]
-    ceilings = highest + _CONTROLS * (means @ [k, -1] - lowest) + 1e-9
-    estimates, surprises = rehearsal.seen[:, column], rehearsal.expected[:, column]
-    values = estimates - _CONTROLS[:, None] * surprises
+    lowest, highest = ends
+    ceilings = highest + _CONTROLS * (rehearsal.mean - lowest) + 1e-9
+    values = rehearsal.seen - _CONTROLS[:, None] * rehearsal.surprises
     values += _CAUTION * choice.mean - values.mean(axis=1, keepdims=True)
     stakes = _FRACTIONS[:, None] / ceilings
     growth = np.log(np.maximum(1 - stakes[:, :, None] * values, 1e-3)).mean(axis=2)
@@ -143,5 +120,5 @@ def _size_bet(
         float(ceilings[control]),
         float(highest - lowest),
         float(-_CAUTION * choice.mean / np.mean(values[control] ** 2)),
-        float(-choice.mean / (rehearsal.spans[:, column].mean() + 1e-12)),
+        float(-choice.mean / (rehearsal.spans.mean() + 1e-12)),
     )

@@ -1,74 +1,96 @@
-"""The k-reduction witness W = k Ψ_A ⊗ I − |Ψ><Ψ|, and what shadows say of it."""
+"""What each setting of a shadow says of a witness."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from qkred.frames.ensemble import Ensemble
+from qkred.frames.base import Frame, born_rule
 from qkred.protocols.shadows.snapshots.shadow import Shadow
+from qkred.protocols.shadows.witness.probes import Probe
 from qkred.states.bipartite import BipartiteState
-from qkred.states.operators import embed
-
-
-@dataclass(frozen=True, eq=False)
-class WitnessState:
-    """A pure state Ψ and the side of its marginal, which together give a witness for every k."""
-
-    state: BipartiteState
-    side: str
-
-    def operators(self) -> tuple[np.ndarray, np.ndarray]:
-        """Ψ_A ⊗ I (or its mirror image) and |Ψ><Ψ|."""
-        return embed(self.state.marginal(self.side), self.state.dims, self.side), self.state.density_matrix()
-
-    def means(self, state: BipartiteState) -> np.ndarray:
-        """The means of the two operators in a state."""
-        overlaps = self.state.factor.conj().T @ state.factor
-        local = np.vdot(self.state.marginal(self.side), state.marginal(self.side)).real
-        return np.array([local, np.vdot(overlaps, overlaps).real + state.noise / len(state.factor)])
-
-    def ranges(self, ensemble: Ensemble) -> np.ndarray:
-        """For each operator, the least and the greatest value that a shot can estimate for it."""
-        if len(ensemble.blocks) > 1:
-            return np.array([ensemble.estimate_range(operator) for operator in self.operators()])
-        # One block maps X to (size + 1) X − size Tr X / D, which needs no large eigenproblem.
-        size, weights = ensemble.blocks[0].size, np.linalg.eigvalsh(self.state.marginal(self.side))
-        spectra, means = np.array([weights[[0, -1]], [0, 1]]), np.array([[1 / len(weights)], [1 / ensemble.size]])
-        return (size + 1) * spectra - size * means
-
-    def readings(self, shadow: Shadow, model: BipartiteState, weights: np.ndarray) -> "Readings":
-        """What each setting says of the sums of the two operators that the columns of `weights` give."""
-        return readings(shadow, self.operators(), model.density_matrix(), weights)
 
 
 @dataclass(frozen=True, eq=False)
 class Readings:
-    """Arrays with a row for each setting and a column for each observable.
+    """Of one observable, with an entry for each setting.
 
     Attributes:
-        seen: The mean score of the setting's shots, which estimates the observable's mean.
-        expected: What a model state expects of `seen` in that setting.
-        spans: The highest score of any outcome less the lowest. An error of ε in total variation moves the expectation
-            of `seen` by at most ε times this.
+        mean: Its mean in a model state.
+        seen: The mean score of the setting's shots, which estimates the true mean.
+        surprises: What the model expects of `seen` in that setting, less `mean`. Over settings it averages to 0.
+        spans: At least the highest score of any outcome less the lowest. An error of ε in total variation moves the
+            expectation of `seen` by at most ε times this.
     """
 
+    mean: float
     seen: np.ndarray
-    expected: np.ndarray
+    surprises: np.ndarray
     spans: np.ndarray
 
+    def __getitem__(self, rows: slice) -> "Readings":
+        return Readings(self.mean, self.seen[rows], self.surprises[rows], self.spans[rows])
 
-def readings(shadow: Shadow, operators: tuple[np.ndarray, ...], model: np.ndarray, weights: np.ndarray) -> Readings:
-    """Read the sums of `operators` that the columns of `weights` give."""
-    *tables, model_table = (shadow.algebra.encode(shadow.ensemble, matrix) for matrix in (*operators, model))
-    del operators, model
+
+def read(
+    shadow: Shadow, probes: Mapping[int, Probe], model: BipartiteState, joint_share: float = 1.0
+) -> dict[int, Readings]:
+    """The witness of each k, in one pass. Of a term that depends on ρ_A alone, only `joint_share` is read."""
+    served: dict[Probe, dict[int, float]] = {}
+    for k, probe in sorted(probes.items()):
+        share = joint_share if probe.is_relative and probe.side == "A" else 1
+        served.setdefault(probe, {})[k] = share * probe.limit(k)
+    viewers = {probe: probe.viewer(shadow) for probe in served}
+    modelled = born_rule(shadow.ensemble, shadow.settings, model.factor)
+    rows = np.empty((len(served), 6, len(shadow)))
+    start = 0
+    for frame, frequencies, shots in shadow.frequencies():
+        natives, stop = (frequencies, modelled.view(frame)), start + len(shots)
+        for row, (probe, limits) in zip(rows, served.items(), strict=True):
+            row[:, start:stop] = _read_batch(frame, viewers[probe](frame), natives, probe, [*limits.values()], model)
+        start = stop
+
+    found = {}
+    for row, (probe, limits) in zip(rows, served.items(), strict=True):
+        means, white = probe.means(model), model.noise * probe.white_means()
+        first, last = min(limits.values()), max(limits.values())
+        for k, limit in limits.items():
+            surprises = limit * (row[1] + (white[0] - means[0])) - row[3] - (white[1] - means[1])
+            # The span is convex in the limit, so the chord between the two ends lies above it.
+            spans = row[4] + (row[5] - row[4]) * ((limit - first) / (last - first) if last > first else 0)
+            found[k] = Readings(limit * means[0] - means[1], limit * row[0] - row[2], surprises, spans)
+    return found
+
+
+def read_marginal(shadow: Shadow, operator: np.ndarray, model: np.ndarray) -> Readings:
+    """An observable on A, from settings on A alone."""
+    table, modelled = (shadow.algebra.encode(shadow.ensemble, matrix) for matrix in (operator, model))
     parts = []
     for frame, frequencies, _ in shadow.frequencies():
-        duals = [frame.invert(frame.gather(table)) for table in tables]
-        seen, expected = (
-            np.stack([frame.inner(dual, native) for dual in duals], axis=1) @ weights
-            for native in (frequencies, frame.gather(model_table))
-        )
-        scores = np.stack([frame.expand(dual) for dual in duals])
-        spans = np.stack([np.ptp(np.tensordot(column, scores, 1), axis=0) for column in weights.T], axis=1)
-        parts.append((seen, expected, spans))
-    return Readings(*map(np.concatenate, zip(*parts, strict=True)))
+        dual = frame.invert(frame.gather(table))
+        spans = np.ptp(frame.expand(dual), axis=0)
+        parts.append([frame.inner(dual, frequencies), frame.inner(dual, frame.gather(modelled)), spans])
+    (seen, expected, spans), mean = np.hstack(parts), float(np.vdot(operator, model).real)
+    return Readings(mean, seen, expected - mean, spans)
+
+
+def _read_batch(
+    frame: Frame,
+    view: np.ndarray,
+    natives: tuple[np.ndarray, np.ndarray],
+    probe: Probe,
+    limits: list[float],
+    model: BipartiteState,
+) -> list[np.ndarray]:
+    """The mean score of L and then F in each of `natives`, and the spans at the first and the last limit."""
+    dual = frame.invert(view)
+    of_f, scores = [frame.inner(dual, native) for native in natives], frame.expand(dual)
+    if not probe.is_relative:
+        spans, ones = scores.max(axis=0) - scores.min(axis=0), np.ones(view.shape[1])
+        return [ones, (1 - model.noise) * ones, *of_f, spans, spans]
+    local = frame.local(dual, probe.side)
+    local_scores, ends = frame.expand(local), []
+    for limit in dict.fromkeys((limits[0], limits[-1])):
+        whole = limit * local_scores - scores
+        ends.append(whole.max(axis=0) - whole.min(axis=0))
+    return [*(frame.inner(local, native) for native in natives), *of_f, ends[0], ends[-1]]
