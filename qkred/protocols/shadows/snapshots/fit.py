@@ -61,7 +61,8 @@ def refit(shadow: Shadow, earlier: Fit) -> Fit:
     weights = (np.abs(factor) ** 2).sum(axis=0)
     noises, rank = np.maximum(1 - weights.cumsum(), 0), 1
     if len(weights) > 1:
-        rank += int(Likelihood(shadow[earlier.settings :]).of_leading_columns(factor, noises).argmax())
+        scores = Likelihood(shadow[earlier.settings :]).of_leading_columns(factor, noises)
+        rank += int((scores > scores.max() - 2).argmax())  # the lowest of those that the data cannot tell apart
     start = factor[:, :rank]
     # Where every column helped there may be more, and a random start turns towards them.
     if rank == len(weights) and (more := _columns(shadow, rank, 2 * rank) - rank):
