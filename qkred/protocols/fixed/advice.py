@@ -39,8 +39,8 @@ def advise(evidence: LabEvidence, bound: int, misfit: bool) -> str:
     elif any(test.mean.estimate > test.allowed(bound, 0.0) for test in tests):
         return f"More counts will not raise the bound; a smaller measurement error might. {further}".strip()
     else:
-        verdict = "More counts in these settings will not raise the bound."
-    return f"{verdict} {further or 'Nor will a further basis: the source or its noise sets the limit.'}"
+        verdict = "More counts in these settings cannot be expected to raise the bound."
+    return f"{verdict} {further or 'There are bases enough: the source or its noise sets the limit.'}"
 
 
 def _further_basis(data: LabData) -> str:
@@ -52,13 +52,14 @@ def _further_basis(data: LabData) -> str:
         if data.dims == (2, 2):
             return "Count all four pairs of outcomes in each of H/V, D/A and R/L, with the same basis on both sides."
         return "Count every pair of outcomes in two unbiased bases of A, with their conjugates on B."
-    if (names := _pauli_names(table)) and (missing := _missing_pauli(names, data.cut.a + data.cut.b)):
+    qubits = table.dims == (2 ** len(data.cut.a), 2 ** len(data.cut.b))
+    if qubits and (names := _pauli_names(table)) and (missing := _missing_pauli(names, data.cut.a + data.cut.b)):
         if data.kind == "projectors" and len(missing) == 2:
             return "It may help to add A in {} with B in {}.".format(*(_POLARISATIONS["XYZ".index(p)] for p in missing))
         return f"It may help to add the basis {missing}, on the qubits {sorted(data.cut.a + data.cut.b)}."
     d, count = min(table.dims), len(table.counts)
     if count > d:
-        return "" if table.bases is None else "Only settings that pair other bases of A and B could add anything."
+        return ""
     if table.kept is not None:
         return "A further tilted basis, with other phases and its conjugate on B, would bear more noise."
     text = "A further basis of A, unbiased to these and with its conjugate on B, would bear more noise."
@@ -78,7 +79,7 @@ def _is_complete(table: CellTable) -> bool:
 
 def _pauli_names(table: BasisTable) -> list[str]:
     """Each setting's letters, A first, if all are products of Pauli bases."""
-    if table.bases is None or any(d & (d - 1) for d in table.dims):
+    if table.bases is None:
         return []
     sides = [[_letters(basis) for basis in side] for side in table.bases]
     return [] if "?" in "".join(sides[0] + sides[1]) else [sides[0][a] + sides[1][b] for a, b in table.pairs]

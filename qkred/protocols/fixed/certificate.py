@@ -17,9 +17,6 @@ from qkred.records.balancing.bias import readout_assumption, readout_warnings
 from qkred.records.provenance import Provenance
 from qkred.support.errors import InputError
 
-_MISFIT_FACTOR = 2.0
-"""A fit absorbs part of a measurement error, so the error paid for is this multiple of the misfit that remains."""
-
 _MOST_LISTED_K = 8
 
 _TRUSTED = {
@@ -36,8 +33,8 @@ _TRUSTED = {
 
 def certify_counts(data: LabData, provenance: Provenance, options: AnalysisOptions) -> Certificate:
     """Test each k by every criterion that the data allow, and say what was assumed."""
-    misfit = misfit_of(data.cells) if data.cells else None
-    error = max(options.measurement_error, _price(misfit))
+    misfit = misfit_of(data)
+    error = max(options.measurement_error, misfit.price if misfit else 0.0)
     split = data.total >= FEWEST_TO_SPLIT or data.bases is None or options.method not in ("auto", "matched")
     evidence, levels = LabEvidence(data, error, split), _levels(data, options, split)
     most = min(data.most, provenance.max_bound or data.most)
@@ -47,7 +44,7 @@ def certify_counts(data: LabData, provenance: Provenance, options: AnalysisOptio
         kept = range(tolerated_bound(bound) - 1, 0, -1)
         tolerance = largest_error(lambda size: all(evidence.rules_out(k, size) for k in kept), error)
 
-    bounds = {name: 1 for name in levels if any(test.criterion == name for test in tests)}
+    bounds = {test.criterion: 1 for test in tests if test.k == 1}
     bounds |= {test.criterion: test.k + 1 for test in tests if test.rejected}
     details = FixedDetails.of(
         provenance.details,
@@ -84,7 +81,7 @@ def certify_counts(data: LabData, provenance: Provenance, options: AnalysisOptio
         _assumptions(data, provenance),
         tuple(warnings),
         bounds,
-        advise(evidence, bound, _price(misfit) > options.measurement_error and evidence.rules_out(bound, 0.0)),
+        advise(evidence, bound, error > options.measurement_error and evidence.rules_out(bound, 0.0)),
         details.to_dict(),
         tolerance=tolerance,
         measurement_error=error,
@@ -104,15 +101,11 @@ def _levels(data: LabData, options: AnalysisOptions, split: bool) -> dict[str, f
     return {name: level for name, level in levels.items() if level}
 
 
-def _price(misfit: Misfit | None) -> float:
-    return min(1.0, float(f"{_MISFIT_FACTOR * misfit.distance:.2g}")) if misfit else 0.0
-
-
 def _misfit_warning(misfit: Misfit) -> str:
     return (
-        f"No state explains these counts: the best fit has χ² = {misfit.deviance:,.0f} for {misfit.freedom:,} free "
-        f"cells, and misses a setting by {misfit.distance:.2g} in total variation. The projectors are not quite the "
-        f"recorded ones, or the source drifted. The bound pays for a measurement error of at least {_price(misfit):g}; "
+        f"No state explains these counts: the best fit has χ² = {misfit.deviance:,.0f} for {misfit.freedom:,} "
+        f"degrees of freedom, and is off by {misfit.distance:.2g} in total variation. The projectors are not quite the "
+        f"recorded ones, or the source drifted. The bound pays for a measurement error of at least {misfit.price:g}; "
         "give measurement_error if it may be larger."
     )
 

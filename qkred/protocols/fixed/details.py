@@ -20,8 +20,8 @@ class FixedDetails(Details):
         decisive_test: How the test that ruled out the last k was made.
         fidelity_at_least: The lower limit, at the certificate's confidence, of the fidelity with a maximally entangled
             state of rank `fidelity_rank`. `fidelity_bound` is the same bound without shot noise or measurement error.
-        misfit: If no state explains the counts: the best one's `deviance`, the degrees of `freedom`, and its largest
-            total variation `distance` from a setting.
+        misfit: If no state explains the counts: the best one's `deviance`, the degrees of `freedom`, its `distance` in
+            total variation, and the measurement error that was paid as its `price`.
     """
 
     design: str = "bases"

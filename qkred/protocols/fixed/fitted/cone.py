@@ -15,7 +15,8 @@ from qkred.states.operators import Dims, embed, from_real, hermitian_part, parti
 _MOST_STEPS = 600
 _CHECK_EVERY = 20
 _OVERSHOOT = 1.6
-_CLOSE = 0.97  # of the best separation
+_CLOSE, _ROUGHLY = 0.97, 0.85  # of the best separation
+_MOST_POLISHED = 25
 _INSIDE = 1e-12
 
 
@@ -98,7 +99,7 @@ def separate(table: CellTable, rates: np.ndarray, weights: np.ndarray, k: int) -
     pull = from_real(np.tensordot(wanted, projectors, 1))
     directions = cone.gram_power(directions.reshape(-1, size, size), -0.5).reshape(len(strengths), -1)
 
-    penalty = float(np.median(strengths)) / 4
+    penalty, close = float(np.median(strengths)) / 4, _CLOSE if size <= _MOST_POLISHED else _ROUGHLY
     parts = cone.images(np.eye(size, dtype=complex) / size)
     duals, best, widest = np.zeros_like(parts), None, 0.0
     for step in range(1, _MOST_STEPS + 1):
@@ -120,11 +121,11 @@ def separate(table: CellTable, rates: np.ndarray, weights: np.ndarray, k: int) -
         separation = (scores @ rates.ravel() - ceiling) / distance**0.5
         if separation > widest:
             best, widest = (scores.reshape(rates.shape), ceiling), separation
-        if _CLOSE < separation / distance**0.5 < 1 / _CLOSE:
+        if close < separation / distance**0.5 < 1 / close:
             break
         primal = np.linalg.norm(images - parts) / np.linalg.norm(parts)
-        dual = np.linalg.norm(cone.adjoint(parts - before)) / max(np.linalg.norm(duals), 1e-30)
-        factor = float(np.clip(np.sqrt(primal / max(dual, 1e-30)), 0.3, 3))
+        dual = np.linalg.norm(cone.adjoint(parts - before)) / (np.linalg.norm(duals) + 1e-30)
+        factor = float(np.clip(np.sqrt(primal / (dual + 1e-30)), 0.3, 3))
         penalty, duals = penalty * factor, duals / factor
     return best
 

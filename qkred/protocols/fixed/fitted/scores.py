@@ -1,6 +1,7 @@
 """Scores from the state that fits a training part. Counts that fit no state therefore shape no score."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -40,8 +41,17 @@ class FittedTests:
         if not (reach := float(np.ptp(scores, axis=1).sum())):
             return None
         mean = bet_on(scores / reach, self.guess, self.lesson.testing, self.level)
+        if mean.p_value(ceiling / reach) <= self.level:
+            ceiling += max(0.0, float((scores * self._unexplained).sum()))
         about = f"a witness for the state fitted to {self.lesson.source}"
         return ScoreTest(mean, lambda _: ceiling / reach, self.level, 1.0, about, only_k=k)
+
+    @cached_property
+    def _unexplained(self) -> np.ndarray:
+        """The frequencies less those of the state that fits all counts. A score gets no credit for that part."""
+        counts = self.table.counts
+        rates = self.table.rates(fit_factor(self.table, counts)[0])
+        return counts / counts.sum(axis=1, keepdims=True) - rates / rates.sum(axis=1, keepdims=True)
 
     def _fidelity_test(self, level: float) -> ScoreTest | None:
         """The fidelity with the maximally entangled state nearest to the fit, if the table determines it."""

@@ -160,8 +160,9 @@ def _basis_table(
         bases.append(left @ right)
         pairs.append(places)
     rounding = max(error for _, _, error in views)
+    spans = times[rows].min(axis=(1, 2))[used] if share is None else None
     expected = None if rates is None else (rates[rows] * filters)[used]
-    table = BasisTable(kept[used], (bases[0], bases[1]), np.stack(pairs, axis=1), expected, share, rounding)
+    table = BasisTable(kept[used], (bases[0], bases[1]), np.stack(pairs, axis=1), expected, share, rounding, spans)
     return table, untouched and share is None and rounding < _EXACT and rows.size == len(counts)
 
 

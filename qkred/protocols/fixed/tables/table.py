@@ -25,6 +25,7 @@ class BasisTable:
         kept: If counts were dropped to imitate a local filter, at least this share of a setting stayed. The table then
             describes the filtered state, whose Schmidt number is no higher.
         rounding: The measurement error that comes from replacing rounded vectors by orthonormal ones.
+        times: For Poisson counts without a filter, the time of each setting.
     """
 
     counts: np.ndarray
@@ -33,6 +34,7 @@ class BasisTable:
     expected: np.ndarray | None = None
     kept: float | None = None
     rounding: float = 0.0
+    times: np.ndarray | None = None
 
     @cached_property
     def totals(self) -> np.ndarray:
@@ -62,6 +64,15 @@ class BasisTable:
         shape = (len(self.counts), -1)
         expected = None if self.expected is None else self.expected.reshape(shape)
         return CellTable(self.counts.reshape(shape), bras.reshape(self.counts.size, -1), self.dims, expected)
+
+    def marginals(self) -> "list[CellTable]":
+        """Each side's own counts for a fit, if they are few enough."""
+        found = []
+        for side, d in enumerate(self.dims):
+            if self.bases is not None and can_fit(len(self.counts) * d, (d, 1)):
+                bras = self.bases[side][self.pairs[:, side]].reshape(-1, d)
+                found.append(CellTable(self.counts.sum(axis=2 - side), bras, (d, 1)))
+        return found
 
 
 @dataclass(frozen=True, eq=False)
