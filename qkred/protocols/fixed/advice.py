@@ -15,6 +15,7 @@ _NEEDED = 4.0
 _FEW_COUNTS = 200
 _POLARISATIONS = ("D/A", "R/L", "H/V")
 _MOST_RANKED = 36
+_MANY_SETTINGS = 12
 
 
 def advise(evidence: LabEvidence, bound: int, misfit: bool) -> str:
@@ -52,11 +53,15 @@ def _further_basis(data: LabData) -> str:
         if data.dims == (2, 2):
             return "Count all four pairs of outcomes in each of H/V, D/A and R/L, with the same basis on both sides."
         return "Count every pair of outcomes in two unbiased bases of A, with their conjugates on B."
+    if len(table.counts) > max(_MANY_SETTINGS, min(table.dims) + 1):
+        return "Rather than many bases, measure two or three unbiased ones in which A's outcome foretells B's."
+    sites = sorted(data.cut.a + data.cut.b)
     qubits = table.dims == (2 ** len(data.cut.a), 2 ** len(data.cut.b))
     if qubits and (names := _pauli_names(table)) and (missing := _missing_pauli(names, data.cut.a + data.cut.b)):
         if data.kind == "projectors" and len(missing) == 2:
             return "It may help to add A in {} with B in {}.".format(*(_POLARISATIONS["XYZ".index(p)] for p in missing))
-        return f"It may help to add the basis {missing}, on the qubits {sorted(data.cut.a + data.cut.b)}."
+        whole = sites[-1] == len(sites) - 1
+        return f"It may help to add the basis {missing}{'' if whole else f', on the qubits {sites}'}."
     d, count = min(table.dims), len(table.counts)
     if count > d:
         return ""

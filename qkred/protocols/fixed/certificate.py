@@ -113,7 +113,7 @@ def _misfit_warning(misfit: Misfit) -> str:
 def _fidelity(evidence: LabEvidence) -> dict[str, Any]:
     """The best lower limit that a test implies. It fails only if that test does, so it costs no further budget."""
     found = [
-        (test.fidelity(test.limit - evidence.error * test.reach), test.fidelity(test.overall or test.mean.estimate))
+        (test.fidelity(test.limit - evidence.error * test.reach), test.exact_fidelity)
         for test in evidence.made
         if test.fidelity
     ]

@@ -76,14 +76,13 @@ def _fitted(evidence: LabEvidence, level: float) -> Iterator[list[HypothesisTest
     table = evidence.data.cells
     assert table
     taught = lessons(table.counts, table.expected, evidence.split)
-    with_fidelity = not any(test.fidelity for test in evidence.made)
     fits: list[FittedTests] = []
     for k in count(1):
         if len(table.frame) > _ALWAYS_FITTED and evidence.rules_out(k, evidence.error):
             tests = []
         else:
             if not fits:
-                fits = [FittedTests(table, lesson, level / len(taught), with_fidelity) for lesson in taught]
+                fits = [FittedTests(table, lesson, level / len(taught)) for lesson in taught]
                 evidence.made += [fit.fidelity for fit in fits if fit.fidelity]
             tests = [test for fit in fits if (test := fit.at(k))]
             evidence.made += tests

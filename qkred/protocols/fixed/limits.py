@@ -107,7 +107,7 @@ class ScoreTest:
         reach: A measurement error ε moves the mean by at most ε times this.
         about: How the test was made, in words.
         fidelity: From a mean to the least fidelity that it implies with a maximally entangled state.
-        overall: The mean of all counts, if some were spent on training. It only describes.
+        exact_fidelity: The same for all counts, training included, taken as exact. It only describes.
         only_k: It is the test of this k, and others of its kind stand for the other k.
     """
 
@@ -118,7 +118,7 @@ class ScoreTest:
     about: str
     side: str = "A"
     fidelity: Callable[[float], float] | None = None
-    overall: float | None = None
+    exact_fidelity: float = 0.0
     only_k: int | None = None
 
     @cached_property

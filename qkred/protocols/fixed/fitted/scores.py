@@ -12,6 +12,7 @@ from qkred.protocols.fixed.tables.parts import Lesson
 from qkred.protocols.fixed.tables.table import CellTable
 from qkred.states.operators import to_real
 
+_Z = 3.7
 _FIDELITY_SHARE = 0.25
 _MOST_FIDELITY_DIMENSION = 25
 
@@ -19,7 +20,7 @@ _MOST_FIDELITY_DIMENSION = 25
 class FittedTests:
     """The tests that one lesson gives. Each k has a score of its own, which is found when it is asked for."""
 
-    def __init__(self, table: CellTable, lesson: Lesson, level: float, with_fidelity: bool) -> None:
+    def __init__(self, table: CellTable, lesson: Lesson, level: float) -> None:
         self.table, self.lesson, self._inside = table, lesson, min(table.dims)
         factor, _ = fit_factor(table, lesson.training)
         rates, white = table.rates(factor), table.rates(np.eye(len(factor)))
@@ -28,7 +29,7 @@ class FittedTests:
         # A fit to few counts puts too little on rare cells.
         doubt = min(1.0, max(0.003, len(factor) ** 2 / float(min(lesson.training.sum(), lesson.testing.sum()))))
         self.guess = self.rates + doubt * white / white.sum(axis=1, keepdims=True)
-        self.fidelity = self._fidelity_test(_FIDELITY_SHARE * level) if with_fidelity else None
+        self.fidelity = self._fidelity_test(_FIDELITY_SHARE * level)
         self.level = level * (1 - _FIDELITY_SHARE * bool(self.fidelity))
 
     def at(self, k: int) -> ScoreTest | None:
@@ -61,22 +62,28 @@ class FittedTests:
         rho = self.factor @ self.factor.conj().T
         left, _, right = np.linalg.svd(np.linalg.eigh(rho)[1][:, -1].reshape(table.dims), full_matrices=False)
         vector = (left @ right).ravel() / math.sqrt(d)
-        foreseen = float((vector.conj() @ rho @ vector).real / np.trace(rho).real)
-        wanted = np.outer(vector, vector.conj()) - foreseen * np.eye(size)
+        wanted = np.array([np.outer(vector, vector.conj()), np.eye(size)])
 
+        # Of all scores whose operators are the projector and the identity, those with the least variance.
         spreads = np.sqrt(self.lesson.testing.sum(axis=1, keepdims=True) / self.guess).ravel()
         design = to_real(table.bras.conj()[:, :, None] * table.bras[:, None, :]).reshape(len(spreads), -1)
-        scores = spreads * np.linalg.lstsq(design.T * spreads, to_real(wanted).ravel(), rcond=1e-10)[0]
-        if (rest := float(np.linalg.norm(table.operator(scores) - wanted))) > 1e-6:
+        solved = np.linalg.lstsq(design.T * spreads, to_real(wanted).reshape(2, -1).T, rcond=1e-10)[0]
+        overlap, norm = (spreads * solved.T).reshape(2, *table.counts.shape)
+        if (rest := float(np.linalg.norm(np.array([table.operator(overlap), table.operator(norm)]) - wanted))) > 1e-6:
             return None
-        # The mean score is (F − foreseen)/Tr(frame ρ), and that trace lies within the frame's spectrum.
-        traces = np.linalg.eigvalsh(table.frame)[[0, -1]]
-        scores = scores.reshape(table.counts.shape)
+
+        # The mean of overlap − aim · norm is (F − aim)/Tr(frame ρ). That trace is only known to lie within the frame's
+        # spectrum, which costs least if the aim is where the limit will be.
+        foreseen, scale = (overlap * self.rates).sum() / (norm * self.rates).sum(), (norm * self.rates).sum()
+        noise = np.linalg.norm((overlap - foreseen * norm).ravel() / np.maximum(spreads, 1e-300)) / scale
+        aim, traces = max(0.0, foreseen - _Z * noise), np.linalg.eigvalsh(table.frame)[[0, -1]]
+        scores, frequencies = overlap - aim * norm, table.counts / table.counts.sum(axis=1, keepdims=True)
         return ScoreTest(
             bet_on(scores, self.guess, self.lesson.testing, level),
-            lambda k: float(((k / d - foreseen + rest + 1e-12) / traces).max()),
+            lambda k: float(((k / d - aim + 2 * rest + 1e-12) / traces).max()),
             level,
             float(np.ptp(scores, axis=1).sum()),
             f"the fidelity with a maximally entangled state chosen from {self.lesson.source}",
-            fidelity=lambda mean: float(np.clip(foreseen - rest + (mean * traces).min(), 0, 1)),
+            fidelity=lambda mean: float(np.clip(aim - 2 * rest + (mean * traces).min(), 0, 1)),
+            exact_fidelity=float(np.clip((overlap * frequencies).sum() / max((norm * frequencies).sum(), 1e-9), 0, 1)),
         )

@@ -58,7 +58,7 @@ def misfit_of(data: LabData) -> Misfit | None:
     A table that is too large for a fit is judged by each side's own counts.
     """
     tables = [data.cells] if data.cells else data.bases.marginals() if data.bases else []
-    found = [*map(_misfit, tables), data.bases and _unequal_totals(data.bases)]
+    found = [*map(_misfit, tables), _unequal_totals(data.bases) if data.bases else None]
     return max(filter(None, found), key=lambda misfit: misfit.price, default=None)
 
 

@@ -75,9 +75,11 @@ def agreement_test(
 
     def fidelity(rate: float) -> float:
         with_psi = min(max((rate - floor) / (1 - second), 0.0), 1.0)
-        return math.cos(min(math.acos(math.sqrt(with_psi)) + angle, math.pi / 2)) ** 2
+        return max(0.0, math.cos(math.acos(math.sqrt(with_psi)) + angle)) ** 2 if with_psi else 0.0
 
     about = f"{np.count_nonzero(trials)} matched bases, {about}"
     implied = fidelity if bases.conjugate and table.kept is None else None
     overall = float(weights @ (hits_of(table.counts, bases) / table.totals[bases.settings]))
-    return ScoreTest(mean, lambda k: float(ceilings[k - 1]), level, table.leverage, about, "A", implied, overall)
+    return ScoreTest(
+        mean, lambda k: float(ceilings[k - 1]), level, table.leverage, about, "A", implied, fidelity(overall)
+    )

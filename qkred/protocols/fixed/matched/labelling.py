@@ -88,6 +88,5 @@ def _learn(training: np.ndarray, settings: list[int], expected: dict[int, Matchi
 
 def _repeats(test: ScoreTest, first: ScoreTest) -> bool:
     """Whether a trained test is much like the first, on fewer counts. It could then only win by luck."""
-    close = first.mean.stderr / 2
-    gaps = abs((test.overall or 0) - (first.overall or 0)), abs(test.ceiling(1) - first.ceiling(1))
-    return gaps[0] < close and gaps[1] < 0.02 and test.mean.stderr > 0.8 * first.mean.stderr
+    alike = abs(test.exact_fidelity - first.exact_fidelity) < first.mean.stderr
+    return alike and test.exact_fidelity > 0 and test.mean.stderr > 0.8 * first.mean.stderr

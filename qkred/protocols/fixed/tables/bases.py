@@ -87,21 +87,12 @@ def _site_bases(settings: PauliSettings | UnitarySettings, site: int) -> tuple[n
     """A site's distinct bases, the one of each row, and where each row's outcomes stand in it."""
     if isinstance(settings, PauliSettings):
         return PAULI_BASES, settings.bases[:, site], np.broadcast_to(np.arange(2), (len(settings), 2))
-    unitaries = settings.unitaries[site]
+    unitaries = settings.unitaries[site].astype(complex, copy=False)
     prints = fingerprints(unitaries)
     order = np.argsort(prints[..., 0], axis=1)
     first, choices = distinct(np.take_along_axis(prints, order[..., None], axis=1))
     known = unitaries if len(first) == len(unitaries) else unitaries[first]
-    return _unitary(known), choices, np.take_along_axis(order[first][choices], np.argsort(order, axis=1), axis=1)
-
-
-def _unitary(matrices: np.ndarray) -> np.ndarray:
-    """The nearest unitaries, if a probe finds that the matrices were rounded."""
-    probe = np.exp(1j * np.arange(matrices.shape[-1]) ** 2)
-    if abs((matrices @ probe).conj()[:, None, :] @ matrices - probe.conj()).max() < 1e-9:
-        return matrices.astype(complex, copy=False)
-    left, _, right = np.linalg.svd(matrices.astype(complex))
-    return left @ right
+    return known, choices, np.take_along_axis(order[first][choices], np.argsort(order, axis=1), axis=1)
 
 
 def _kron(left: np.ndarray, right: np.ndarray) -> np.ndarray:
