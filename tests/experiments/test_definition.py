@@ -18,8 +18,23 @@ from tests.runs.queued import install
 ROOT = Path(__file__).parents[2]
 
 
+WHOLE_CHIP = ("sixty_bell_pairs", "fez_graph_state")
+
+
 def shipped(pattern):
-    return pytest.mark.parametrize("path", sorted(ROOT.glob(pattern)), ids=lambda path: path.stem)
+    paths = [path for path in sorted(ROOT.glob(pattern)) if path.stem not in WHOLE_CHIP]
+    return pytest.mark.parametrize("path", paths, ids=lambda path: path.stem)
+
+
+@pytest.mark.parametrize("name", WHOLE_CHIP)
+def test_whole_chips_certify_what_they_state(name):
+    pytest.importorskip("qiskit_ibm_runtime")
+    path = ROOT / f"experiments/{name}.toml"
+    least = int(re.search(r"At least (\d+) ebits", path.read_text())[1])
+    held = int(re.search(r"(\d+) ebits", (ROOT / f"circuits/{name}.qasm").read_text())[1])
+    certificate = run_experiment(path)
+    assert least <= certificate.ebits < held == certificate.details["target_ebits"]
+    assert any("Pauli noise" in warning for warning in certificate.warnings)
 
 
 @shipped("circuits/*.qasm")

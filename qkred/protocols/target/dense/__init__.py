@@ -1,0 +1,1 @@
+"""Any target that is small enough to hold as a matrix."""

@@ -1,0 +1,162 @@
+"""Choose, before the data, the witnesses of a target and the chances of the bases."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from qkred.inference.bounds import bound_from_ebits
+from qkred.protocols.target.dense.design import METHODS, PlannedProbe, WitnessDesign
+from qkred.protocols.target.dense.estimator import EXACT_QUBITS, LocalEstimator, best_chances
+from qkred.protocols.target.dense.polish import POLISHED_QUBITS, polished
+from qkred.protocols.target.dense.probes import ProbeFamily, TargetProbe, pad
+from qkred.protocols.target.dense.transforms import coverage, pauli_traces
+from qkred.protocols.target.design import FIDELITY, Rehearse, check_criterion
+from qkred.protocols.target.outlook import ScoreOutlook, TargetBudget
+from qkred.states.bipartite import BipartiteState
+
+_MAIN_LEVEL = 0.7
+_MINOR_DEMAND = 0.1
+_AMPLE = 3  # a fidelity that needs this many times fewer settings than there are leaves no need for a witness
+_POLISH_GAIN = 5  # the most that polishing is expected to save
+_PILOT = TargetBudget(96, 256)
+
+
+def choose_probes(
+    state: BipartiteState,
+    dims: tuple[int, int],
+    budget: TargetBudget,
+    rehearse: Rehearse | None,
+    rng: np.random.Generator,
+) -> tuple[WitnessDesign, list[ScoreOutlook]]:
+    """The design for a state from `principal_part` on qubits of dimensions `dims`, and what its tests should show.
+
+    The first probe is the one that promises most. The others give the fidelity, and a bound if the state disappoints.
+    """
+    check_criterion(budget.method, METHODS)
+    ideal = expected = _Expectation(state, dims)
+    if rehearse:
+        design, (outlook,) = ideal.design([ideal.family.flattest()], _PILOT, polish=False)
+        settings, n_a = design.draw(_PILOT.settings, rng), dims[0].bit_length() - 1
+        found = design.examine(
+            settings, rehearse(settings, _PILOT.shots), range(n_a), range(n_a, design.n), "auto", 0.5
+        )
+        white = 1 / len(state.factor)
+        left = float(np.clip((found.tests[0].mean - white) / max(outlook.mean - white, 1e-9), 0.05, 1))
+        noisy = replace(state, factor=state.factor * math.sqrt(left), noise=1 - left * (1 - state.noise))
+        expected = _Expectation(noisy, dims)
+
+    flat = expected.family.flattest()
+    probes = [*(expected.witnesses(budget) if budget.method != FIDELITY else ()), flat]
+    words = {flat: f"a maximally entangled state of rank {round(1 / flat.scale.rise)} near the target"}
+    if state.factor.shape[1] == 1:
+        own = TargetProbe(pad(state.factor.reshape(state.dims), dims) / np.linalg.norm(state.factor))
+        own = flat if abs(np.vdot(own.amplitudes, flat.amplitudes)) > 1 - 1e-12 else own
+        probes += [own] * (own is not flat)
+        words[own] = "the target without its noise" if state.noise else "the target state"
+    design, outlooks = expected.design(probes, budget)
+    named = [replace(each, fidelity_with=words.get(each.probe, "")) for each in design.probes]
+    return replace(design, probes=named, reach=ideal.family.reach), outlooks
+
+
+@dataclass(frozen=True, eq=False)
+class _Expectation:
+    """The state that the backend is expected to give."""
+
+    state: BipartiteState
+    dims: tuple[int, int]
+
+    @cached_property
+    def family(self) -> ProbeFamily:
+        return ProbeFamily.of(self.state, self.dims)
+
+    def witnesses(self, budget: TargetBudget) -> list[TargetProbe]:
+        """Of the highest k that the budget should rule out, and of a lower one; none if a fidelity will do."""
+        family = self.family
+        flat = family.flattest()
+        by_fidelity = self._outlook(flat, budget)
+        for k in range(min(family.reach, budget.until or family.reach) - 1, 0, -1):
+            rival = by_fidelity.need(k + 1, budget, 0)
+            if rival <= budget.settings / _AMPLE:
+                break
+            options = family.promising(k, 3 if self._n <= POLISHED_QUBITS else 1)
+            needs = [self._outlook(probe, budget, polish=False).need(k + 1, budget, 0) for probe in options]
+            is_last = k == 1 or k + 1 == budget.until
+            if not needs or (min(min(needs) / _POLISH_GAIN, rival) > budget.settings and not is_last):
+                continue
+            best = options[int(np.argmin(needs))]
+            need = self._outlook(best, budget).need(k + 1, budget, 0)
+            if min(need, rival) > budget.settings and not is_last:
+                continue
+            if rival <= need:
+                break
+            lower = min(k - 1, math.ceil((k + by_fidelity.mean / flat.scale.rise) / 2) - 1)
+            is_useful = self._n <= 10 and lower >= max(1, by_fidelity.mean / flat.scale.rise - 1)
+            return [best, *(family.promising(lower, 1) if is_useful else ())]
+        return []
+
+    def design(
+        self, probes: list[TargetProbe], budget: TargetBudget, polish: bool = True
+    ) -> tuple[WitnessDesign, list[ScoreOutlook]]:
+        """The design that serves the first probe best, and the others a little."""
+        n, demands = self._n, np.zeros(4**self._n)
+        for place, probe in enumerate(probes):
+            squares = probe.coefficients() ** 2
+            squares[0] = 0
+            squares *= (_MINOR_DEMAND if place else 1) / (squares / coverage(np.full(3**n, 3.0**-n), n)).sum()
+            demands += squares
+        chances = best_chances(demands, n)
+        del demands, squares
+        weights = [_MAIN_LEVEL, *[(1 - _MAIN_LEVEL) / max(len(probes) - 1, 1)] * (len(probes) - 1)]
+        planned = [
+            self._plan(probe, chances, weight / sum(weights), budget, polish and (probe is probes[0] or n <= 4))
+            for probe, weight in zip(probes, weights, strict=True)
+        ]
+        return WitnessDesign(chances, [each for each, _ in planned], 1), [outlook for _, outlook in planned]
+
+    def _plan(
+        self, probe: TargetProbe, chances: np.ndarray, weight: float, budget: TargetBudget, polish: bool
+    ) -> tuple[PlannedProbe, ScoreOutlook]:
+        estimator, scale = LocalEstimator.of(probe.coefficients(), chances, self._n), probe.scale
+
+        def judged(shifts: np.ndarray) -> tuple[np.ndarray, ScoreOutlook]:
+            means, within = estimator.predict(self._traces, shifts)
+            mean = float(chances @ means)
+            between = float(chances @ (means - mean) ** 2)
+            return shifts, ScoreOutlook(
+                mean, within, between, *estimator.extremes(shifts), scale, weight * budget.alpha
+            )
+
+        options = list(map(judged, estimator.shift_options(self._traces)))
+        # Settings beyond what the probe's own best bound needs should not steer the choice.
+        reach = bound_from_ebits(scale.ebits(options[0][1].mean - 1e-7), probe.k + 1 if probe.k else min(self.dims))
+        count = min(budget.horizon, min(outlook.need(max(reach, 2), budget, 0) for _, outlook in options) / 2)
+        shifts, outlook = max(options, key=lambda option: option[1].limit(count, budget, 1))
+        if polish and self._n <= POLISHED_QUBITS:
+            outcomes, need = estimator.tabulate(self._traces) / 2**self._n, -math.log(outlook.level) / count
+            options.append(judged(polished(estimator, outcomes, shifts, budget.shots, need)))
+            shifts, outlook = max(options, key=lambda option: option[1].limit(count, budget, 1))
+        return PlannedProbe(probe, shifts, weight, outlook.stake(budget)), outlook
+
+    def _outlook(self, probe: TargetProbe, budget: TargetBudget, polish: bool = True) -> ScoreOutlook:
+        """Of a probe as the main one. For many qubits it is rough, as a pass over all strings takes long."""
+        level = _MAIN_LEVEL * budget.alpha
+        if self._n <= POLISHED_QUBITS:
+            return replace(self.design([probe], budget, polish)[1][0], level=level)
+        mean, variance = probe.expected
+        # A typical state's lowest score, in standard deviations of one shot.
+        depth = math.sqrt(variance) * (4 if self._n <= EXACT_QUBITS else 1.25**self._n)
+        return ScoreOutlook(mean, variance, 0.0, mean - depth, mean + depth, probe.scale, level)
+
+    @property
+    def _n(self) -> int:
+        return (self.dims[0] * self.dims[1]).bit_length() - 1
+
+    @cached_property
+    def _traces(self) -> np.ndarray:
+        state, size = self.state, self.dims[0] * self.dims[1]
+        factor = pad(state.factor.T.reshape(-1, *state.dims), self.dims).reshape(-1, size)
+        rho = factor.T @ factor.conj()
+        rho[np.diag_indices(size)] += pad(np.full(state.dims, state.noise / len(state.factor)), self.dims).ravel()
+        return pauli_traces(rho)

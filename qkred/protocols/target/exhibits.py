@@ -1,0 +1,116 @@
+"""The report's section on a target's pairs or generators, with a map of the chip."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.sparse.csgraph import shortest_path
+
+from qkred.backends.base import Chip
+from qkred.inference.details import Exhibit
+from qkred.protocols.target.details import PartRate, TargetDetails
+from qkred.support.table import Table
+
+_LISTED = 16
+_GREY, _COUNTED, _LEFT_OUT = "#cfcfcf", "#0072B2", "#D55E00"
+
+
+def target_exhibits(details: TargetDetails, chip: Chip | None, labels: Sequence[int]) -> list[Exhibit]:
+    """`labels` gives the user's number for each of the chip's `sites`."""
+    if not (parts := [part for part in details.parts if part.error_rate is not None]):
+        return []
+    parts.sort(key=lambda part: part.error_rate or 0)
+    is_paired = not parts[0].paulis
+    noun, rate = ("pair", "infidelity") if is_paired else ("generator", "error rate")
+    places = dict(zip(labels, chip.sites, strict=True)) if chip else {}
+    panels = {f"{rate.capitalize()} of each {noun}": partial(_draw_rates, parts, noun, rate)}
+    text = f"The {rate} of each {noun} is an estimate, which describes the state and is no part of the claim."
+    if chip:
+        panels = {"Map of the chip": partial(_draw_chip, chip, places, parts, rate), **panels}
+        text += f" On the map, a cross marks a {noun} that the bound does not count."
+        if not is_paired:
+            text += " A generator with one X or Y is drawn on that qubit, and any other on all its qubits."
+    header = (noun, *["on the chip"] * bool(chip), rate, "counted")
+    rows: list[tuple[str, ...]] = [
+        (
+            _name(part),
+            *([", ".join(str(places[qubit]) for qubit in part.qubits)] if chip else []),
+            f"{part.error_rate:.2%}",
+            "yes" if part.counted else "no",
+        )
+        for part in parts[::-1][:_LISTED]
+    ]
+    if len(parts) > _LISTED:
+        text += f" The table lists the worst {_LISTED} of {len(parts)}; the certificate's details.parts holds all."
+    return [Exhibit(f"The target's {noun}s", text, Table(header, rows), panels)]
+
+
+def chip_positions(chip: Chip) -> np.ndarray:
+    """A point for each qubit, such that distances in the plane follow those along the couplers."""
+    links = np.zeros((chip.qubits, chip.qubits))
+    # A long link between qubits of neighbouring numbers holds on to those whose couplers are all dead.
+    links[np.arange(chip.qubits - 1), np.arange(1, chip.qubits)] = chip.qubits
+    for first, second in chip.couplers:
+        links[first, second] = 1
+    distances = shortest_path(links, directed=False)
+    for qubit in np.flatnonzero(np.diagonal(distances, 1) >= chip.qubits):
+        links[qubit, qubit + 1] = 1 if (distances[qubit : qubit + 2] < chip.qubits).sum(axis=1).min() < 8 else 3
+    distances = shortest_path(links, directed=False)
+    centred = distances**2 - (distances**2).mean(axis=0)
+    values, vectors = np.linalg.eigh(centred.mean(axis=1, keepdims=True) - centred)
+    points = vectors[:, [-1, -2]] * np.sqrt(np.abs(values[[-1, -2]]) / 2)
+    points += np.random.default_rng(0).normal(scale=0.01, size=points.shape)
+    weights = np.divide(1, distances**2, out=np.zeros_like(distances), where=distances > 0)
+    for _ in range(60):  # stress majorisation
+        offsets = points[:, None] - points
+        lengths = np.maximum(np.hypot(offsets[..., 0], offsets[..., 1]), 1e-9)
+        pull = weights @ points + np.einsum("ij,ijk->ik", weights * distances / lengths, offsets)
+        points = pull / weights.sum(axis=1, keepdims=True)
+    return points
+
+
+def _name(part: PartRate) -> str:
+    names = [f"{letter}{qubit}" for letter, qubit in zip(part.paulis, part.qubits, strict=False)] or part.qubits
+    return (" " if part.paulis else ", ").join(map(str, names)) + " …" * (part.weight > len(part.qubits))
+
+
+def _draw_rates(parts: Sequence[PartRate], noun: str, rate: str, axes: Any) -> None:
+    from matplotlib.ticker import MaxNLocator
+
+    for counted, colour, label in ((True, _COUNTED, "counted"), (False, _LEFT_OUT, "left out")):
+        if chosen := [(n, 100 * (p.error_rate or 0)) for n, p in enumerate(parts, 1) if p.counted == counted]:
+            axes.plot(*zip(*chosen, strict=True), "o", color=colour, markersize=3, label=label)
+    axes.set(xlabel=f"{noun}s, from the best", ylabel=f"{rate} in %", xlim=(0, len(parts) + 1))
+    axes.set_ylim(bottom=0, top=max(1, 115 * (parts[-1].error_rate or 0)))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.legend(loc="upper left", fontsize=9, handletextpad=0.2, edgecolor="#dddddd")
+
+
+def _draw_chip(chip: Chip, places: dict[int, int], parts: Sequence[PartRate], rate: str, axes: Any) -> None:
+    from matplotlib.collections import LineCollection
+    from matplotlib.colors import Normalize
+
+    points, rates = chip_positions(chip), np.array([100 * (part.error_rate or 0) for part in parts])
+    top = max(min(rates.max(), 1.5 * np.quantile(rates, 0.9)), 0.1)
+    style: dict[str, Any] = {"cmap": "viridis_r", "norm": Normalize(0, top)}
+    size = min(120, 4200 / chip.qubits)
+    axes.add_collection(LineCollection([points[list(each)] for each in chip.couplers], colors=_GREY, linewidths=0.8))
+    axes.scatter(*points.T, s=size / 4, color=_GREY)
+    drawn: dict[int, list[float]] = {}
+    counted: set[int] = set()
+    for part, value in zip(parts, rates, strict=True):
+        centres = [qubit for qubit, letter in zip(part.qubits, part.paulis, strict=False) if letter != "Z"]
+        for qubit in centres if len(centres) == 1 else part.qubits:
+            drawn.setdefault(places[qubit], []).append(value)
+            counted |= {places[qubit]} if part.counted else set()
+    if joined := [n for n, part in enumerate(parts) if not part.paulis]:
+        lines = [points[[places[qubit] for qubit in parts[n].qubits]] for n in joined]
+        axes.add_collection(LineCollection(lines, array=rates[joined], linewidths=size**0.5 / 1.6, zorder=2, **style))
+    dots = axes.scatter(*points[list(drawn)].T, s=size, c=list(map(np.mean, drawn.values())), zorder=3, **style)
+    axes.scatter(*points[sorted(drawn.keys() - counted)].T, s=size / 2, marker="x", color=_LEFT_OUT, lw=1, zorder=4)
+    axes.set(aspect="equal", position=(0.03, 0.03, 0.78, 0.87), anchor="W")
+    axes.set_axis_off()
+    scale = axes.figure.add_axes((0.84, 0.12, 0.025, 0.7))
+    bar = axes.figure.colorbar(dots, scale, label=f"{rate} in %", extend="max" if rates.max() > top else "neither")
+    bar.solids.set_rasterized(False)

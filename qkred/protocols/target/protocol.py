@@ -1,0 +1,114 @@
+"""Settings for a known target, behind the interface of a protocol."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from qkred.backends.base import Backend
+from qkred.circuits.work import Needs, Work
+from qkred.inference.certificate import Certificate
+from qkred.inference.details import Exhibit
+from qkred.inference.options import AnalysisOptions
+from qkred.preparation.load import Preparation
+from qkred.protocols.base import MeasuredPart, MeasurementProtocol, Schedule, StoredSchedule, Streams
+from qkred.protocols.calibration import Study
+from qkred.protocols.options import SettingOptions
+from qkred.protocols.planning import Inquiry, Offer
+from qkred.protocols.target.certificate import certify_target
+from qkred.protocols.target.choice import check_target
+from qkred.protocols.target.criteria import CRITERIA
+from qkred.protocols.target.design import check_criterion
+from qkred.protocols.target.details import TargetDetails
+from qkred.protocols.target.imported import basis_list, certify_list, is_pauli_list
+from qkred.protocols.target.offers import target_offers
+from qkred.protocols.target.record import TargetRecord
+from qkred.protocols.target.schedule import PART, draw_schedule, run_record, stored_settings
+from qkred.protocols.target.stabilizer.group import circuit_target
+from qkred.protocols.thinning import Thinning, by_shots
+from qkred.records.provenance import Provenance
+from qkred.records.shadow import ShadowRecord
+from qkred.states.cut import Sites
+from qkred.support.checks import MAX_QUBITS
+from qkred.support.errors import InputError
+
+MOST_QUBITS = 1000
+_MOST_BYTES = 4 * 10**9
+_FEWEST_SETTINGS = 16
+
+
+class KnownTarget(MeasurementProtocol[TargetRecord, SettingOptions]):
+    """Local settings that test the state that the user meant to prepare."""
+
+    name = "target"
+    precedence = 20
+    record_type, details_type, options_type = TargetRecord, TargetDetails, SettingOptions
+    criteria = CRITERIA
+    most_qubits = MOST_QUBITS
+
+    def volunteer(self, preparation: Preparation, given: Mapping[str, Any]) -> dict[str, Any] | None:
+        is_wide = MAX_QUBITS < len(preparation.a + preparation.b) <= MOST_QUBITS
+        is_free = not {"ensemble", "marginal_settings"} & given.keys() and given.get("method", "auto") in (
+            "auto",
+            *CRITERIA,
+        )
+        return {} if is_wide and is_free and circuit_target(preparation) else None
+
+    def needs(self, preparation: Preparation, options: SettingOptions) -> Needs:
+        check_target(preparation, options.method)
+        qubits = len(preparation.a + preparation.b)
+        # An outcome takes its bits, a count and its failed checks; a setting takes its axes.
+        size = options.settings * (min(options.shots_each(), 2**qubits) * (64 + qubits) + 4 * qubits)
+        if size > _MOST_BYTES:
+            raise InputError(f"The outcomes could fill {size / 1e9:.0f} GB of memory. Use fewer settings or shots.")
+        return Needs()
+
+    def schedule(
+        self, preparation: Preparation, options: SettingOptions, backend: Backend, streams: Streams
+    ) -> Schedule:
+        return draw_schedule(preparation, options, backend, streams)
+
+    def restore(self, stored: StoredSchedule) -> Mapping[str, Work]:
+        return {PART: stored_settings(stored)}
+
+    def record(
+        self, stored: StoredSchedule, measured: Mapping[str, MeasuredPart], provenance: Provenance
+    ) -> TargetRecord:
+        return run_record(stored, measured, provenance)
+
+    def accepts(self, record: Any, options: AnalysisOptions, a: Sites, b: Sites) -> bool:
+        if is_pauli_list(record) and record.provenance.target is not None:
+            check_criterion(options.method, list(CRITERIA))
+            return bool(basis_list(record, a, b))
+        return isinstance(record, TargetRecord)
+
+    def certify(self, record: TargetRecord | ShadowRecord, options: AnalysisOptions, a: Sites, b: Sites) -> Certificate:
+        if isinstance(record, ShadowRecord):
+            return certify_list(record, basis_list(record, a, b), options)
+        return certify_target(record, options, a, b)
+
+    def thinning(self, record: TargetRecord | ShadowRecord, certificate: Certificate) -> Thinning:
+        if isinstance(record, ShadowRecord):
+            return by_shots(record, "total_shots", max(1 / 64, _FEWEST_SETTINGS / record.outcomes.counts.sum()))
+
+        def take(share: float) -> TargetRecord:
+            return record.first(math.ceil(round(share * len(record), 6)))
+
+        return Thinning("settings", "settings", "the first settings", _FEWEST_SETTINGS / len(record), take)
+
+    def exhibits(self, record: TargetRecord | ShadowRecord, certificate: Certificate) -> list[Exhibit]:
+        from qkred.protocols.target.exhibits import target_exhibits
+
+        chip, labels = (record.chip, record.a + record.b) if isinstance(record, TargetRecord) else (None, ())
+        return target_exhibits(TargetDetails.of(certificate.details), chip, labels)
+
+    def offers(self, inquiry: Inquiry) -> Iterator[Offer]:
+        inquiry.preparation.check_size(MOST_QUBITS)
+        return target_offers(inquiry)
+
+    def studies(self) -> list[Study]:
+        from qkred.protocols.target.calibration import STUDY
+
+        return [STUDY]
+
+
+PROTOCOL = KnownTarget()

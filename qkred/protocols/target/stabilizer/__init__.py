@@ -1,0 +1,1 @@
+"""Targets that are stabilizer states, at any width."""

@@ -1,0 +1,147 @@
+"""Choose, before the data, the part of a stabilizer target that promises the highest bound."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from qkred.protocols.target.design import ERROR_RATES, Rehearse
+from qkred.protocols.target.outlook import ScoreOutlook, TargetBudget
+from qkred.protocols.target.stabilizer.checks import smoothed_rates
+from qkred.protocols.target.stabilizer.design import StabilizerDesign, levels
+from qkred.protocols.target.stabilizer.fidelity import StabilizerBlocks, fidelity_outlook, most_promising
+from qkred.protocols.target.stabilizer.group import StabilizerTarget
+from qkred.protocols.target.stabilizer.paulis import PauliRows
+from qkred.protocols.target.stabilizer.rates import RateScheme
+from qkred.protocols.target.stabilizer.sampler import StabilizerSampler
+from qkred.protocols.target.stabilizer.structure import blocks_of, classes_of, membership, pair_up
+
+_PILOT_SETTINGS = 48
+_PILOT_SHOTS = 256
+_MEASURABLE = 0.05  # a fidelity that the pilot measures to about a fifth
+_GUESSED_ERROR = 0.01  # for each qubit of a noisy backend that has no noise model
+_LEAST_RATE = 1e-6
+_MINOR_SHARE = 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class _Forecast:
+    """The expected error rates, the generators in twos from the best, and the fidelity of the first j twos."""
+
+    rates: np.ndarray
+    pairs: np.ndarray
+    fidelities: np.ndarray
+
+
+def choose_stabilizers(
+    target: StabilizerTarget,
+    n_a: int,
+    budget: TargetBudget,
+    noisy: bool,
+    rehearse: Rehearse | None,
+    rng: np.random.Generator,
+) -> tuple[StabilizerDesign, list[ScoreOutlook]]:
+    """The design, and what its tests are expected to show. `rehearse` simulates a noisy backend, if anything does."""
+    levels(budget.method, budget.alpha, 1)
+    generators = target.generators.entangling(range(n_a))
+    if not len(generators):
+        sampler = StabilizerSampler(generators, np.zeros(0, np.int64), rotations=target.rotations)
+        return StabilizerDesign(sampler, np.zeros(0, bool), 0.5, budget), []
+    commutation = generators.commutation(range(n_a))
+    sampler = StabilizerSampler(generators, np.full(len(generators), -1), classes_of(generators), 0.0, target.rotations)
+    if noisy and rehearse:
+        forecast = _rehearsed(sampler, commutation, rehearse, rng)
+    else:
+        forecast = _guessed(generators, commutation, target.fidelity, _GUESSED_ERROR * noisy)
+
+    every = forecast.pairs.ravel()
+    whole = blocks_of(generators[every])
+    rates = forecast.rates
+    if is_paired := np.bincount(whole).max() == 2:
+        sampler = StabilizerSampler(generators[every], np.arange(len(every)) // 2, rotations=target.rotations)
+        commutation, rates = commutation[np.ix_(every, every)], rates[every]
+        rates, every = np.append(rates, rates.reshape(-1, 2).mean(axis=1)), np.arange(len(every))
+    planned_level, _, rate_level = levels("auto", budget.alpha, whole.max() + 1)
+    scheme = RateScheme(commutation, sampler.classes, sampler.chances)
+    by_rates = scheme.outlook(rates, *scheme.choose(rates), rate_level, 1.0)
+
+    def by_fidelity(share: float) -> tuple[int, ScoreOutlook]:
+        outlooks = _fidelity_outlooks(forecast.fidelities, is_paired, planned_level, share)
+        return (best := most_promising(outlooks, budget)) + 1, outlooks[best]
+
+    share = 0.0
+    if not is_paired and budget.method == "auto":
+        rates_lead = by_rates.ebits(budget.settings, budget) > max(by_fidelity(1)[1].ebits(budget.settings, budget), 0)
+        share = 1 - _MINOR_SHARE if rates_lead else _MINOR_SHARE
+    elif not is_paired:
+        share = float(budget.method == ERROR_RATES)
+    count, outlook = by_fidelity(1 - share or 1.0)
+    blocks, planned = _with_spares(sampler.generators, every, whole, 2 * count)
+    design = StabilizerDesign(
+        replace(sampler, blocks=blocks, class_share=share), planned, outlook.stake(budget), budget
+    )
+    by_rates = replace(by_rates, share=(share or 1.0) - budget.training(share or 1.0) / budget.settings)
+    counted = {"auto": [outlook, by_rates], ERROR_RATES: [by_rates]}
+    return design, counted.get(budget.method, [outlook])
+
+
+def _fidelity_outlooks(fidelities: np.ndarray, is_paired: bool, level: float, share: float) -> list[ScoreOutlook]:
+    """A pair of fidelity f has the mean square (1 + f)/2; a large block scores ±1."""
+    steps = fidelities / np.append(1, fidelities[:-1])
+    squares = np.cumprod((1 + steps) / 2) if is_paired else np.ones(len(steps))
+    return [
+        fidelity_outlook(place + 1, fidelity, square, 0.5 if is_paired else 1.0, level, share)
+        for place, (fidelity, square) in enumerate(zip(fidelities, squares, strict=True))
+    ]
+
+
+def _with_spares(
+    generators: PauliRows, every: np.ndarray, whole: np.ndarray, count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each generator's block, and whether each block is planned, if the first `count` of `every` are.
+
+    The blocks of all of them (`whole`) that the plan leaves untouched are measured too, as the device may surprise.
+    """
+    measured = every[(np.arange(len(every)) < count) | ~np.isin(whole, whole[:count])]
+    blocks = np.full(len(generators), -1)
+    blocks[measured] = blocks_of(generators[measured])
+    return blocks, membership(blocks)[every[:count]].any(axis=0)
+
+
+def _guessed(generators: PauliRows, commutation: np.ndarray, fidelity: float, error: float) -> _Forecast:
+    """For a state of this `fidelity`, of which each qubit is spoilt with the chance `error`."""
+    rates = np.maximum((1 - fidelity * (1 - error) ** generators.weights) / 2, _LEAST_RATE)
+    pairs = pair_up(commutation, generators.weights.astype(float))
+    touched = np.maximum.accumulate(generators.support[pairs].max(axis=1), axis=0).sum(axis=1)
+    # White noise passes the checks of j pairs with the chance 4^−j.
+    white = 0.25 ** np.arange(1, len(pairs) + 1)
+    clean = max(fidelity - white[-1], 0) / (1 - white[-1])
+    return _Forecast(rates, pairs, (clean + (1 - clean) * white) * (1 - error) ** touched)
+
+
+def _rehearsed(
+    sampler: StabilizerSampler, commutation: np.ndarray, rehearse: Rehearse, rng: np.random.Generator
+) -> _Forecast:
+    """From two small simulations: of the error rates, and of one fidelity.
+
+    One fault fails several generators, so the fidelity is more than Π (1 − e_i). It is taken to be a power of that.
+    """
+    assert sampler.chances is not None
+    repeats = max(1, _PILOT_SETTINGS // 2 // len(sampler.chances))
+    settings = sampler.of_kinds(np.repeat(np.arange(len(sampler.chances), dtype=np.int16), repeats), rng)
+    tally = sampler.read(settings, rehearse(settings, _PILOT_SHOTS))[1].tally(len(commutation))
+    rates = smoothed_rates(*tally)
+    costs = -np.log1p(-rates)
+    pairs = pair_up(commutation, costs)
+    totals = np.cumsum(costs[pairs].sum(axis=1))
+    count = max(1, int(np.searchsorted(totals, -np.log(_MEASURABLE))))
+
+    blocks = np.full(len(rates), -1)
+    blocks[pairs[:count].ravel()] = blocks_of(sampler.generators[pairs[:count].ravel()])
+    sampler, sizes = replace(sampler, blocks=blocks), np.bincount(blocks[blocks >= 0])
+    settings = sampler.of_kinds(np.full(_PILOT_SETTINGS, -1, np.int16), rng)
+    checks = sampler.read(settings, rehearse(settings, _PILOT_SHOTS))[0]
+    fidelity = StabilizerBlocks(sizes, sizes // 2).test(checks, sizes > 0, 0.5, 0.5).mean
+    power = min(-np.log(max(fidelity, 1e-3)) / totals[count - 1], 1.0)
+    # A fidelity is no more than the chance that any one of its generators passes.
+    ceiling = np.minimum.accumulate(1 - rates[pairs].max(axis=1))
+    return _Forecast(rates, pairs, np.maximum(np.minimum(np.exp(-power * totals), ceiling), 1e-300))
