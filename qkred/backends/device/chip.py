@@ -74,6 +74,19 @@ def active_qubits(circuit: QuantumCircuit) -> set[int]:
     return {circuit.find_bit(qubit).index for qubit in used}
 
 
+def depth(circuit: QuantumCircuit) -> int:
+    """`circuit.depth()`, which takes longer than simulating a small circuit, at a quarter of the cost."""
+    if circuit.has_control_flow_op():
+        return circuit.depth()
+    levels = dict.fromkeys([*circuit.qubits, *circuit.clbits], 0)
+    for step in circuit.data:
+        if len(bits := step.qubits) == 1 and step.is_standard_gate():
+            levels[bits[0]] += 1
+        elif bits := bits + step.clbits:
+            levels.update(dict.fromkeys(bits, max(map(levels.__getitem__, bits)) + (step.name != "barrier")))
+    return max(levels.values(), default=0)
+
+
 def narrow(circuit: QuantumCircuit, qubits: Sequence[int]) -> QuantumCircuit:
     """The circuit on `qubits` alone, renumbered from 0. They must include its active qubits."""
     result = _blank(circuit, len(qubits))

@@ -14,7 +14,7 @@ from qiskit.transpiler import PassManager, Target
 from qiskit.transpiler.passes import ALAPScheduleAnalysis, GatesInBasis, PadDynamicalDecoupling
 
 from qkred.backends.base import Chip, outcomes_of
-from qkred.backends.device.chip import active_qubits, coupling_graph, narrow, widen
+from qkred.backends.device.chip import active_qubits, coupling_graph, depth, narrow, widen
 from qkred.backends.device.measurement import READOUT, MeasurementBuilder
 from qkred.backends.device.options import DeviceOptions
 from qkred.backends.device.placement import Placement, place
@@ -54,7 +54,7 @@ class Program:
     def gate_counts(self) -> dict[str, float]:
         """The mean depth and number of two-qubit gates."""
         return {
-            "depth": float(np.mean([circuit.depth() for circuit in self.circuits])),
+            "depth": float(np.mean([depth(circuit) for circuit in self.circuits])),
             "two_qubit_gates": float(np.mean([circuit.num_nonlocal_gates() for circuit in self.circuits])),
         }
 

@@ -69,6 +69,7 @@ def test_compiled_circuits_give_the_distribution_of_what_they_say_they_measure(d
         program.for_device(target(device))
         found = [exact_distribution(each) for each in bound(program)]
         assert np.allclose(found, probabilities(state_of(circuit, sites), program.measured), atol=1e-7)
+        assert program.details()["depth"] == np.mean([each.depth() for each in program.circuits])
         assert set(program.qubits) <= set(options.get("qubits", program.qubits))
 
 
