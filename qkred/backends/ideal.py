@@ -31,7 +31,7 @@ class IdealBackend(Backend):
     def chunk_size(self, work: Work, shots: int) -> int:
         """About a million outcome probabilities at a time."""
         if (local := simulated_locally(work, self.preparation)) is not None:
-            return self._simulator(local.bits).sampler(local).chunk_size(shots)
+            return self._simulator(local.bits).chunk_size(local, shots)
         self.preparation.state()  # refuses a circuit that is too large before a run directory exists
         return max(1024, 2**20 >> work.bits) if isinstance(work, CliffordSettings) else len(work)
 

@@ -82,7 +82,7 @@ class AerBackend(Backend):
             raise InputError(f"Aer draws at most {_MAX_SHADOW_SHOTS:,} shots a setting. Use the ideal backend.")
         if (local := simulated_locally(work, self.preparation)) is not None:
             simulator = self._local(local)
-            return 16 if simulator is None else simulator.sampler(local).chunk_size(shots)
+            return 16 if simulator is None else simulator.chunk_size(local, shots)
         if self.noisy:
             check_width(width := self.preparation.num_qubits, "With noise, the preparation needs")
             return int(np.clip(2**22 // (2**width * min(2**width, shots)), 16, 256))

@@ -12,16 +12,17 @@ from qkred.backends.aer.sampling import check_width, sample_circuits, sample_swe
 from qkred.backends.aer.whole import check_simulable, sample_whole
 from qkred.backends.base import Backend, Cost, Task, TaskResult
 from qkred.backends.device.base import DeviceBackend
-from qkred.backends.device.compiler import Compiler, Program, check_instructions
+from qkred.backends.device.compiler import Compiler, Program, check_instructions, is_sweep
 from qkred.backends.device.noise import CalibratedChannels, DeviceNoise
 from qkred.backends.simulation.channels import Unsupported
 from qkred.backends.simulation.dense import noisy_state, sample_measurements, worth_dense
 from qkred.backends.simulation.local import LocalSimulator, TooLarge
-from qkred.circuits.local import LocalSettings
 from qkred.circuits.targets import restrict
 from qkred.circuits.work import WholeCircuits, Work, local_form
 from qkred.preparation.simulation import MAX_SIMULATED_QUBITS
 from qkred.records.outcomes import Outcomes
+from qkred.records.settings import CliffordSettings
+from qkred.support.checks import MAX_QUBITS
 
 
 class Rehearsable(DeviceBackend):
@@ -47,8 +48,8 @@ class SimulatedDevice(Rehearsable):
         """As on the real device, once it is clear that the circuits can be simulated."""
         if isinstance(work, WholeCircuits):
             check_simulable(work, self.preparation)
-        elif (local := local_form(work)) is not None:
-            self._local(local)
+        elif is_sweep(work):
+            self._local(work)
         else:
             check_width(len(self.compiler.place().qubits), "The compiled circuits need")
         return super().chunk_size(work, shots)
@@ -56,8 +57,7 @@ class SimulatedDevice(Rehearsable):
     def cost(self, tasks: Sequence[Task]) -> Cost:
         """What the real device would take."""
         for task in tasks[:1]:
-            if (local := local_form(task.work)) is not None:
-                self._local(local)
+            self._local(task.work)
         return super().cost(tasks)
 
     def describe(self) -> dict[str, Any]:
@@ -74,7 +74,7 @@ class SimulatedDevice(Rehearsable):
 
     def _outcomes(self, program: Program, task: Task) -> Outcomes:
         if (local := local_form(task.work)) is not None:
-            if (simulator := self._local(local)) is not None:
+            if (simulator := self._local(task.work)) is not None:
                 return simulator.sample(local, task.shots, task.seed)
         elif not isinstance(task.work, WholeCircuits):
             with suppress(Unsupported):
@@ -88,16 +88,22 @@ class SimulatedDevice(Rehearsable):
         values = dict(zip(circuits[0].parameters, program.values.T.tolist(), strict=True))
         return program.outcomes(sample_sweep(circuits[0], values, task.shots, task.seed, noise.model))
 
-    def _local(self, settings: LocalSettings) -> LocalSimulator | None:
-        """The simulator of these settings, or None if only Aer can run them."""
+    def _local(self, work: Work) -> LocalSimulator | None:
+        """The simulator of local settings, or None if the work is left to Aer."""
+        if (settings := local_form(work)) is None:
+            return None
         placement = self.compiler.place()
         if (bits := settings.bits) not in self._simulators:
             head, tail = _split(self.compiler.compile(settings[:1]).circuits[0])
             self._simulators[bits] = LocalSimulator(lambda: head, placement.wires[:bits], self._channels, tail)
+        fits_aer = len(placement.qubits) <= MAX_SIMULATED_QUBITS
+        # Dense tests of shadows compare the shots of one setting, so these are not approximated while Aer can run them.
+        if fits_aer and isinstance(work, CliffordSettings) and bits <= MAX_QUBITS:
+            return self._simulators[bits] if self._simulators[bits].is_small else None
         try:
             self._simulators[bits].sampler(settings)
         except TooLarge:
-            if len(placement.qubits) > MAX_SIMULATED_QUBITS:
+            if not fits_aer:
                 raise
             return None
         return self._simulators[bits]

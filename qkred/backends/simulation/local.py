@@ -21,6 +21,7 @@ from qkred.support.errors import InputError
 
 _QUICK_STATE_QUBITS = 16
 _LOW_RANK = 16
+_MOST_BITS_A_SETTING = 10**9
 
 
 class LocalSampler(Protocol):
@@ -55,6 +56,21 @@ class LocalSimulator:
     ) -> None:
         self._circuit, self._wires, self._noise, self._sweep = circuit, wires, noise, sweep
         self.notices: set[str] = set()
+
+    @property
+    def is_small(self) -> bool:
+        """Whether the exact state of the measured qubits can be computed."""
+        return self._exact is not None
+
+    def chunk_size(self, settings: LocalSettings, shots: int) -> int:
+        """How many settings to take at once."""
+        sampler = self.sampler(settings)
+        if not isinstance(sampler, ExactSampler) and shots * settings.bits > _MOST_BITS_A_SETTING:
+            raise InputError(
+                "Each shot of so wide a circuit is drawn by itself, which allows "
+                f"{_MOST_BITS_A_SETTING // settings.bits:,} shots a setting. Use more settings with fewer shots."
+            )
+        return sampler.chunk_size(shots)
 
     def sampler(self, settings: LocalSettings) -> LocalSampler:
         """The exact state if it is small, else stim, else a matrix-product state. Raises `TooLarge` if none will do."""

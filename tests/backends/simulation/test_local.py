@@ -25,7 +25,7 @@ from qkred.preparation.clifford.group import PAULIS
 from qkred.preparation.load import load_preparation
 from qkred.preparation.stabilizer import clifford_form
 from qkred.support.errors import InputError
-from tests.backends.device.cases import assert_follows, bell_pairs, lopsided
+from tests.backends.device.cases import assert_follows, bell_pairs, lopsided, task_for
 
 
 def paulis(count, n, rotations=None, seed=0):
@@ -175,6 +175,18 @@ def test_a_fake_device_agrees_with_aer_exactly_and_by_stim(decoupling, monkeypat
         monkeypatch.setattr(LocalSimulator, broken, None)
     assert_alike(results[0], results[2], 16)
     assert_alike(results[1], results[2], 16)
+
+
+def test_pauli_shadows_of_a_few_qubits_are_never_approximated(monkeypatch):
+    monkeypatch.setattr(LocalSimulator, "_exact", None)
+    backend, task = open_backend(quiet_line(), load_preparation(bell_pairs(1))), task_for("pauli", 1, 1, 3, 10)
+    backend.chunk_size(task.work, 10)
+    assert (backend.run(task).outcomes.shots == 10).all() and "notices" not in backend.describe()
+
+
+def test_too_many_wide_shots_are_refused():
+    with pytest.raises(InputError, match="more settings with fewer shots"):
+        open_backend("ideal", load_preparation(bell_pairs(20))).chunk_size(paulis(2, 40), 10**9)
 
 
 def test_the_formulas_of_calibrated_noise_are_those_of_aer():
