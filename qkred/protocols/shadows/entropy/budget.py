@@ -5,22 +5,18 @@ No share depends on data that either of them tests.
 
 from dataclasses import dataclass, replace
 
+from qkred.inference.certificate import Certificate
+from qkred.inference.criterion import share_budget
 from qkred.inference.options import AnalysisOptions
-from qkred.protocols.shadows.analysis import check_analysis
-from qkred.protocols.shadows.entropy.data.rows import is_local
+from qkred.protocols.shadows.analysis import CRITERIA, check_analysis
 from qkred.protocols.shadows.entropy.survey import Survey
 from qkred.protocols.shadows.entropy.testing.criterion import ENTROPY, EntropyTest
-from qkred.records.settings import UnitarySettings
-from qkred.records.shadow import ShadowRecord
 from qkred.states.cut import Cut
 from qkred.support.errors import InputError
 
 MOST_QUBITS = 1000
 
 _CORE_SIZES = {6: 800, 4: 200, 2: 0}  # the tested settings that the dense tests need for so many qubits
-_FEWEST_JOINED = 8
-_JOINED_SHARE = 0.1
-_THIN_SETTINGS = 64
 
 
 @dataclass(frozen=True)
@@ -43,15 +39,12 @@ def check_entropy_analysis(options: AnalysisOptions, qubits: int, sequential: bo
     check_analysis(dense, 2 ** max(_CORE_SIZES), sequential)
 
 
-def joined_share(record: ShadowRecord, cut: Cut, options: AnalysisOptions) -> float:
-    """The entropy bound's share on a cut that the dense tests see whole: 0 unless the settings are few for those."""
-    qubits = len(cut.a + cut.b)
-    if options.method != "auto" or qubits < _FEWEST_JOINED or not is_local(record, cut):
+def unspent_level(dense: Certificate, options: AnalysisOptions) -> float:
+    """The level of the dense criteria that declined for lack of settings. Taking it costs the others no power."""
+    if options.method != "auto" or dense.guarantee == "finite-sample":  # a bet starts before the entropy bound does
         return 0.0
-    # Each qubit multiplies the variance of a fidelity by this much.
-    growth = 1.2 if isinstance(record.settings, UnitarySettings) else 1.5
-    # A share that changed as the data came would spend more than the budget.
-    return _JOINED_SHARE if record.provenance.sequential or len(record) < _THIN_SETTINGS * growth**qubits else 0.0
+    levels = share_budget(CRITERIA.values(), options, 1 - options.confidence)
+    return sum(level for name, level in levels.items() if all(test.criterion != name for test in dense.tests))
 
 
 def share_with_core(survey: Survey, cut: Cut, entropy: EntropyTest) -> Budget:

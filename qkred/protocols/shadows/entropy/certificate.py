@@ -7,11 +7,12 @@ from qkred.inference.options import AnalysisOptions
 from qkred.protocols.shadows.certificate import certify_shadows
 from qkred.protocols.shadows.design.gate import record_cut
 from qkred.protocols.shadows.entropy.advice import advise_entropy
-from qkred.protocols.shadows.entropy.budget import Budget, check_entropy_analysis, joined_share, share_with_core
+from qkred.protocols.shadows.entropy.budget import Budget, check_entropy_analysis, share_with_core, unspent_level
 from qkred.protocols.shadows.entropy.data.rows import is_local
 from qkred.protocols.shadows.entropy.details import EntropyDetails, WindowEstimate
-from qkred.protocols.shadows.entropy.survey import COUPLINGS, Survey
+from qkred.protocols.shadows.entropy.survey import COUPLINGS, Survey, fewest_settings
 from qkred.protocols.shadows.entropy.testing.criterion import ENTROPY, EntropyTest
+from qkred.protocols.shadows.entropy.testing.guard import guard_entropy
 from qkred.records.balancing.bias import readout_assumption, readout_warnings
 from qkred.records.provenance import Provenance
 from qkred.records.settings import PauliSettings, UnitarySettings
@@ -22,22 +23,20 @@ from qkred.support.errors import InputError
 
 
 def certify_any_width(record: ShadowRecord, options: AnalysisOptions, a: Sites = None, b: Sites = None) -> Certificate:
-    """The dense tests on a small cut, and windows on a wide one."""
+    """Windows on a wide cut. On a small one the dense tests, and windows too if the settings are too few for those."""
     cut = record_cut(record, a, b)
     qubits = len(cut.a + cut.b)
     if options.method == ENTROPY.name or (qubits > MAX_QUBITS and is_local(record, cut)):
         check_entropy_analysis(options, qubits, record.provenance.sequential)
         return certify_windows(record, cut, Survey(record, cut, options))
-    if not (share := joined_share(record, cut, options)):
-        return certify_shadows(_without_couplings(record), options, a, b)
-    alpha = 1 - options.confidence
-    dense = certify_shadows(_without_couplings(record), replace(options, confidence=1 - (1 - share) * alpha), a, b)
-    survey = Survey(record, cut, options)
-    if survey.shortage or not dense.tests:  # the dense analysis makes none if it finds a systematic error
-        return replace(dense, confidence=options.confidence)
-    own = _entropy_certificate(record, cut, survey, survey.entropy_test(cut, _highest(record, cut)), share * alpha)
-    details = {**own.details, **dense.details}
-    return replace(_better(own, dense), moments=dense.moments, witness=dense.witness, details=details)
+    dense = certify_shadows(_without_couplings(record), options, a, b)
+    known = EntropyDetails.of(dense.details)
+    level = unspent_level(dense, options) if (known.settings or 0) >= fewest_settings(options, False) else 0.0
+    if not level or known.is_table or not is_local(record, cut) or (survey := Survey(record, cut, options)).shortage:
+        return dense
+    own = _entropy_certificate(record, cut, survey, survey.entropy_test(cut, _highest(record, cut)), level)
+    both = replace(_better(own, dense), moments=dense.moments, details={**own.details, **dense.details})
+    return both if both.schmidt_number_at_least > 1 else replace(both, advice=dense.advice)
 
 
 def certify_windows(record: ShadowRecord, cut: Cut, survey: Survey) -> Certificate:
@@ -102,6 +101,7 @@ def _on_core(record: ShadowRecord, survey: Survey, budget: Budget) -> Certificat
 def _entropy_certificate(
     record: ShadowRecord, cut: Cut, survey: Survey, entropy: EntropyTest, level: float
 ) -> Certificate:
+    entropy, alarms = guard_entropy(entropy, level, survey.faults(entropy))
     blank, limit, bound = _untested(record, cut, survey), entropy.limit(level), entropy.bound(level)
     stage, (mean, stderr) = entropy.last, entropy.estimate()
     named = ([survey.labels[site] for site in window.sites] for window in stage.chain.windows)
@@ -127,7 +127,7 @@ def _entropy_certificate(
         advice=advise_entropy(entropy, limit, bound, survey.window_size),
         details=details.to_dict(),
         tolerance=tolerance,
-        warnings=blank.warnings + bias,
+        warnings=blank.warnings + bias + alarms,
     )
 
 

@@ -19,6 +19,8 @@ from qkred.protocols.shadows.entropy.learning.windows import Aim, WindowSearch
 from qkred.protocols.shadows.entropy.scores import score
 from qkred.protocols.shadows.entropy.testing.bets import LOG_WEALTH, Bet
 from qkred.protocols.shadows.entropy.testing.criterion import EntropyTest, Stage
+from qkred.protocols.shadows.entropy.testing.guard import negative_windows
+from qkred.protocols.shadows.guards.fault import Fault
 from qkred.records.provenance import Provenance
 from qkred.records.shadow import ShadowRecord
 from qkred.states.cut import Cut
@@ -86,6 +88,12 @@ class Survey:
                 bet = Bet.on(chain.windows, scores, split.search.marginals.training, split.planned)
             stages.append(Stage(chain, scores, bet))
         return EntropyTest(tuple(stages), self.guarantee, self.staged, highest, self.options.measurement_error)
+
+    def faults(self, entropy: EntropyTest) -> list[Fault]:
+        """What the settings hint at, and what the outcomes on the last windows do."""
+        split = self.splits[entropy.stages.index(entropy.last)]
+        tested = self.shots[split.start : split.stop]
+        return [*self.design.faults, negative_windows(entropy.last.chain.windows, split.search.marginals, tested)]
 
     def core(self, cut: Cut, most: int) -> Cut | None:
         """The part of the cut, of at most `most` qubits, that the first split finds most promising for dense tests."""

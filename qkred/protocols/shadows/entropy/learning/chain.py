@@ -35,7 +35,8 @@ class WindowChain:
     @property
     def ceiling(self) -> float:
         """The ebits of the fitted states. No more is ever claimed, so perfect pairs cannot pass their number."""
-        return sum(window.ceiling for window in self.windows)
+        given = {site for window in self.windows for site in window.sites} - {w.sites[-1] for w in self.windows}
+        return min(len(given), sum(window.ceiling for window in self.windows))
 
 
 def learn_chain(search: WindowSearch, graph: Neighbourhood, a: Sequence[int], b: Sequence[int]) -> WindowChain:

@@ -36,6 +36,7 @@ class EntropyTest:
         stages: One, unless the test is `staged` so that the experiment may stop at any time.
         highest: The highest bound that may be claimed.
         error: The measurement error to pay for.
+        cap: The most ebits that may be claimed.
     """
 
     stages: tuple[Stage, ...]
@@ -43,6 +44,7 @@ class EntropyTest:
     staged: bool
     highest: int
     error: float = 0.0
+    cap: float = math.inf
 
     @property
     def last(self) -> Stage:
@@ -56,7 +58,7 @@ class EntropyTest:
 
     def p_value(self, ebits: float, error: float) -> float:
         """It never falls as `ebits` rises."""
-        if ebits >= self._ceiling:
+        if ebits >= self._ceiling or ebits > self.cap:
             return 1.0
         if self.guarantee == "finite-sample":
             return betting_p_value([stage.bet for stage in self.stages], ebits, error, self.staged)
