@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
+from scipy.linalg import expm
 
 import qkred
 from qkred.inference.bounds import tolerated_bound
@@ -19,7 +20,7 @@ from qkred.protocols.shadows.entropy.survey import Survey
 from qkred.records.provenance import Provenance
 from qkred.records.settings import PauliSettings
 from qkred.states.cut import Cut
-from tests.protocols.shadows.entropy.samplers import RUNG, as_record, ladder, legs, sample_stim
+from tests.protocols.shadows.entropy.samplers import RUNG, X, Y, Z, as_record, ladder, legs, sample_stim
 
 PAIR, PRODUCT = np.outer([1, 0, 0, 1], [1, 0, 0, 1]) / 2, np.diag([1.0, 0, 0, 0])
 CLASSICAL = np.diag([0.5, 0, 0, 0.5])
@@ -174,7 +175,7 @@ def test_more_data_never_lower_the_bound_of_a_run_that_may_stop():
     assert limits == sorted(limits) and 3 < limits[-1] < 8 * 0.83 and found[-1].guarantee == "finite-sample"
 
 
-def test_the_entropy_bound_joins_auto_where_settings_are_few_for_the_dense_tests():
+def test_the_entropy_bound_takes_the_level_of_a_witness_that_lacks_settings():
     record = blocks([werner(0.98)] * 4, 400, 100)
     found = qkred.analyze(record)
     assert found.schmidt_number_at_least >= 8 and found.moments and most_level(found) <= 0.01 + 1e-12
@@ -204,3 +205,19 @@ def test_cuts_that_share_a_survey_get_what_they_get_alone(record):
 def test_a_trial_of_each_calibration_case_keeps_to_the_truth(case):
     trial = WIDE_STUDY.simulator(case, 0.999)(np.random.default_rng(0))
     assert max(trial.bounds) <= case.schmidt_number
+
+
+def test_data_that_fit_no_state_lower_the_bound():
+    turn = np.kron(np.eye(2), expm(0.5j * (X + Y + Z) / 3**0.5))  # so that no correlator is near ±1
+    found = qkred.analyze(blocks([turn @ werner(1.03) @ turn.conj().T] * 10, 1000, 100), method="entropy")
+    assert any("is a systematic error" in warning and "lowered" in warning for warning in found.warnings)
+    assert found.details["distillable_ebits"] < found.details["coherent_information"] - 0.4
+
+
+@pytest.mark.parametrize("guarantee", ["any", "finite-sample"])
+def test_the_distillable_ebits_stay_below_the_coherent_information(guarantee):
+    truth = 2 * (1 + 0.9 * math.log2(0.9) + 0.1 * math.log2(0.1 / 3))
+    records = (blocks([werner(0.9)] * 2, 600, 30, seed) for seed in range(30))
+    found = (qkred.analyze(each, method="entropy", confidence=0.9, guarantee=guarantee) for each in records)
+    limits = np.array([each.details["distillable_ebits"] for each in found])
+    assert (limits > truth).sum() <= 3 + 2 * math.sqrt(30 * 0.09) and limits.mean() > truth / 4
