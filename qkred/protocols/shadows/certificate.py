@@ -60,6 +60,7 @@ def certify_shadows(record: ShadowRecord, options: AnalysisOptions, a: Sites = N
         total_shots=int(record.outcomes.counts.sum()) + (data.marginal.shots if data.marginal else 0),
         order=options.order,
         requested_method=options.method,
+        **({"systematic_error": verdict.error} if verdict.error else {}),
     )
     return Certificate(
         bound,

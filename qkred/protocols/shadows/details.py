@@ -13,13 +13,17 @@ _BASES = {
 
 
 class ShadowDetails(Details):
-    """`design` is "random" or "complete table", and `requested_method` is the `method` that was asked for."""
+    """`design` is "random" or "complete table", and `requested_method` is the `method` that was asked for.
+
+    `systematic_error` is the size of a fault that the data showed, as a measurement error.
+    """
 
     ensemble: str = ""
     design: str = "random"
     marginal_settings: int = 0
     order: int = 3
     requested_method: str = "auto"
+    systematic_error: float = 0.0
 
     @property
     def is_table(self) -> bool:

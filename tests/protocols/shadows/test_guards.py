@@ -40,8 +40,7 @@ def test_the_size_of_a_negative_eigenvalue_is_measured():
     certificate = qkred.analyze(faulty("tilted X axis", "2 qubits along 1,0,1", "pauli", 2000, 2000))
     assert (certificate.schmidt_number_at_least, certificate.tolerance) == (1, 1)
     assert "fit no state" in certificate.warnings[-1] and "none is certified" in certificate.warnings[-1]
-    size = float(certificate.warnings[-1].split("about ")[1].split(":")[0])
-    assert size == pytest.approx(np.sqrt(1 + np.sin(0.05)) - 1, rel=0.15)
+    assert certificate.details["systematic_error"] == pytest.approx(np.sqrt(1 + np.sin(0.05)) - 1, rel=0.15)
     assert "systematic error" in certificate.advice
 
 
@@ -129,8 +128,9 @@ def test_bases_that_are_somewhat_uneven_are_suspected():
 )
 def test_a_claim_stands_if_it_can_pay_or_is_much_stronger_than_a_suspicion(size, sigmas, bound, warned):
     evidence = Evidence(simulate_units(case_state("bell"), "global", 400, 100, np.random.default_rng(8)), 1)
-    verdict = guarded(evidence, AnalysisOptions(method="hankel"), [Fault("a sign", "A remedy.", size, sigmas)])
-    assert 5.1 < norm.isf(min(test.p_value for test in verdict.findings.tests)) < 7.9
+    options = AnalysisOptions(method="hankel")
+    assert 5.1 < norm.isf(min(test.p_value for test in guarded(evidence, options).findings.tests)) < 7.9
+    verdict = guarded(evidence, options, [Fault("a sign", "A remedy.", size, sigmas)])
     assert (certified_bound(verdict.findings.tests), bool(verdict.warnings)) == (bound, warned)
 
 

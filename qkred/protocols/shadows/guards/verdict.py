@@ -17,11 +17,15 @@ _MUCH_STRONGER = 3.0  # standard errors, by which a claim must beat a fault that
 
 @dataclass(frozen=True, eq=False)
 class Verdict:
-    """The findings that stand, what to say of the faults, and the advice if they lowered the bound."""
+    """The findings that stand, what to say of the faults, and the advice if they lowered the bound.
+
+    `error` is the size of the largest fault that is warned of, which any other test of the same data should pay for.
+    """
 
     findings: Findings
     warnings: tuple[str, ...] = ()
     advice: str = ""
+    error: float = 0.0
 
 
 def guarded(evidence: Evidence, options: AnalysisOptions, known: Iterable[Fault] = ()) -> Verdict:
@@ -29,19 +33,17 @@ def guarded(evidence: Evidence, options: AnalysisOptions, known: Iterable[Fault]
     findings = find(evidence, options)
     bound = certified_bound(findings.tests)
     faults = [fault for fault in (*known, *_misfits(evidence, options, bound)) if fault.sigmas >= SUSPECTED]
-    limits = [bound if bound == 1 else min(bound, _limit(evidence, options, findings, fault)) for fault in faults]
-    warnings = tuple(
-        _warning(fault, bound, limit)
-        for fault, limit in zip(faults, limits, strict=True)
-        if limit < bound or fault.sigmas >= ESTABLISHED
-    )
-    kept = min(limits, default=bound)
-    blocking = [fault.sigmas for fault, limit in zip(faults, limits, strict=True) if limit < bound or bound == 1]
-    if max(blocking, default=0) >= ESTABLISHED:
+    limits = {fault: min(bound, _limit(evidence, options, findings, fault)) if bound > 1 else 1 for fault in faults}
+    limits = {fault: limit for fault, limit in limits.items() if limit < bound or fault.sigmas >= ESTABLISHED}
+    kept, advice = min(limits.values(), default=bound), ""
+    if kept < bound:
+        findings = _lowered(evidence, options, findings, kept)
+        advice = "More data would show whether the systematic error is real."
+    if any(fault.sigmas >= ESTABLISHED and (limit < bound or bound == 1) for fault, limit in limits.items()):
+        findings = replace(findings, tests=()) if kept == 1 else findings
         advice = "More data will not help until the systematic error is found."
-    else:
-        advice = "More data would show whether the systematic error is real." if kept < bound else ""
-    return Verdict(findings if kept == bound else _lowered(evidence, options, findings, kept), warnings, advice)
+    warnings = tuple(_warning(fault, bound, limit) for fault, limit in limits.items())
+    return Verdict(findings, warnings, advice, min(1.0, max((fault.size for fault in limits), default=0.0)))
 
 
 def _misfits(evidence: Evidence, options: AnalysisOptions, bound: int) -> list[Fault]:
