@@ -108,8 +108,8 @@ def _share(case: CalibrationCase) -> float:
     if case.settings >= 3000 or case.state == NOISY_PAIRS[0]:
         return 0.15
     if case.order > 3 or case.settings >= 300:
-        return 0.3
-    return 0.4 if "finite-sample" in case.methods else 0.5 if "witness" in case.methods else 1.0
+        return 0.35
+    return 0.5 if "finite-sample" in case.methods else 0.6 if "witness" in case.methods else 1.0
 
 
 def _simulator(case: CalibrationCase, confidence: float) -> Callable[[np.random.Generator], Trial]:

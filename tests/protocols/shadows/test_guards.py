@@ -15,7 +15,7 @@ from qkred.protocols.shadows.guards.fault import Fault
 from qkred.protocols.shadows.guards.negativity import negative_estimate
 from qkred.protocols.shadows.guards.verdict import guarded
 from qkred.protocols.shadows.simulation import simulate_units
-from qkred.protocols.shadows.witness.betting import FIRST_BET
+from qkred.protocols.shadows.witness.lessons import FIRST_BET
 from qkred.records.outcomes import Outcomes
 from qkred.records.provenance import Provenance
 from qkred.records.shadow import ShadowRecord

@@ -20,7 +20,7 @@ from qkred.states.operators import Dims, partial_trace
 
 LARGEST_DIMENSION = 256
 
-_TESTED_PARTS = 3
+_PARTS = 4
 _OVERLAP = math.sqrt(1.5)  # the parts choose for each other, which widens the noise by up to this factor
 
 
@@ -29,10 +29,10 @@ def negative_estimate(evidence: Evidence) -> Fault:
 
     The sum is also the distance to the nearest state, so no setting's outcomes are further than that from a state's.
     """
-    future, model = evidence.future, evidence.fit.state.density_matrix()
-    edges = np.linspace(0, len(future), _TESTED_PARTS + 1).astype(int)
-    parts = [evidence.past, *(future[start:stop] for start, stop in itertools.pairwise(edges))]
-    ensemble, algebra, count = future.ensemble, future.algebra, sum(map(len, parts))
+    fit = evidence.lessons[-1].fit if evidence.lessons else evidence.fit
+    stream, model = evidence.stream, fit.state.density_matrix()
+    ensemble, algebra, count = stream.ensemble, stream.algebra, len(stream)
+    parts = [stream[start:stop] for start, stop in itertools.pairwise(count * i // _PARTS for i in range(_PARTS + 1))]
     model_table = algebra.encode(ensemble, model)
 
     totals = np.zeros((len(parts), *model.shape))

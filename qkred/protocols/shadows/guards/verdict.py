@@ -7,7 +7,7 @@ from qkred.inference.bounds import largest_error
 from qkred.inference.certificate import HypothesisTest, certified_bound
 from qkred.inference.options import AnalysisOptions
 from qkred.protocols.shadows.analysis import Findings, find
-from qkred.protocols.shadows.evidence import Evidence, too_thin
+from qkred.protocols.shadows.evidence import Evidence
 from qkred.protocols.shadows.guards.fault import ESTABLISHED, SUSPECTED, Fault, sigmas_of
 from qkred.protocols.shadows.guards.negativity import LARGEST_DIMENSION, negative_estimate
 from qkred.protocols.shadows.moments.physicality import impossible_moment
@@ -52,7 +52,7 @@ def _misfits(evidence: Evidence, options: AnalysisOptions, bound: int) -> list[F
     faults = evidence.once("moments guard", lambda: impossible_moment(evidence.moments, evidence.data.ensemble.dims))
     # The Hankel test is too noisy to see a fault that leaves the moments possible, and needs no fit.
     wanted = bound > 1 and options.method != "hankel" and evidence.data.ensemble.size <= LARGEST_DIMENSION
-    if wanted and not too_thin(evidence.future, 1.0, 0.01):
+    if wanted:
         return [evidence.once("negativity guard", lambda: negative_estimate(evidence)), *faults]
     return faults
 
