@@ -83,7 +83,9 @@ class Sender:
                 _say(f"{sent}. The service limits their rate, so the next goes in {pause:.0f} s.")
                 clock.sleep(pause)
                 self.jobs.settle()  # what the first jobs were charged may change the limits of the rest
-                limits = self._limits(self._account(chunks), later)
+                shares = self._limits(ledger := self._account(chunks), later)
+                # What the first jobs left over stays free for a retry, unless the rest need it.
+                limits = {i: min(share, max(limits[i], _AMPLE * ledger.needs[i])) for i, share in shares.items()}
             elif (setback := self._submit(chunks[0], limits[chunks[0]])) is None:
                 chunks, tries = chunks[1:], Counter()
             else:
@@ -178,9 +180,9 @@ class Sender:
         reasons = {job.reason for index in lost for job in ledger.journals[index].jobs.values() if job.reason}
         warnings = (
             f"{len(lost)} of the run's chunks failed or were cancelled. "
-            f"Its jobs so far count as {ledger.committed:.1f} QPU seconds.",
+            f"It has used at most {ledger.committed:.1f} QPU seconds so far.",
             *sorted(reasons),
-            *cap_warnings(cost.qpu_seconds, None if ledger.cap is None else ledger.cap - ledger.committed),
+            *cap_warnings(cost.qpu_seconds, None if ledger.cap is None else round(ledger.cap - ledger.certain, 6)),
             *quota_warnings(cost.qpu_seconds, self._quota()),
         )
         return Quote(self.backend.name, True, **asdict(cost), max_qpu_seconds=ledger.cap, warnings=warnings)
