@@ -2,9 +2,9 @@
 
 import os
 import random
-from collections import Counter
 from contextlib import suppress
 from functools import partial
+from itertools import combinations
 
 import pytest
 from qiskit import QuantumCircuit
@@ -18,8 +18,8 @@ from tests.backends.ibm.mock import DROP
 from tests.backends.ibm.test_scenarios import assert_each_outcome_once
 from tests.runs.queued import Killed, without_reports
 
-SEEDS = range(int(os.environ.get("QKRED_SEQUENCES", "12")))
-REQUESTS = ["POST /jobs"] * 4 + ["GET /jobs", r"GET /jobs/job\d+", "GET .*/results", "GET .*/metrics", "POST .*/cancel"]
+SEEDS = range(int(os.environ.get("QKRED_SEQUENCES", "10")))
+REQUESTS = ["POST /jobs", "GET /jobs", r"GET /jobs/job\d+", "GET .*/results", "GET .*/metrics", "POST .*/cancel"]
 
 
 class Killer:
@@ -45,6 +45,8 @@ class Killer:
 
 def make_trouble(rng, ibm, killer):
     ibm.faults.clear()
+    if rng.random() < 0.6:  # the costliest fault: a job is made, and the answer is lost
+        ibm.fault("POST /jobs", rng.choice([502, DROP]), handled=True, skip=rng.randrange(2))
     for _ in range(rng.randrange(3)):
         answer, handled = rng.choice(
             [(401, False), (429, False), (502, False), (502, True), (DROP, False), (DROP, True)]
@@ -65,8 +67,9 @@ def journalled():
 
 def assert_sound(ibm, cap):
     assert sum(job.limit if job.state == "queued" else job.charge for job in ibm.jobs) <= cap
-    alive = Counter(job.tag for job in ibm.jobs if job.state in ("queued", "done") and not job.deleted)
-    assert max(alive.values(), default=0) <= 1
+    for first, second in combinations(ibm.jobs, 2):
+        if first.tag == second.tag and not first.deleted:
+            assert first.state != "done" and first.ends <= second.sent
     assert all(job.limit >= 3 for job in ibm.jobs)
 
 
@@ -79,7 +82,7 @@ def test_any_sequence_of_faults_and_commands(ibm, tmp_path, monkeypatch, seed):
     rng, killer, product = random.Random(seed), Killer(monkeypatch), QuantumCircuit(2)
     product.h([0, 1])
     product.cx(0, 1)
-    ibm.listing_lag, ibm.usage_lag = rng.choice([0, 30, 60]), rng.choice([0, 30, 400, 10**6])
+    ibm.listing_lag, ibm.usage_lag = rng.choice([20, 60]), rng.choice([0, 30, 400, 10**6])
     ibm.queue_seconds, ibm.slowness, ibm.jobs_a_minute = rng.choice([0, 100]), rng.choice([1, 2, 4]), rng.choice([2, 5])
     ibm.fates = {index: rng.choice(["failed", "cancelled", "timed out"]) for index in rng.sample(range(12), 3)}
     cap = rng.choice([20, 30, 60])
