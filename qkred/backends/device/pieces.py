@@ -59,7 +59,7 @@ def lay_pieces(
     )
     if result.x is None:
         return None
-    layout, waiting = {}, [iter(each) for each in pieces.values()]
+    layout, waiting = dict[int, int](), [iter(each) for each in pieces.values()]
     for kind, _, place in sorted(ways[index] for index in np.flatnonzero(result.x > 0.5)):
         layout.update(zip(next(waiting[kind]), place, strict=True))
     return [layout[qubit] for qubit in range(width)]

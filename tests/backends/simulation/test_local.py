@@ -21,7 +21,7 @@ from qkred.backends.simulation.local import LocalSimulator, NoiselessSimulator
 from qkred.backends.simulation.mps.sampler import ChainSampler
 from qkred.circuits.local import LocalSettings
 from qkred.circuits.targets import restrict
-from qkred.preparation.clifford.group import PAULIS
+from qkred.preparation.clifford.group import PAULIS, bloch_rotation
 from qkred.preparation.load import load_preparation
 from qkred.preparation.stabilizer import clifford_form
 from qkred.support.errors import InputError
@@ -281,3 +281,39 @@ def test_what_will_not_fit_is_refused_and_not_truncated(backend, monkeypatch):
     circuit.reset(3)
     with pytest.raises(InputError, match="instruction reset"):
         open_backend(backend, load_preparation(circuit)).chunk_size(paulis(3, 30), 10)
+
+
+def faint_line(width):
+    model = NoiseModel()
+    for qubit in range(width - 1):
+        model.add_quantum_error(pauli_error([("XX", 1e-9), ("II", 1 - 1e-9)]), "cx", [qubit, qubit + 1])
+    return model
+
+
+@pytest.mark.parametrize("where", ["noise model", "device"])
+def test_routing_and_feed_forward_keep_a_wide_circuit_clifford(where):
+    # Entanglement swapping joins qubits k and 15 + k through two others, far apart on a line.
+    circuit, ends = QuantumCircuit(20, 10), [*range(5), *range(15, 20)]
+    for k in range(5):
+        circuit.h([k, 10 + k])
+        circuit.cx([k, 10 + k, 5 + k], [5 + k, 15 + k, 10 + k])
+        circuit.h(5 + k)
+        circuit.measure([5 + k, 10 + k], [k, 5 + k])
+        for bit, gate in ((k, circuit.z), (5 + k, circuit.x)):
+            with circuit.if_test((bit, 1)):
+                gate(15 + k)
+    for qubit in ends:
+        circuit.unitary(random_unitary(2, qubit), [qubit])
+    circuit.h([5, 6, 7])
+    preparation = load_preparation(circuit, a=ends[:5], b=[*ends[5:], 5, 6, 7])
+    if where == "device":
+        line = GenericBackendV2(21, coupling_map=CouplingMap.from_line(21), control_flow=True, noise_info=False)
+        backend = open_backend(line, preparation, qubits=range(20))
+    else:
+        backend = open_backend("aer", preparation, noise_model=faint_line(20))
+    turns = np.array([bloch_rotation(random_unitary(2, qubit).data) for qubit in ends] + [np.eye(3)] * 3)
+    bases = np.repeat(np.arange(3)[:, None], 13, axis=1)
+    outcomes = backend.run(Task("t", LocalSettings.of_paulis(bases, 0 * bases, turns), 50, 1)).outcomes
+    bits = outcomes.digits([2] * 13)
+    assert "Pauli noise" in backend.describe()["notices"][0]
+    assert ((bits[:, :5] ^ bits[:, 5:10]) == (outcomes.rows == 1)[:, None]).all()
