@@ -47,9 +47,9 @@ class FixedBases(Analyser[LabRecord]):
 
     def thinning(self, record: LabRecord, certificate: Certificate) -> Thinning:
         least = max(1 / 64, _FEWEST_COUNTS / certificate.details["total_shots"])
-        if isinstance(record, ShadowRecord):
-            return replace(by_shots(record, "total_shots", least), counted="counts")
         parts = "random subsamples of the counts"
+        if isinstance(record, ShadowRecord):
+            return replace(by_shots(record, "total_shots", least), counted="counts", parts=parts)
         return Thinning("counts", "total_shots", parts, least, lambda s: replace(record, counts=thin(record.counts, s)))
 
     def exhibits(self, record: LabRecord, certificate: Certificate) -> list[Exhibit]:

@@ -71,6 +71,9 @@ def test_uneven_schmidt_weights_beat_the_fidelity():
     weights = np.exp(-np.arange(31) / 10)
     assert np.sqrt(weights).sum() ** 2 / weights.sum() < 26
     assert bound(declared(31, 2, 10**6, 0.01, psi=np.diag(weights**0.5))) >= 29
+    # Outcomes that see only noise must not change the pairing.
+    psi = np.diag(np.pad(weights**0.5, (0, 30)))
+    assert 29 <= bound(declared(61, 2, 10**7, 0.005, psi=psi)) <= 31
 
 
 def test_neighbour_errors_go_to_the_entropic_bound():

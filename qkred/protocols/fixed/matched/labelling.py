@@ -58,11 +58,14 @@ def matched_tests(overlaps: BasisOverlaps, lessons: list[Lesson], level: float) 
 
 
 def _best_matching(counts: np.ndarray, expected: Matching | None) -> Matching:
-    """The matching with the most counts. Where counts do not decide, the expected one stays."""
-    gains = counts.astype(float)
-    if expected is not None:
-        gains[expected] += 0.5
-    return linear_sum_assignment(gains, maximize=True)
+    """The matching with the most counts; or the expected one, if they differ only among faint outcomes."""
+    if expected is None:
+        return linear_sum_assignment(counts, maximize=True)
+    bonus = np.zeros(counts.shape)
+    bonus[expected] = 0.5
+    best = linear_sum_assignment(counts + bonus, maximize=True)
+    changed = counts[best][bonus[best] == 0]
+    return best if changed.size and changed.mean() > counts[best].mean() / 4 else expected
 
 
 def _agree(left: dict[int, Matching], right: dict[int, Matching]) -> bool:

@@ -2,7 +2,7 @@
 
 A local filter cannot raise a Schmidt number. So for ψ = Σ c_m |m m> and any gains g_m ≥ 1 on that basis,
 `<ψ|ρ|ψ> ≤ C_k G`, where G = Σ g_m g_n p(m, n) is measured and C_k sums the k largest |c_m/g_m|². Gains of
-(1/weight)^¼ show the whole rank of a pure state. Lower ones bear more noise, and the training part chooses.
+(1/weight)^¼ show the whole rank of a pure state. Limits on them bear more noise, and the training part sets those.
 """
 
 import math
@@ -15,7 +15,7 @@ from qkred.protocols.fixed.matched.geometry import BasisOverlaps, MatchedBases
 from qkred.protocols.fixed.tables.parts import Lesson
 
 _Z = 3.7
-_MOST_KNEES = 12
+_MOST_KNEES = 16
 
 
 def tilted_test(
@@ -38,9 +38,9 @@ def tilted_test(
     squares, chances = abs(bases.amplitudes[0]) ** 2, training / training.sum()
     populations = (training.sum(axis=1)[rows] + training.sum(axis=0)[columns]) / 2 + 1
 
-    def foreseen(knee: float) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
-        """The bound as a real number, the gains of A and B, and C_k, if outcomes below the knee are raised."""
-        gains = np.maximum(1, knee / populations) ** 0.25
+    def foreseen(least: float, most: float) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
+        """The bound as a real number, the gains of A and B, and C_k, for populations held within these limits."""
+        gains = (most / populations.clip(least, most)) ** 0.25
         on_a, on_b = np.ones(table.dims[0]), np.ones(table.dims[1])
         on_a[rows] = on_b[columns] = gains
         mean = on_a @ chances @ on_b
@@ -50,7 +50,7 @@ def tilted_test(
         return float(np.interp(lowest, np.append(0, sums), np.arange(len(sums) + 1))), on_a, on_b, sums
 
     knees = np.unique(np.quantile(populations, np.linspace(0, 1, _MOST_KNEES)))
-    options = [foreseen(knee) for knee in knees]
+    options = [foreseen(least, most) for most in knees[::-4] for least in knees[::-1] if least <= most]
     reached, on_a, on_b, sums = max(options, key=lambda option: option[0])
     if (aim := math.ceil(reached) - 1) < 1 or reached < options[0][0] + 0.1:
         return None
