@@ -1,19 +1,19 @@
-"""The three criteria for fixed bases, and the evidence that they gather."""
+"""The three criteria for fixed bases, and the evidence that they gather. Each loads its solvers when it is used."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import count
+from typing import TYPE_CHECKING
 
 from qkred.inference.certificate import HypothesisTest
 from qkred.inference.criterion import Criterion
-from qkred.protocols.fixed.fitted.scores import FittedTests
 from qkred.protocols.fixed.limits import ScoreTest
-from qkred.protocols.fixed.matched.geometry import BasisOverlaps
-from qkred.protocols.fixed.matched.labelling import matched_tests
 from qkred.protocols.fixed.tables.parts import Lesson, lessons
 from qkred.protocols.fixed.tables.table import LabData
-from qkred.protocols.fixed.uncertainty import uncertainty_tests
+
+if TYPE_CHECKING:
+    from qkred.protocols.fixed.matched.geometry import BasisOverlaps
 
 _ALWAYS_FITTED = 16
 """Above this total dimension a witness is fitted only for a k that the quicker criteria leave standing."""
@@ -34,8 +34,10 @@ class LabEvidence:
     made: list[ScoreTest] = field(default_factory=list)
 
     @cached_property
-    def overlaps(self) -> BasisOverlaps:
+    def overlaps(self) -> "BasisOverlaps":
         """Those of the table of bases."""
+        from qkred.protocols.fixed.matched.geometry import BasisOverlaps
+
         assert self.data.bases
         return BasisOverlaps(self.data.bases)
 
@@ -65,14 +67,20 @@ class LabEvidence:
 
 
 def _matched(evidence: LabEvidence, level: float) -> Iterator[list[HypothesisTest]]:
+    from qkred.protocols.fixed.matched.labelling import matched_tests
+
     return evidence.rounds("matched", matched_tests(evidence.overlaps, evidence.lessons, level))
 
 
 def _uncertainty(evidence: LabEvidence, level: float) -> Iterator[list[HypothesisTest]]:
+    from qkred.protocols.fixed.uncertainty import uncertainty_tests
+
     return evidence.rounds("uncertainty", uncertainty_tests(evidence.overlaps, evidence.lessons, level))
 
 
 def _fitted(evidence: LabEvidence, level: float) -> Iterator[list[HypothesisTest]]:
+    from qkred.protocols.fixed.fitted.scores import FittedTests
+
     table = evidence.data.cells
     assert table
     taught = lessons(table.counts, table.expected, evidence.split)

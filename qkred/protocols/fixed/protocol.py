@@ -1,4 +1,4 @@
-"""Fixed bases behind the interface of a protocol."""
+"""Fixed bases behind the interface of a protocol. Every analysis imports this, so SciPy's solvers are loaded later."""
 
 from dataclasses import replace
 from typing import Any
@@ -9,7 +9,6 @@ from qkred.inference.details import Exhibit
 from qkred.inference.options import AnalysisOptions
 from qkred.protocols.base import Analyser
 from qkred.protocols.calibration import Study
-from qkred.protocols.fixed.certificate import certify_counts
 from qkred.protocols.fixed.criteria import CRITERIA
 from qkred.protocols.fixed.details import FixedDetails
 from qkred.protocols.fixed.exhibits import basis_exhibit, projector_exhibit
@@ -41,6 +40,8 @@ class FixedBases(Analyser[LabRecord]):
         return accepted
 
     def certify(self, record: LabRecord, options: AnalysisOptions, a: Sites, b: Sites) -> Certificate:
+        from qkred.protocols.fixed.certificate import certify_counts
+
         known = self._accepted.pop(record, None)
         data = known[2] if known and known[0] is a and known[1] is b else lab_data(record, a, b)
         return certify_counts(data, record.provenance, options)

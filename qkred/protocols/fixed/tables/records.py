@@ -1,7 +1,6 @@
 """The records that hold fixed local measurements."""
 
 from qkred.protocols.fixed.tables.bases import declared_data, listed_data
-from qkred.protocols.fixed.tables.projectors import projector_data
 from qkred.protocols.fixed.tables.table import LabData
 from qkred.records.counts import MubRecord, ProjectorRecord
 from qkred.records.settings import PauliSettings, UnitarySettings
@@ -25,4 +24,8 @@ def lab_data(record: LabRecord, a: Sites = None, b: Sites = None) -> LabData:
     if isinstance(record, ShadowRecord):
         return listed_data(record, resolve_cut(record.labels or range(len(record.settings.dims)), a, b))
     cut = resolve_cut((0, 1), a, b)
-    return declared_data(record, cut) if isinstance(record, MubRecord) else projector_data(record, cut)
+    if isinstance(record, MubRecord):
+        return declared_data(record, cut)
+    from qkred.protocols.fixed.tables.projectors import projector_data  # loads SciPy's graphs
+
+    return projector_data(record, cut)
