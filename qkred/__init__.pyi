@@ -63,6 +63,10 @@ from .experiments.resume import advance as advance
 from .experiments.resume import cancel as cancel
 from .experiments.resume import resume as resume
 from .experiments.resume import status as status
+from .experiments.scanning.plot import plot_profile as plot_profile
+from .experiments.scanning.result import Scan as Scan
+from .experiments.scanning.result import ScannedCut as ScannedCut
+from .experiments.scanning.scan import scan as scan
 from .inference.certificate import Certificate as Certificate
 from .inference.certificate import Estimate as Estimate
 from .inference.certificate import HypothesisTest as HypothesisTest

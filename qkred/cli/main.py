@@ -17,7 +17,7 @@ from qkred.support.errors import InputError, QkredError
 from qkred.support.spelling import SPELL_OUT
 from qkred.support.version import __version__
 
-COMMANDS = ("run", "analyze", "exact", "plan", "status", "resume", "cancel", "report", "reproduce", "calibrate")
+COMMANDS = ("run", "analyze", "scan", "exact", "plan", "status", "resume", "cancel", "report", "reproduce", "calibrate")
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 

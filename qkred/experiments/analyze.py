@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from qkred.experiments.requests import AnalysisRequest
+from qkred.experiments.requests import AnalysisRequest, DataRequest
 from qkred.inference.certificate import Certificate
 from qkred.inference.options import AnalysisOptions
 from qkred.protocols.registry import all_protocols, certify_record, check_method, protocol_for
@@ -54,7 +54,7 @@ def source_paths(source: Any) -> list[Path]:
     return [Path(os.path.expanduser(each)) for each in listed]
 
 
-def load_source(request: AnalysisRequest) -> tuple[Any, AnalysisOptions]:
+def load_source(request: DataRequest) -> tuple[Any, AnalysisOptions]:
     """The record in the request's source, and the options that were given over those that come with it."""
     check_method(request.method)  # a bad argument should not wait for a large file
     record, own = _read(request.source, ReadingOptions.given_in(request))

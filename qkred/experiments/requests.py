@@ -1,6 +1,7 @@
 """The arguments of the verbs that spend nothing. Like every module of options, this one is cheap to import."""
 
 import os
+from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -16,7 +17,7 @@ from qkred.support.options import Option
 
 
 @dataclass
-class AnalysisRequest(CutOptions, AnalysisOptions, ReadingOptions, BalancingOptions):
+class DataRequest(AnalysisOptions, ReadingOptions, BalancingOptions):
     """Measured data, and how to read and analyse them."""
 
     source: Any
@@ -26,6 +27,18 @@ class AnalysisRequest(CutOptions, AnalysisOptions, ReadingOptions, BalancingOpti
         "The state that the data were meant to show. It steers the choice of a test, and is never trusted.",
         metavar="STATE",
     )
+
+
+@dataclass
+class AnalysisRequest(CutOptions, DataRequest):
+    """Measured data, and one cut of them."""
+
+
+@dataclass
+class ScanRequest(DataRequest):
+    """Measured data, and several cuts of them."""
+
+    cuts: str | Iterable[Any] | None = None
 
 
 @dataclass

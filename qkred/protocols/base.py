@@ -22,7 +22,7 @@ from qkred.protocols.planning import Inquiry, Offer
 from qkred.protocols.thinning import Thinning
 from qkred.records.outcomes import Outcomes
 from qkred.records.provenance import Provenance
-from qkred.states.cut import Sites
+from qkred.states.cut import Cut, Sites
 from qkred.support.errors import InputError
 
 
@@ -107,6 +107,10 @@ class Analyser(ABC, Generic[Data]):
     def accepts(self, record: Any, options: AnalysisOptions, a: Sites, b: Sites) -> bool:
         """Whether this protocol should analyse the record. To decline with a reason, it raises `InputError`."""
         return isinstance(record, self.record_type)
+
+    def certify_cuts(self, record: Data, options: AnalysisOptions, cuts: Sequence[Cut]) -> Iterator[Certificate]:
+        """The certificate of each of several cuts of the same sites. A protocol may share work between them."""
+        return (self.certify(record, options, cut.a, cut.b) for cut in cuts)
 
     def own_options(self, record: Data) -> dict[str, Any]:
         """The defaults of an analysis that the record itself implies."""

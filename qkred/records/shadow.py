@@ -26,6 +26,11 @@ class ShadowRecord:
     marginal: "ShadowRecord | None" = None
     provenance: Provenance = field(default_factory=Provenance)
 
+    @property
+    def sites(self) -> tuple[int, ...]:
+        """The user's number for each site."""
+        return self.labels or tuple(range(len(self.settings.dims)))
+
     def __len__(self) -> int:
         return len(self.settings)
 

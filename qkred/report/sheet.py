@@ -16,6 +16,8 @@ class Sheet:
     tables: Sequence[Table]
     notes: Sequence[str]
     lines: Sequence[str] = ()
+    warnings: Sequence[str] = ()
+    assumptions: Sequence[str] = ()
 
     def write(self, page: TextPage) -> None:
         """Put it on a page. Notes are not wrapped, so that a command in one can be copied."""
@@ -27,6 +29,8 @@ class Sheet:
         for note in self.notes:
             page.line("")
             page.line(note)
+        page.bullets("Warnings", self.warnings, "yellow")
+        page.bullets("Assumptions", self.assumptions)
 
     def text(self) -> str:
         """For a terminal."""
@@ -34,4 +38,11 @@ class Sheet:
 
     def html(self) -> str:
         """For a notebook."""
-        return card(self.headline, self.lines, tables=self.tables, notes=self.notes)
+        return card(
+            self.headline,
+            self.lines,
+            tables=self.tables,
+            notes=self.notes,
+            warnings=self.warnings,
+            assumptions=self.assumptions,
+        )

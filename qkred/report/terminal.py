@@ -78,7 +78,7 @@ def _describe(details: Details) -> dict[str, str]:
     """What was measured, from whichever details the record has."""
     state = [details.state, details.file]
     if details.a and details.b:
-        state.append(f"A = {wording.sites(details.a)}, B = {wording.sites(details.b)}")
+        state.append(f"A = [{wording.ranges(details.a)}], B = [{wording.ranges(details.b)}]")
     if details.dims:
         padding = wording.unpadded(details)
         state.append(f"dimensions {wording.dimensions(details.dims)}" + f" (padded from {padding})" * bool(padding))

@@ -1,13 +1,14 @@
 """A certificate in sentences. None of them says more than the certificate does."""
 
 from collections.abc import Sequence
+from itertools import groupby
 
 from qkred.inference.bounds import LARGE_BOUND, bound_text
 from qkred.inference.certificate import Certificate
 from qkred.inference.details import Details
 from qkred.report.lookup import criterion_of, details_of
 
-_MOST_LISTED = 12
+_MOST_LISTED = 8
 _SIMULATOR_PREFIXES = ("fake_", "aer_simulator", "basic_simulator", "generic_backend")
 
 
@@ -94,15 +95,17 @@ def moment_remark(certificate: Certificate) -> str:
     )
 
 
-def sites(listed: Sequence[int]) -> str:
-    """Site numbers, with a long list cut short.
+def ranges(listed: Sequence[int]) -> str:
+    """Numbers as a flag takes them, with runs joined and a long list cut short.
 
-    >>> sites([0, 2]), sites(range(0, 120, 2))
-    ('[0, 2]', '[0, 2, 4, …, 118] (60 sites)')
+    >>> ranges([0, 1, 2, 5, 7, 8]), ranges(range(0, 120, 2))
+    ('0-2,5,7,8', '0,2,4,…,118 (60 in all)')
     """
-    if len(listed) <= _MOST_LISTED:
-        return str(list(listed))
-    return f"[{', '.join(map(str, listed[:3]))}, …, {listed[-1]}] ({len(listed)} sites)"
+    runs = [[number for _, number in run] for _, run in groupby(enumerate(listed), lambda pair: pair[1] - pair[0])]
+    parts = [f"{run[0]}-{run[-1]}" if len(run) > 2 else ",".join(map(str, run)) for run in runs]
+    if len(parts) <= _MOST_LISTED:
+        return ",".join(parts)
+    return f"{','.join(parts[:3])},…,{parts[-1]} ({len(listed)} in all)"
 
 
 def caption(certificate: Certificate) -> str:

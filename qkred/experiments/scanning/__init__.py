@@ -1,0 +1,1 @@
+"""Many cuts of one record, with one confidence for all of them."""
