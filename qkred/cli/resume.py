@@ -22,6 +22,7 @@ def command(
     max_qpu_seconds: Annotated[float | None, typer.Option(help="A new spending cap for the whole run.")] = None,
     no_wait: common.NoWait = False,
     witness_out: common.WitnessOut = None,
+    verbose: common.Verbose = False,
     as_json: common.AsJson = False,
 ) -> None:
     """Finish a queued or interrupted run."""
@@ -37,4 +38,4 @@ def command(
         common.show_status(advance(directory, retry_failed=agree, max_qpu_seconds=max_qpu_seconds), as_json)
     else:
         certificate = resume(directory, retry_failed=agree, max_qpu_seconds=max_qpu_seconds)
-        common.show_certificate(certificate, as_json, witness_out)
+        common.show_certificate(certificate, as_json, witness_out, verbose)

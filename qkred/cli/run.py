@@ -30,6 +30,7 @@ def command(
     dry_run: Annotated[bool, Option("--dry-run", help="Show the cost, and send and write nothing.")] = False,
     no_wait: common.NoWait = False,
     yes: Annotated[bool, Option("--yes", "-y", help="Spend QPU time without being asked.")] = False,
+    verbose: common.Verbose = False,
     as_json: common.AsJson = False,
     **options: Any,
 ) -> None:
@@ -64,4 +65,4 @@ def command(
             raise InputError("There is no witness yet with --no-wait. Give --witness-out to qkred resume.")
         common.show_status(dispatch(request, agree), as_json)
     else:
-        common.show_certificate(measure(request, agree, announce), as_json, witness_out)
+        common.show_certificate(measure(request, agree, announce), as_json, witness_out, verbose)

@@ -10,6 +10,7 @@ Sites = int | str | Iterable[int] | None
 """Site numbers as a user gives them: 0, [0, 2], range(5), "0,2" or "0-4"."""
 
 _LONGEST_RANGE = 10_000
+_MOST_LISTED = 8
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ def resolve_cut(available: Sequence[int], a: Sites = None, b: Sites = None) -> C
     if not side_a and not side_b:
         half = len(available) // 2
         side_a, side_b = tuple(available[:half]), tuple(available[half:])
-        notice = f"No cut was given, so the halves are used: A = {list(side_a)}, B = {list(side_b)}."
+        notice = f"No cut was given, so the halves are used: A = {_listed(side_a)}, B = {_listed(side_b)}."
         return Cut(side_a, side_b, (notice,))
     side_a = side_a or tuple(site for site in available if site not in side_b)
     side_b = side_b or tuple(site for site in available if site not in side_a)
@@ -51,6 +52,10 @@ def same_cut(first: Iterable[Iterable[int] | None], second: Iterable[Iterable[in
     True
     """
     return {frozenset(side or ()) for side in first} == {frozenset(side or ()) for side in second}
+
+
+def _listed(sites: tuple[int, ...]) -> str:
+    return str(list(sites)) if len(sites) <= _MOST_LISTED else f"[{sites[0]}, {sites[1]}, …, {sites[-1]}]"
 
 
 def _side(name: str, given: Sites, available: Sequence[int]) -> tuple[int, ...]:

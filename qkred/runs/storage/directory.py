@@ -2,9 +2,10 @@
 
 import hashlib
 import json
+import math
 import os
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -194,8 +195,14 @@ class Run:
         details = {**manifest.details, "partial": partial}
         if manifest.until is not None:
             details |= {"until": manifest.until, "stopped_early": len(needed) < len(manifest.chunks)}
-        if seconds := [part.details["qpu_seconds"] for part in finished if part.details.get("qpu_seconds") is not None]:
-            details["qpu_seconds"] = sum(seconds)
+        # A charge may settle after its chunk was collected, so a journal knows more than the chunk's file.
+        charged = []
+        with suppress(InputError):  # a damaged journal must not keep the outcomes from being analysed
+            journals = map(self.journal, needed if manifest.remote else ())
+            charged = [job.qpu_seconds for journal in journals for job in journal.jobs.values()]
+        noted = [part.details["qpu_seconds"] for part in finished if part.details.get("qpu_seconds") is not None]
+        if charged or noted:
+            details["qpu_seconds"] = max(sum(charged), sum(noted))
         if jobs := [part.details["job"] for part in finished if "job" in part.details]:
             details["jobs"] = jobs
         twirled = all(part.details.get("twirled") for part in finished)
@@ -206,10 +213,8 @@ class Run:
         """The sets of sites that the measurement's gates touched together, if every chunk says."""
         if not all("joined" in part.details for part in finished):
             return None
-        labels, groups = (
-            self._stored.a + self._stored.b,
-            {tuple(g) for part in finished for g in part.details["joined"]},
-        )
+        labels = self._stored.a + self._stored.b
+        groups = {tuple(group) for part in finished for group in part.details["joined"]}
         return tuple(tuple(labels[site] for site in group) for group in sorted(groups))
 
     def obstacle(self) -> str:
@@ -220,7 +225,8 @@ class Run:
             reason = next((f" ({job.reason})" for each in lost for job in each.jobs.values() if job.reason), "")
             return f"Jobs failed or were cancelled{reason}; qkred resume --retry-failed sends them again."
         if self.cap.reached:
-            return "The spending cap was reached; qkred resume with a higher --max-qpu-seconds goes on."
+            enough = f", such as {math.ceil(self.cap.needed)}," if self.cap.needed else ""
+            return f"The spending cap was reached; qkred resume with a higher --max-qpu-seconds{enough} goes on."
         return "qkred resume finishes it."
 
 
