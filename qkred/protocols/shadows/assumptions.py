@@ -101,4 +101,4 @@ def _blocks(record: ShadowRecord, cut: Cut) -> list[list[int]]:
 def _is_noiseless(record: ShadowRecord) -> bool:
     """Whether no gates ran, or only those of a simulator without noise."""
     details = record.provenance.details
-    return details.get("backend") in (None, "ideal", "aer", "stim", "mps") and not details.get("noisy_instructions")
+    return details.get("backend") in (None, "ideal", "aer") and not details.get("noisy_instructions")

@@ -18,7 +18,10 @@ def thin_shadows(record: ShadowRecord, details: ShadowDetails) -> Thinning:
         return by_shots(record, "total_shots", max(1 / 64, _FEWEST_SETTINGS / (details.total_shots or 1)))
     parts = "the first settings" if record.provenance.drawn_by_qkred else "random subsets of the settings"
     least = _FEWEST_SETTINGS / len(record)
-    return Thinning("settings", "settings", parts, least, lambda share: _some_settings(record, share))
+    # A few imported rows that hold every basis are pooled, and then their settings no longer say how many they are.
+    may_pool = not record.provenance.drawn_by_qkred and len(record) > math.prod(details.dims)
+    counted, key = ("shots", "total_shots") if may_pool else ("settings", "settings")
+    return Thinning(counted, key, parts, least, lambda share: _some_settings(record, share))
 
 
 def _some_settings(record: ShadowRecord, share: float) -> ShadowRecord:

@@ -40,7 +40,6 @@ def guarded(evidence: Evidence, options: AnalysisOptions, known: Iterable[Fault]
         findings = _lowered(evidence, options, findings, kept)
         advice = "More data would show whether the systematic error is real."
     if any(fault.sigmas >= ESTABLISHED and (limit < bound or bound == 1) for fault, limit in limits.items()):
-        findings = replace(findings, tests=()) if kept == 1 else findings
         advice = "More data will not help until the systematic error is found."
     warnings = tuple(_warning(fault, bound, limit) for fault, limit in limits.items())
     return Verdict(findings, warnings, advice, min(1.0, max((fault.size for fault in limits), default=0.0)))
