@@ -19,7 +19,7 @@ _METHODS = ("entropy", "auto", "finite-sample")
 _FAULTS = ("", "drift", "biased readout")
 _MISREAD = (0.005, 0.04)
 _PRECESSION = 0.15  # radians over the whole run
-_TRIAL_SHARE = 0.14
+_TRIAL_SHARE = 0.125
 
 
 @cache

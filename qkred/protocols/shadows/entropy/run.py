@@ -98,12 +98,13 @@ def axes_record(stored: StoredSchedule, measured: Mapping[str, MeasuredPart], pr
     """The record of a run's finished pieces. A negated Pauli axis becomes the axis itself, with its bit flipped."""
     pieces, outcomes = measured["settings"].pieces, measured["settings"].outcomes
     settings: PauliSettings | UnitarySettings
-    if stored.values[_KEY] == "pauli":
+    arrays = unpack_arrays(stored.file(_FILE))
+    if "choices" in arrays:
         flips, bases = np.divmod(np.concatenate([piece.choices for piece in pieces]), 3)
         settings, outcomes = PauliSettings(bases), flipped(outcomes, flips)
     else:
         settings = axis_unitaries(np.concatenate([piece.axes() for piece in pieces]))
-    if (couplings := unpack_arrays(stored.file(_FILE)).get(COUPLINGS)) is not None:
+    if (couplings := arrays.get(COUPLINGS)) is not None:
         provenance = replace(provenance, details={**provenance.details, COUPLINGS: couplings.tolist()})
     return ShadowRecord(settings, outcomes, stored.a + stored.b, stored.a, stored.b, provenance=provenance)
 
