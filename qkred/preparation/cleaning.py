@@ -13,6 +13,9 @@ from qiskit.exceptions import QiskitError
 
 from qkred.support.errors import InputError
 
+NOTICES = "qkred_notices"
+"""The key of a circuit's metadata under which a reader leaves what the user should be told."""
+
 _STANDARD = {name: gate.base_class for name, gate in get_standard_gate_name_mapping().items()}
 _MAX_INSTRUCTIONS = 2_000_000
 
@@ -46,7 +49,7 @@ def clean_circuit(
             operation = Barrier(len(qubits)) if isinstance(step.operation, Barrier) else step.operation
             clean.append(operation, qubits, step.clbits)
     notice = f"Dropped {dropped} final measurement{'s' * (dropped > 1)}: the state before them is the one examined."
-    return clean, labels, (notice,) if dropped else ()
+    return clean, labels, (*circuit.metadata.get(NOTICES, ()), *[notice] * bool(dropped))
 
 
 def _flatten(circuit: QuantumCircuit) -> QuantumCircuit:

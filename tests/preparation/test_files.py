@@ -8,7 +8,10 @@ import stim
 from qiskit import QuantumCircuit, qasm2, qasm3, qpy
 from qiskit.quantum_info import Operator, Statevector
 
+from qkred.preparation.cleaning import clean_circuit
 from qkred.preparation.readers.files import is_circuit_file, read_circuit
+from qkred.preparation.simulation import reduced_factor
+from qkred.preparation.stabilizer import clifford_form
 from qkred.support.errors import InputError
 
 CIRCUIT = QuantumCircuit(3)
@@ -58,6 +61,12 @@ def test_a_files_own_gate_prevails_over_qiskits_of_that_name(read):
     assert np.allclose(Statevector(circuit).data, np.array([1, 0, 0, 1]) / np.sqrt(2))
 
 
+def test_a_gate_from_an_included_file_prevails_too(read, tmp_path):
+    (tmp_path / "mine.inc").write_text("gate rzz(t) a,b { h a; cx a,b; }")
+    circuit = read(HEAD + 'include "mine.inc";\nqreg q[2];\nrzz(0) q[0],q[1];')
+    assert np.allclose(Statevector(circuit).data, np.array([1, 0, 0, 1]) / np.sqrt(2))
+
+
 def test_qpy_of_an_older_version(read):
     assert read(as_qpy(CIRCUIT, version=qpy.QPY_COMPATIBILITY_VERSION)) == CIRCUIT
 
@@ -72,9 +81,32 @@ def test_every_unitary_stim_gate(read):
 
 
 def test_stim_resets_and_final_measurements(read):
-    circuit = read("R 1\nRY 0\nCX 0 1\nM 0\nMX 1\nDETECTOR rec[-1]")
+    circuit = read("R 1\nRY 0\nCX 0 1\nMR 0\nMX 1\nDETECTOR rec[-1]")
     assert circuit.count_ops()["measure"] == 2
     assert np.allclose(Statevector(circuit.remove_final_measurements(False)).data, np.array([1, 0, 0, 1j]) / 2**0.5)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_stim_feed_forward_against_stims_own_branches(read, seed):
+    rng = np.random.default_rng(seed)
+    lines = ["H 0 1\nS 1\nCX 0 2\nSQRT_X 2\nCY 1 0\nMPAD 1"]
+    for _ in range(3):
+        first, second, third = rng.permutation(3)
+        feedback = rng.choice(["CX {r} {q}", "CY {r} {q}", "CZ {r} {q}", "CZ {q} {r}", "XCZ {q} {r}", "YCZ {q} {r}"])
+        lines += [
+            f"{rng.choice(['M', 'MX', 'MY', 'MR', 'MRX', 'MRY'])} {rng.choice(['', '!'])}{first}",
+            feedback.format(r=f"rec[-{rng.integers(1, 3)}]", q=second),
+            f"SQRT_YY {first} {third}",
+        ]
+    text, branches = "\n".join(lines), {}
+    for shot in range(200):  # at most 8 branches, all equally likely
+        simulator = stim.TableauSimulator(seed=shot)
+        simulator.do(stim.Circuit(text))
+        branches.setdefault(tuple(simulator.current_measurement_record()), simulator.state_vector(endian="big"))
+    expected = np.mean([np.outer(vector, vector.conj()) for vector in branches.values()], axis=0)
+    factor = reduced_factor(circuit := clean_circuit(read(text, "c.stim"), range(3))[0], range(3))
+    assert np.allclose(factor @ factor.conj().T, expected, atol=1e-6)
+    assert clifford_form(circuit) is not None
 
 
 @pytest.mark.parametrize(
@@ -95,9 +127,10 @@ def test_stim_resets_and_final_measurements(read):
         ("c", as_qpy([CIRCUIT, CIRCUIT]), "2 circuits"),
         ("c", "H 0\nCX 0 1\nDEPOLARIZE2(0.01) 0 1", "Line 3.*noise"),
         ("c", "CX 0 1\nM(0.1) 0", "Line 2.*noise"),
-        ("c", "CX 0 1\nM 0\nCX rec[-1] 1", "Line 3.*depends on a measurement"),
-        ("c", "CX 0 1\nMPP X0*X1", "Line 2.*changes the state"),
-        ("c", "CX 0 1\nMX 0\nH 0", "after its measurement"),
+        ("c", "CX 0 1\nM 0\nCX sweep[0] 1", "Line 3.*sweep bit"),
+        ("c", "CX 0 1\nM 0\nCX rec[-2] 1", "before the first measurement"),
+        ("c", "CX 0 1\nMPP X0*X1", "Line 2.*joint measurement"),
+        ("c", "CX 0 1\nM 0\nCX 1 rec[-1]", "as its target"),
         ("c", "CX 0 1\nT 0", "Line 2"),
         ("c", "REPEAT 1000000000 {\nCX 0 1\n}", "limit"),
         ("c.stim", "REPEAT 2 {\n" * 50_000 + "CX 0 1\n" + "}\n" * 50_000, "nested"),

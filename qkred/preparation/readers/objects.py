@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from qkred.preparation.readers.files import MAX_CIRCUIT_BITS
+from qkred.preparation.readers.limits import MAX_CIRCUIT_BITS
 from qkred.support.errors import InputError
 
 if TYPE_CHECKING:

@@ -1,0 +1,153 @@
+"""From the text of a file to a circuit. Qiskit's fast parser takes plain OpenQASM 2, and `openqasm3` the rest."""
+
+import io
+import re
+from contextlib import redirect_stderr
+from pathlib import Path
+
+from qiskit import QuantumCircuit, qasm2
+from qiskit.circuit.library import CSdgGate, CSGate
+
+from qkred.preparation.readers.limits import MAX_CIRCUIT_BITS, MAX_CIRCUIT_BYTES, check_bits
+from qkred.preparation.readers.qasm.faults import ProgramError, UnsupportedError
+from qkred.support.errors import InputError
+from qkred.support.text import MEGABYTE, excerpt, line_at, read_text, straighten_quotes
+
+MAX_PROGRAM_BYTES = MEGABYTE
+"""For all but plain OpenQASM 2, because the other parser is written in Python."""
+
+_THIRD = re.compile(r"stdgates\.inc|\bqubit\b|\$\d", re.I)
+_EXTENDED = re.compile(r"hqslib1(?:_dev)?\.inc|\bgphase\b|\bif\s*\(\s*\w+\s*[\[<>!]|[\w\]]\s*=(?!=)", re.I)
+"""What PennyLane and pytket add to OpenQASM 2: a global phase, tests of single bits, and assignments."""
+_NOISE = re.compile(r"(?:\bpragma\b|^[ \t]*@(?=[a-z]))[^\n]*noise", re.I | re.M)
+_NEW_KEYWORDS = re.compile(
+    r"\b(?:angle|array|bit|bool|box|cal|case|complex|const|ctrl|def|default|duration|end|float|im|in|input|int|inv"
+    r"|let|output|pow|qubit|stretch|switch|uint)\b"
+)
+"""Words that OpenQASM 2 leaves free as names."""
+_UNDEFINED = (
+    *qasm2.LEGACY_CUSTOM_INSTRUCTIONS,
+    qasm2.CustomInstruction("cs", 0, 2, CSGate, builtin=True),
+    qasm2.CustomInstruction("csdg", 0, 2, CSdgGate, builtin=True),
+)
+"""Gates that Qiskit and pytket export without defining them."""
+
+
+def parse_qasm(text: str, folder: Path) -> QuantumCircuit:
+    """The circuit of an OpenQASM 2 or 3 program. Plain OpenQASM 2 may include files from `folder`."""
+    text = _without_comments_and_title(straighten_quotes(text))
+    header = re.match(r"\s*OPENQASM\s+(\d)", text)
+    version = 3 if (header[1] == "3" if header else _THIRD.search(text)) else 2
+    is_plain = version == 2 and not _EXTENDED.search(re.sub(r'include\s*"(?!hqslib1)[^"\n]*"', "", text, flags=re.I))
+    _check_text(text, is_plain)
+    # Names are case-sensitive, so the text is put in lower case only if it fails as written.
+    lowered = re.sub(r"\b(?!(?:OPENQASM|U)\b)\w+", lambda word: word[0].lower(), text)
+    faults = []
+    for attempt in dict.fromkeys((text, lowered)):
+        try:
+            return _load_plain(attempt, folder) if is_plain else _load_program(attempt, version)
+        except (KeyboardInterrupt, SystemExit):
+            raise
+        except BaseException as error:  # the parsers raise many kinds, and a panic in Rust is not an Exception
+            faults.append((*_located(error), error))
+    # The reading that got furthest is the one that the author meant.
+    line, cause, fault = max(faults, key=lambda found: (isinstance(found[2], ProgramError), found[0]))
+    source = "".join(text.split("\n")[line - 1 : line]).strip()
+    place = f"On line {line}, {excerpt(source, 60)}: " if line else ""
+    if isinstance(fault, UnsupportedError):
+        raise InputError(f"{place}{cause}.") from fault
+    raise InputError(
+        f"This is not valid OpenQASM {version}. {place}{cause}. Correct it, or export the circuit again."
+    ) from fault
+
+
+def _without_comments_and_title(text: str) -> str:
+    """Blank them out, keeping the numbers of the lines."""
+    text = re.sub(
+        r"//[^\n]*|/\*.*?(?:\*/|\Z(?<=\*/))", lambda match: " " + "\n" * match[0].count("\n"), text, flags=re.S
+    )
+    header = re.search(r"^[ \t]*openqasm(?=\s+\d[\d.]*\s*;)", text, re.I | re.M)
+    if header and not re.search(r"[\]\"]\s*;", text[: header.start()]):
+        return "\n" * text.count("\n", 0, header.start()) + "OPENQASM" + text[header.end() :]
+    return text
+
+
+def _check_text(text: str, is_plain: bool) -> None:
+    if not is_plain and len(text) > MAX_PROGRAM_BYTES:
+        raise InputError(
+            "The file is too large: the limit for OpenQASM 3, and for extensions of OpenQASM 2, is 1 MB. "
+            "Save the circuit as QPY or as plain OpenQASM 2."
+        )
+    if noise := _NOISE.search(text):
+        raise InputError(
+            f"Line {line_at(text, noise.end())} asks for noise, which a preparation circuit cannot hold. "
+            "Remove it and use a noisy backend, or give a density matrix."
+        )
+    check_bits(_physical_qubits(text))
+    if is_plain:
+        if index := re.search(r"\[\s*\d{10}", text):
+            line = line_at(text, index.start())
+            raise InputError(f"Line {line} is past the limit of {MAX_CIRCUIT_BITS:,} bits. Mend it.")
+        for keyword in ("qreg", "creg"):
+            check_bits(sum(map(int, re.findall(rf"\b{keyword}\s+\w+\s*\[\s*(\d+)", text, re.I))))
+    text = text.rstrip()
+    if not text.endswith((";", "}")) and not re.search(r"\bpragma\b", text.rpartition("\n")[2], re.I):
+        line = line_at(text, len(text))
+        raise InputError(f"Line {line} ends without a semicolon. Add it, or copy the file again if it is truncated.")
+
+
+def _physical_qubits(text: str) -> int:
+    return max((int(index[:20]) + 1 for index in re.findall(r"\$(\d+)", text)), default=0)
+
+
+def _load_plain(text: str, folder: Path) -> QuantumCircuit:
+    # A file's own definition prevails, also one in a file that it includes.
+    sources = [text]
+    for source in sources:
+        for name in re.findall(r'\binclude\s*"([^"\n]+)"', source):
+            if name != "qelib1.inc" and (folder / name).is_file():
+                included = re.sub(r"//[^\n]*", "", read_text(folder / name, MAX_CIRCUIT_BYTES))
+                sources += [included] * (included not in sources)
+    declared = set(re.findall(r"\b(?:gate|qreg|creg)\s+(\w+)", "\n".join(sources)))
+    return qasm2.loads(
+        text,
+        include_path=(folder,),
+        custom_instructions=[gate for gate in _UNDEFINED if gate.name not in declared],
+        custom_classical=qasm2.LEGACY_CUSTOM_CLASSICAL,
+    )
+
+
+def _load_program(text: str, version: int) -> QuantumCircuit:
+    import openqasm3
+
+    from qkred.preparation.readers.qasm.program import circuit_of
+
+    if version == 2:
+        # ^ is a power, except in pytket's assignments to bits. An opaque gate is a fault only where it is used.
+        text = re.sub(r"[^;]+", lambda part: part[0] if _assigns(part[0]) else part[0].replace("^", "**"), text)
+        text = re.sub(r"\bopaque\b[^;]*;", lambda part: "\n" * part[0].count("\n"), text)
+        text = re.sub(_NEW_KEYWORDS, r"\g<0>_", text)
+    try:
+        with redirect_stderr(io.StringIO()):  # the lexer prints each fault as well as raising it
+            program = openqasm3.parse(text, ignore_version=True)
+    except RecursionError:
+        raise UnsupportedError("expressions or blocks nested so deeply", "Split them up") from None
+    return circuit_of(program, version, _physical_qubits(text))
+
+
+def _assigns(statement: str) -> bool:
+    return bool(re.search(r"(?<![=<>!])=(?!=)", statement))
+
+
+def _located(error: BaseException) -> tuple[int, str]:
+    """The line of a fault, or 0, and its cause."""
+    if isinstance(error, ProgramError):
+        return error.line, str(error)
+    message = str(getattr(error, "message", error))[:300].rstrip(".")
+    if place := re.match(r"(?:<input>:|L)?(\d+)[,:]C?\d+: *(.*)", message, re.S):
+        return int(place[1]), place[2]
+    # A syntax error in OpenQASM 3 has no message; the parser's own exception holds the token.
+    cause = error.__cause__.args[0] if error.__cause__ and error.__cause__.args else None
+    if (token := getattr(cause, "offendingToken", None)) is not None:
+        return token.line, f"{excerpt(token.text)} is not expected here"
+    return 0, message or type(error).__name__
