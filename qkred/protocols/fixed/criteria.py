@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from qkred.inference.certificate import HypothesisTest
 from qkred.inference.criterion import Criterion
 from qkred.protocols.fixed.limits import ScoreTest
-from qkred.protocols.fixed.tables.parts import Lesson, lessons
+from qkred.protocols.fixed.tables.parts import CountLesson, lessons
 from qkred.protocols.fixed.tables.table import LabData
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ class LabEvidence:
         return BasisOverlaps(self.data.bases)
 
     @cached_property
-    def lessons(self) -> list[Lesson]:
+    def lessons(self) -> list[CountLesson]:
         """Those of the table of bases."""
         return lessons(self.overlaps.table.counts, self.overlaps.table.expected, self.split)
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from qkred.protocols.fixed.limits import ScoreTest, bet_on
 from qkred.protocols.fixed.matched.geometry import BasisOverlaps
-from qkred.protocols.fixed.tables.parts import Lesson
+from qkred.protocols.fixed.tables.parts import CountLesson
 
 _MOST_SETTINGS = 12
 _MOST_CANDIDATES = 2000
@@ -19,12 +19,12 @@ _PRIOR_COUNTS = 4.0 ** np.arange(-1, 11)
 _LEAST_SPREAD = 1e-3
 
 
-def uncertainty_tests(overlaps: BasisOverlaps, lessons: list[Lesson], level: float) -> list[ScoreTest]:
+def uncertainty_tests(overlaps: BasisOverlaps, lessons: list[CountLesson], level: float) -> list[ScoreTest]:
     """For each lesson, the test of the side and the two settings that promise most."""
     return [test for lesson in lessons if (test := _best_test(overlaps, lesson, level / len(lessons)))]
 
 
-def _best_test(overlaps: BasisOverlaps, lesson: Lesson, level: float) -> ScoreTest | None:
+def _best_test(overlaps: BasisOverlaps, lesson: CountLesson, level: float) -> ScoreTest | None:
     table, totals = overlaps.table, lesson.testing.sum(axis=(1, 2))
     settings = [x for x in np.argsort(-totals)[:_MOST_CANDIDATES].tolist() if totals[x] and lesson.training[x].any()]
     options = []

@@ -9,7 +9,7 @@ from qkred.protocols.fixed.matched import geometry, tilt
 from qkred.protocols.fixed.matched.agreement import agreement_test
 from qkred.protocols.fixed.matched.geometry import BasisOverlaps, match_bases
 from qkred.protocols.fixed.simulation import unbiased_bases
-from qkred.protocols.fixed.tables.parts import Lesson
+from qkred.protocols.fixed.tables.parts import CountLesson
 from qkred.protocols.fixed.tables.table import BasisTable, CellTable
 from tests.protocols.fixed.labs import counts_of, haar, highest_mean
 
@@ -65,7 +65,7 @@ def test_gains_for_uneven_weights_hold_at_every_k(monkeypatch):
     table = table_of(a, a.conj(), counts)
     overlaps = BasisOverlaps(table)
     bases = match_bases(overlaps, dict.fromkeys(range(2), (np.arange(5),) * 2))
-    test = tilt.tilted_test(overlaps, bases, Lesson(counts, counts, ""), tilt.miss_rates_of(counts, bases), 0.01)
+    test = tilt.tilted_test(overlaps, bases, CountLesson(counts, counts, ""), tilt.miss_rates_of(counts, bases), 0.01)
     gaps = [test.ceiling(k) - highest_mean(table.cells().operator(seen[0]), (5, 5), k, rng) for k in range(1, 6)]
     assert 0 <= min(gaps) < 1e-3
 

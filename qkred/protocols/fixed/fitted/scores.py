@@ -8,7 +8,7 @@ import numpy as np
 from qkred.protocols.fixed.fitted.cone import separate
 from qkred.protocols.fixed.fitted.state import fit_factor
 from qkred.protocols.fixed.limits import ScoreTest, bet_on
-from qkred.protocols.fixed.tables.parts import Lesson
+from qkred.protocols.fixed.tables.parts import CountLesson
 from qkred.protocols.fixed.tables.table import CellTable
 from qkred.states.operators import to_real
 
@@ -20,7 +20,7 @@ _MOST_FIDELITY_DIMENSION = 25
 class FittedTests:
     """The tests that one lesson gives. Each k has a score of its own, which is found when it is asked for."""
 
-    def __init__(self, table: CellTable, lesson: Lesson, level: float) -> None:
+    def __init__(self, table: CellTable, lesson: CountLesson, level: float) -> None:
         self.table, self.lesson, self._inside = table, lesson, min(table.dims)
         factor, _ = fit_factor(table, lesson.training)
         rates, white = table.rates(factor), table.rates(np.eye(len(factor)))

@@ -16,7 +16,7 @@ from qkred.protocols.fixed.matched.geometry import (
     match_bases,
 )
 from qkred.protocols.fixed.matched.tilt import miss_rates_of, tilted_test
-from qkred.protocols.fixed.tables.parts import Lesson
+from qkred.protocols.fixed.tables.parts import CountLesson
 
 _PRESUMED_MISSES = 0.05
 _MOST_LOG_CHOICES = 25.0
@@ -24,7 +24,7 @@ _MOST_SETTINGS = 2000
 _WEIGHTS = {"expected": 5.0, "paid": 1.0, "lesson": 4.0}
 
 
-def matched_tests(overlaps: BasisOverlaps, lessons: list[Lesson], level: float) -> list[ScoreTest]:
+def matched_tests(overlaps: BasisOverlaps, lessons: list[CountLesson], level: float) -> list[ScoreTest]:
     """Tests whose levels add up to at most `level`. The shares depend on the bases and the totals alone."""
     table = overlaps.table
     settings = np.argsort(-table.totals, kind="stable")[:_MOST_SETTINGS].tolist()

@@ -12,14 +12,14 @@ import numpy as np
 from qkred.protocols.fixed.limits import ScoreTest, bet_on
 from qkred.protocols.fixed.matched.agreement import choose_trials, hits_of
 from qkred.protocols.fixed.matched.geometry import BasisOverlaps, MatchedBases
-from qkred.protocols.fixed.tables.parts import Lesson
+from qkred.protocols.fixed.tables.parts import CountLesson
 
 _Z = 3.7
 _MOST_KNEES = 16
 
 
 def tilted_test(
-    overlaps: BasisOverlaps, bases: MatchedBases, lesson: Lesson, miss_rates: np.ndarray, level: float
+    overlaps: BasisOverlaps, bases: MatchedBases, lesson: CountLesson, miss_rates: np.ndarray, level: float
 ) -> ScoreTest | None:
     """The test with gains on the first setting, or None if the training part foresees nothing from them."""
     table, anchor = overlaps.table, bases.settings[0]

@@ -15,7 +15,7 @@ _TARGET_COUNTS = 10**6
 
 
 @dataclass(frozen=True, eq=False)
-class Lesson:
+class CountLesson:
     """`training` may shape a test of `testing`, of which only the totals of the settings may be seen before."""
 
     training: np.ndarray
@@ -23,16 +23,16 @@ class Lesson:
     source: str
 
 
-def lessons(counts: np.ndarray, expected: np.ndarray | None, split: bool) -> list[Lesson]:
+def lessons(counts: np.ndarray, expected: np.ndarray | None, split: bool) -> list[CountLesson]:
     """A random part of the counts against the rest, if `split`; and what a target would give against all counts."""
     found = []
     if split:
         training = thin(counts, TRAINING_SHARE)
         if training.any() and (testing := counts - training).any():
-            found.append(Lesson(training, testing, "a quarter of the counts, and tested on the rest"))
+            found.append(CountLesson(training, testing, "a quarter of the counts, and tested on the rest"))
     if expected is not None:
         flat = expected.reshape(len(counts), -1)
         chances = (1 - _TARGET_NOISE) * flat / flat.sum(axis=1, keepdims=True).clip(1e-300)
         training = _TARGET_COUNTS * (chances + _TARGET_NOISE / flat.shape[1])
-        found.append(Lesson(training.reshape(counts.shape), counts, "the target"))
+        found.append(CountLesson(training.reshape(counts.shape), counts, "the target"))
     return found
