@@ -95,7 +95,7 @@ class Analyser(ABC, Generic[Data]):
     """
 
     name: str
-    record_type: type[Any]
+    record_type: type[Any] | tuple[type[Any], ...]
     details_type: type[Details] = Details
     criteria: dict[str, Criterion[Any]]
     precedence = 50
@@ -107,6 +107,10 @@ class Analyser(ABC, Generic[Data]):
     def accepts(self, record: Any, options: AnalysisOptions, a: Sites, b: Sites) -> bool:
         """Whether this protocol should analyse the record. To decline with a reason, it raises `InputError`."""
         return isinstance(record, self.record_type)
+
+    def hands_over(self, record: Data, certificate: Certificate) -> bool:
+        """Whether the settings allowed no test at all, so that the next protocol may have the whole error budget."""
+        return False
 
     def certify_cuts(self, record: Data, options: AnalysisOptions, cuts: Sequence[Cut]) -> Iterator[Certificate]:
         """The certificate of each of several cuts of the same sites. A protocol may share work between them."""

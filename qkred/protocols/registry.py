@@ -4,7 +4,8 @@ They are imported when one is first asked for, so this module is cheap to import
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib import import_module
 from importlib.util import find_spec
@@ -93,10 +94,12 @@ def check_method(method: object) -> None:
     one_of("method", method, ["auto", *dict.fromkeys(name for each in all_protocols() for name in each.criteria)])
 
 
-def protocol_for(record: Any, options: AnalysisOptions, a: Sites = None, b: Sites = None) -> "Analyser[Any]":
-    """The first protocol that accepts the record for this analysis."""
-    objections = []
-    for protocol in all_protocols():
+def protocol_for(
+    record: Any, options: AnalysisOptions, a: Sites = None, b: Sites = None, but: "Analyser[Any] | None" = None
+) -> "Analyser[Any]":
+    """The first protocol `but` one that accepts the record. Those that have the requested method are asked first."""
+    objections, others = [], (protocol for protocol in all_protocols() if protocol is not but)
+    for protocol in sorted(others, key=lambda each: options.method not in ("auto", *each.criteria)):
         try:
             if protocol.accepts(record, options, a, b):
                 return protocol
@@ -110,6 +113,12 @@ def certify_record(record: Any, options: AnalysisOptions, a: Sites = None, b: Si
     """The certificate of a record of any protocol."""
     from qkred.inference.own_rank import with_own_rank
 
-    certificate = protocol_for(record, options, a, b).certify(record, options, a, b)
+    protocol = protocol_for(record, options, a, b)
+    certificate = protocol.certify(record, options, a, b)
+    if protocol.hands_over(record, certificate):
+        with suppress(InputError):
+            second = protocol_for(record, options, a, b, but=protocol).certify(record, options, a, b)
+            if second.schmidt_number_at_least > 1:
+                certificate = replace(second, moments=certificate.moments)
     analysed = certificate.details.get("a") or record.a, certificate.details.get("b") or record.b
     return with_own_rank(certificate) if same_cut(analysed, (record.a, record.b)) else certificate

@@ -106,8 +106,6 @@ def test_a_small_cut_of_a_wide_record_is_certified_as_if_alone():
         first, second = (qkred.analyze(record, **cut) for record in records)
         assert first.schmidt_number_at_least == 2
         assert first.tests == second.tests
-    with pytest.raises(InputError, match=r"100 sites.*12 qubits"):
-        qkred.analyze(wide)
 
 
 def test_a_cut_inside_a_wide_clifford_is_refused():

@@ -27,7 +27,7 @@ class FixedBases(Analyser[LabRecord]):
 
     name = "fixed"
     precedence = 30
-    record_type = (MubRecord, ProjectorRecord)  # type: ignore[assignment]
+    record_type = (MubRecord, ProjectorRecord)
     details_type, criteria = FixedDetails, CRITERIA
 
     def __init__(self) -> None:

@@ -1,5 +1,6 @@
 """Shadows behind the interface of a protocol."""
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from qkred.backends.base import Backend
 from qkred.circuits.work import Needs, Work
+from qkred.frames.ensemble import Block, Ensemble
 from qkred.inference.certificate import Certificate
 from qkred.inference.details import Exhibit
 from qkred.inference.options import AnalysisOptions
@@ -24,6 +26,7 @@ from qkred.protocols.shadows.entropy.certificate import certify_any_width
 from qkred.protocols.shadows.entropy.details import EntropyDetails
 from qkred.protocols.shadows.entropy.exhibits import window_exhibits
 from qkred.protocols.shadows.entropy.testing.criterion import ENTROPY
+from qkred.protocols.shadows.evidence import fewest_settings
 from qkred.protocols.shadows.moments.higher_order import make_batches, reduction_moment_estimates
 from qkred.protocols.shadows.options import ShadowOptions
 from qkred.protocols.shadows.planning.offers import shadow_offers
@@ -37,7 +40,10 @@ from qkred.states.cut import Sites
 from qkred.support.checks import MAX_QUBITS
 from qkred.support.errors import InputError
 
+_MOST_HANDED_OVER = 36  # in dimension; beyond it, a test of fixed bases takes many seconds
 _MAX_RECORD_ENTRIES = 5 * 10**8
+_LEAST_DEMANDING = Ensemble("", (2, 2), 1, (Block((0,), 2, 1.0), Block((1,), 2, 1.0)))
+"""Of all local ensembles, the one whose tests start from the fewest settings."""
 
 
 class Shadows(MeasurementProtocol[ShadowRecord, ShadowOptions]):
@@ -88,6 +94,17 @@ class Shadows(MeasurementProtocol[ShadowRecord, ShadowOptions]):
 
     def certify(self, record: ShadowRecord, options: AnalysisOptions, a: Sites, b: Sites) -> Certificate:
         return certify_any_width(record, options, a, b)
+
+    def hands_over(self, record: ShadowRecord, certificate: Certificate) -> bool:
+        """A lab's few random bases with many shots each are better taken as fixed ones."""
+        details = EntropyDetails.of(certificate.details)
+        settings, untested = (
+            details.settings or 0,
+            all(test.p_value == 1 or not test.level for test in certificate.tests),
+        )
+        few = not details.is_table and settings < fewest_settings(_LEAST_DEMANDING, 1 - certificate.confidence)
+        worthwhile = math.prod(details.dims) <= _MOST_HANDED_OVER and (details.total_shots or 0) >= 100 * settings
+        return few and untested and worthwhile and not record.provenance.drawn_by_qkred
 
     def moments(
         self, record: ShadowRecord, k: int, side: str, options: AnalysisOptions, a: Sites, b: Sites

@@ -52,7 +52,7 @@ def choose_layout(
     trials = []
     for seed in range(_LAYOUT_TRIALS):
         compiled = transpile(_spelling(longest, seed), target=target, optimization_level=2, seed_transpiler=seed)
-        places = compiled.layout.initial_index_layout(filter_ancillas=True)
+        places = compiled.layout.initial_index_layout()[: longest.num_qubits]  # some providers add wires of their own
         region = sorted(set(places).union(*_usage(compiled)))
         part, start = restrict(target, region), [region.index(qubit) for qubit in places]
         usage = Counter({tuple(map(region.index, place)): count for place, count in _usage(compiled).items()})
