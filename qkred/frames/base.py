@@ -10,6 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from qkred.frames.clifford import CliffordBorn, CliffordFrame
+from qkred.frames.dense import keep_freed_memory
 from qkred.frames.ensemble import Ensemble
 from qkred.frames.unitary import UnitaryBorn, UnitaryFrame, halves
 from qkred.records.settings import CliffordSettings, UnitarySettings
@@ -102,8 +103,9 @@ def born_rule(ensemble: Ensemble, settings: FrameSettings, factor: np.ndarray) -
 
 def batch_rows(ensemble: Ensemble, settings: FrameSettings) -> Iterator[slice]:
     """Cut the settings into batches of bounded memory."""
+    keep_freed_memory()
     if isinstance(settings, CliffordSettings):
-        step = max(64, _BATCH_ENTRIES >> len(settings.dims))
+        step = max(16, _BATCH_ENTRIES >> len(settings.dims))
     else:
         step = max(1, min(_BATCH_ENTRIES // 4, _HALF_DONE_ENTRIES // max(halves(ensemble)) ** 3))
     return (slice(start, start + step) for start in range(0, len(settings), step))

@@ -1,14 +1,16 @@
 """Clifford settings as a frame: each reaches D Pauli strings, so no unitary is ever formed."""
 
-from functools import cached_property, lru_cache
+from functools import cache, cached_property
 
 import numpy as np
 
+from qkred.frames.dense import plus_adjoint, tall_walsh, walsh_table
 from qkred.frames.ensemble import Ensemble
 from qkred.records.settings import CliffordSettings
-from qkred.states.operators import from_real, own_first, to_real, walsh
+from qkred.states.operators import own_first
 
 _SIGN_OF_PHASE = np.array([1.0, -1.0, -1.0, 1.0])
+_BLOCK_ENTRIES = 1 << 16  # a larger table is shifted in place, a block at a time
 
 
 class CliffordFrame:
@@ -23,7 +25,7 @@ class CliffordFrame:
         size = ensemble.size
         x, z, phase = _groups(settings)
         self._support = x | z
-        self._signs = _SIGN_OF_PHASE[phase & 3]
+        self._signs = _SIGN_OF_PHASE.take(phase & 3)
         self.share = size / len(x)
         if len(x) > size:
             inside = self._support < size
@@ -41,11 +43,11 @@ class CliffordFrame:
 
     @staticmethod
     def encode(ensemble: Ensemble, operator: np.ndarray) -> np.ndarray:
-        return walsh(to_real(operator).take(_shifts(len(operator))))
+        return walsh_table(_shift_rows(np.add(operator.real, operator.imag, dtype=float)))
 
     @staticmethod
     def decode(ensemble: Ensemble, table: np.ndarray) -> np.ndarray:
-        return from_real(walsh(table / len(table)).take(_shifts(len(table))))
+        return plus_adjoint(_shift_rows(walsh_table(table.copy())) * ((0.5 + 0.5j) / len(table)))
 
     def gather(self, table: np.ndarray) -> np.ndarray:
         native = table.take(self._index)
@@ -54,14 +56,41 @@ class CliffordFrame:
     def scatter(self, native: np.ndarray, table: np.ndarray) -> None:
         np.add.at(table.reshape(-1), self._index.reshape(-1), native.reshape(-1))
 
+    def gather_rows(self, rows: np.ndarray) -> np.ndarray:
+        """`gather` from each column of `rows`, which are flattened tables."""
+        natives = np.moveaxis(rows.take(self._index, axis=0), -1, 0).copy()
+        return natives if self.share == 1 else natives * np.abs(self._signs)
+
+    def scatter_rows(self, natives: np.ndarray, rows: np.ndarray) -> None:
+        """`scatter` to each column of `rows`, from the last axis of `natives`. Two columns are one complex number."""
+        pairs = rows.shape[1] // 2
+        places = np.stack([self._index * pairs + pair for pair in range(pairs)], axis=-1)
+        np.add.at(rows.view(complex).reshape(-1), places.reshape(-1), natives.view(complex).reshape(-1))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """That of the native form."""
+        return self._index.shape
+
+    @cached_property
+    def local_strings(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        """For each side, the flat places of its own strings in the native form, and in a table of that side alone."""
+        (d_a, d_b), found = self.ensemble.dims, {}
+        for side, d, step in (("A", d_a, d_b), ("B", d_b, 1)):
+            places = np.flatnonzero(self._inside[side])
+            places = places[self._signs.take(places) != 0]
+            z, x = np.divmod(self._index.take(places), d_a * d_b)
+            found[side] = places, z // step * d + x // step
+        return found
+
     def inner(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
         return np.einsum("zi,zi->i", left, right) / self.ensemble.size
 
     def local(self, native: np.ndarray, side: str) -> np.ndarray:
-        return native * self._local_factors[side]
+        return native * self._inside[side] * float(own_first(self.ensemble.dims, side)[1])
 
     def expand(self, native: np.ndarray) -> np.ndarray:
-        values = walsh(native * self._signs)
+        values = tall_walsh(native * self._signs)
         values /= self.ensemble.size
         return values
 
@@ -70,7 +99,7 @@ class CliffordFrame:
         return native if self.share == 1 else native * self.share
 
     def from_frequencies(self, frequencies: np.ndarray) -> np.ndarray:
-        native = walsh(frequencies)
+        native = tall_walsh(frequencies)
         native *= self._signs
         return native
 
@@ -89,18 +118,19 @@ class CliffordFrame:
         return weights.take(self._support)
 
     @cached_property
-    def _local_factors(self) -> dict[str, np.ndarray]:
-        dims = self.ensemble.dims
-        inside = {"A": (self._support & (dims[1] - 1)) == 0, "B": self._support < dims[1]}
-        return {side: mask * float(own_first(dims, side)[1]) for side, mask in inside.items()}
+    def _inside(self) -> dict[str, np.ndarray]:
+        d_b = self.ensemble.dims[1]
+        return {"A": (self._support & (d_b - 1)) == 0, "B": self._support < d_b}
 
 
 class CliffordBorn:
     """The Born rule through tables, which are made once for all the frames."""
 
     def __init__(self, ensemble: Ensemble, factor: np.ndarray) -> None:
-        self._ensemble, self._factor = ensemble, factor
-        self._table = CliffordFrame.encode(ensemble, factor @ factor.conj().T)
+        self._factor = factor
+        # Re + Im of u conj(v) is a real product of the parts of (1 − i) u and of v.
+        real = (factor * (1 - 1j)).copy().view(float) @ np.ascontiguousarray(factor, dtype=complex).view(float).T
+        self._table = walsh_table(_shift_rows(real))
         self._slope = np.zeros(self._table.shape)
 
     def probabilities(self, frame: CliffordFrame) -> np.ndarray:
@@ -113,7 +143,9 @@ class CliffordBorn:
         frame.scatter(frame.from_frequencies(weights * frame.share), self._slope)
 
     def slope(self) -> np.ndarray:
-        return CliffordFrame.decode(self._ensemble, self._slope) @ self._factor
+        real = _shift_rows(walsh_table(self._slope))
+        parts = np.ascontiguousarray(self._factor * ((0.5 + 0.5j) / len(real))).view(float)
+        return (real @ parts).view(complex) - 1j * (real.T @ parts).view(complex)
 
 
 def _groups(settings: CliffordSettings) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -130,8 +162,19 @@ def _groups(settings: CliffordSettings) -> tuple[np.ndarray, np.ndarray, np.ndar
     return x, z, phase
 
 
-@lru_cache(maxsize=2)
+def _shift_rows(table: np.ndarray) -> np.ndarray:
+    """Move the entry [j, j xor x] to [j, x], which also moves it back. The argument is used up."""
+    shifts = _shifts(len(table))
+    if table.size <= _BLOCK_ENTRIES:
+        return table.take(shifts)
+    for start in range(0, len(table), len(shifts)):
+        block = table[start : start + len(shifts)]
+        block[...] = block.take(shifts ^ start)
+    return table
+
+
+@cache
 def _shifts(size: int) -> np.ndarray:
-    """The flat position of the entry [j, j xor x], at [j, x]."""
-    row = np.arange(size)[:, None]
+    """The flat position of the entry [j, j xor x], at [j, x], for the rows of the first block."""
+    row = np.arange(min(size, _BLOCK_ENTRIES // size))[:, None]
     return row * size + (row ^ np.arange(size))

@@ -1,5 +1,6 @@
 """Run the tests that an analysis of shadows calls for, under one error budget."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -54,9 +55,21 @@ def check_analysis(options: AnalysisOptions, dimension: int, sequential: bool = 
 
 def find(evidence: Evidence, options: AnalysisOptions) -> Findings:
     """Test each k up to the first that is not ruled out."""
+    return _find(evidence, options, CRITERIA.values())
+
+
+def find_witnessed(evidence: Evidence, options: AnalysisOptions) -> Findings:
+    """As `find` with the method "witness", but the Hankel test is not even shown, so no moment is estimated.
+
+    Under `sharing_fits`, a further cut of the same sites then costs one pass over the data.
+    """
+    return _find(evidence, replace(options, method="witness"), [WITNESS])
+
+
+def _find(evidence: Evidence, options: AnalysisOptions, criteria: Iterable[Criterion[Any]]) -> Findings:
     examination = Examination(evidence, options)
     levels = share_budget(CRITERIA.values(), options, examination.alpha)
-    tests = climb(CRITERIA.values(), levels, examination, evidence.most_k)
+    tests = climb(criteria, levels, examination, evidence.most_k)
     bound, declined = certified_bound(tests), list(examination.declined)
     if options.measurement_error and not any(levels.values()):
         declined.append(

@@ -10,44 +10,47 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qkred.frames.base import Algebra
+from qkred.frames.dense import plus_adjoint, square
+from qkred.frames.stacks import Stack, make_stack
 from qkred.inference.jackknife import Estimates, GroupSums
 from qkred.protocols.shadows.snapshots.complete_table import Units
 from qkred.protocols.shadows.snapshots.shadow import Shadow
 from qkred.states.bipartite import SIDES
-from qkred.states.operators import embed, hermitian_part, local_product, own_first, partial_trace
+from qkred.states.operators import local_product, own_first, partial_trace
 from qkred.support.progress import progress
 
 NAMES = ("p2", "p3", "a2", "a3", "t2", "b2", "b3", "u2")
 PURITIES = [NAMES.index(name) for name in ("p2", "a2", "b2")]
 FEWEST_UNITS = 4
+_LARGEST_IN_DOUBLE = 1024  # beyond it, the rounding of single precision is far below any standard error
 _MOST_KEPT_ENTRIES = 1 << 20  # a small record keeps its products between the passes
 
 
 @dataclass(frozen=True, eq=False)
 class _Sums:
-    """Tables of the sums that a unit is paired with: S, Σ_{j≠l} ρ_j ρ_l, and the same for α α and α ρ."""
+    """Tables of the sums that a unit is paired with.
 
-    state: np.ndarray
-    state_pairs: np.ndarray
-    local: dict[str, np.ndarray]
-    local_pairs: dict[str, np.ndarray]
-    mixed_pairs: dict[str, np.ndarray]
+    `joint` has S, Σ_{j≠l} ρ_j ρ_l, and the same for α ρ on each side. `local` has Σ α and Σ_{j≠l} α_j α_l.
+    """
+
+    joint: Stack
+    local: dict[str, tuple[np.ndarray, np.ndarray]]
     squared_norms: list[float]  # of S and of Σ α on each side
 
 
 def third_order_moments(data: Units) -> Estimates:
     """The estimates in the order of `NAMES`, from at least `FEWEST_UNITS` units."""
     with progress("Estimating moments", 2 * len(data)) as advance:
-        tables = np.zeros((6, data.ensemble.size, data.ensemble.size))
+        stack = make_stack(data.algebra, data.ensemble, 4)
+        squares = {side: stack.zero_local(side) for side in SIDES}
         batches = []
         for algebra, rho in data.snapshots():
             batch = _Batch(algebra, rho)
-            batch.add_to(tables)
+            batch.add_to(stack, squares)
             advance(len(algebra.inner(rho, rho)))
             if len(data) * data.ensemble.size <= _MOST_KEPT_ENTRIES:
                 batches.append(batch)
-        sums, on_a_alone = _pair_sums(data, tables)
-        del tables
+        sums, on_a_alone = _pair_sums(data, stack, squares)
         joint = GroupSums(len(data), 10)
         for batch in batches or (_Batch(*snapshots) for snapshots in data.snapshots()):
             shares = batch.shares(sums, data.ensemble.dims)
@@ -71,55 +74,57 @@ class _Batch:
             self.alpha_squared[side] = algebra.multiply(local, local)
             self.alpha_rho[side] = algebra.multiply(local, expanded)
 
-    def add_to(self, tables: np.ndarray) -> None:
-        terms = (self.rho, self.rho_squared, *self.alpha_squared.values(), *self.alpha_rho.values())
-        for native, table in zip(terms, tables, strict=True):
-            self.algebra.scatter(native, table)
+    def add_to(self, stack: Stack, squares: dict[str, np.ndarray]) -> None:
+        stack.scatter(self.algebra, [self.rho, self.rho_squared, *self.alpha_rho.values()])
+        for side in SIDES:
+            stack.scatter_local(self.algebra, self.alpha_squared[side], squares[side], side)
 
     def shares(self, sums: _Sums, dims: tuple[int, int]) -> np.ndarray:
         """Each unit's sums over the tuples that hold it in a given place; t2 has one place for α and one for ρ."""
-        gather, inner = self.algebra.gather, self.algebra.inner
+        inner = self.algebra.inner
         rho, rho_squared = self.rho, self.rho_squared
-        state, pairs = gather(sums.state), gather(sums.state_pairs)
+        state, pairs, *mixed = sums.joint.gather(self.algebra)
         columns = [
             inner(rho, state) - inner(rho, rho),
             inner(rho, pairs) - 2 * inner(rho_squared, state) + 2 * inner(rho_squared, rho),
         ]
-        for side in SIDES:
+        for side, mixed_pairs in zip(SIDES, mixed, strict=True):
             alpha, alpha_squared, other = self.alpha[side], self.alpha_squared[side], own_first(dims, side)[1]
-            local = gather(sums.local[side])
+            local, local_pairs = (sums.joint.gather_local(self.algebra, table, side) for table in sums.local[side])
             with_state, with_itself = inner(self.alpha_rho[side], state), inner(alpha, rho_squared)
-            triples = inner(alpha, gather(sums.local_pairs[side])) - 2 * inner(alpha_squared, local)
+            triples = inner(alpha, local_pairs) - 2 * inner(alpha_squared, local)
             columns += [
                 (inner(alpha, local) - inner(alpha, alpha)) / other,
                 (triples + 2 * inner(alpha_squared, alpha)) / other,
                 inner(alpha, pairs) - 2 * with_state + 2 * with_itself,
-                inner(rho, gather(sums.mixed_pairs[side])) - inner(rho_squared, local) - with_state + 2 * with_itself,
+                inner(rho, mixed_pairs) - inner(rho_squared, local) - with_state + 2 * with_itself,
             ]
         return np.stack(columns, axis=1)
 
 
-def _pair_sums(data: Units, tables: np.ndarray) -> tuple[_Sums, GroupSums | None]:
-    ensemble, dims = data.ensemble, data.ensemble.dims
+def _pair_sums(data: Units, stack: Stack, squares: dict[str, np.ndarray]) -> tuple[_Sums, GroupSums | None]:
+    """Turn each table of Σ_j X_j Y_j into that of Σ_{j≠l} X_j Y_l, in place."""
+    ensemble, dims, tables = data.ensemble, data.ensemble.dims, stack.tables
 
-    def encode(operator: np.ndarray) -> np.ndarray:
-        return data.algebra.encode(ensemble, operator)
+    def subtract_from(product: np.ndarray, table: np.ndarray) -> None:
+        np.subtract(data.algebra.encode(ensemble, product), table, out=table)
 
     state = data.algebra.decode(ensemble, tables[0])
-    state_pairs = encode(state @ state) - tables[1]
-    sums = _Sums(tables[0].copy(), state_pairs, {}, {}, {}, [np.vdot(state, state).real])
-    on_a_alone = None
-    for side, squares, products in zip(SIDES, tables[2:4], tables[4:], strict=True):
-        local = partial_trace(state, dims, side)
+    marginals = {side: partial_trace(state, dims, side) for side in SIDES}
+    sums, on_a_alone = _Sums(stack, {}, [np.vdot(state, state).real]), None
+    if ensemble.size > _LARGEST_IN_DOUBLE:
+        state = state.astype(np.complex64)
+    subtract_from(square(state), tables[1])
+    for side, products in zip(SIDES, tables[2:], strict=True):
+        local, local_squares = marginals[side], squares[side]
         if side == "A" and data.marginal:
-            own_squares = partial_trace(data.algebra.decode(ensemble, squares), dims, side) / dims[1]
-            pairs = partial_trace(data.algebra.decode(ensemble, state_pairs), dims, side)
+            own_squares = stack.decode_local(local_squares, side)
+            pairs = partial_trace(data.algebra.decode(ensemble, tables[1]), dims, side)
             local, extra_squares, on_a_alone = _marginal(data.marginal, data.marginal_weight, local, own_squares, pairs)
-            squares = squares + encode(embed(extra_squares, dims, side))
+            local_squares = local_squares + stack.encode_local(extra_squares, side)
         sums.squared_norms.append(np.vdot(local, local).real)
-        sums.local[side] = encode(embed(local, dims, side))
-        sums.local_pairs[side] = encode(embed(local @ local, dims, side)) - squares
-        sums.mixed_pairs[side] = encode(hermitian_part(local_product(local, state, dims, side))) - products
+        sums.local[side] = stack.encode_local(local, side), stack.encode_local(local @ local, side) - local_squares
+        subtract_from(plus_adjoint(local_product(local.astype(state.dtype) / 2, state, dims, side)), products)
     return sums, on_a_alone
 
 

@@ -7,7 +7,6 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse.linalg import eigsh
 
 from qkred.protocols.shadows.snapshots.likelihood import Likelihood
 from qkred.protocols.shadows.snapshots.shadow import Shadow
@@ -16,7 +15,9 @@ from qkred.states.operators import Dims
 
 _MOST_RANK = 32
 _MOST_STEPS = 150
+_KRYLOV_BLOCK, _KRYLOV_STEPS = 8, 14
 _WORK = 5e8  # array entries that the steps of one fit may touch
+_MOST_SEARCHED_ENTRIES = 1 << 23  # spare columns double the steps, which a larger fit cannot afford
 _SHOTS_FOR_AN_ENTRY = 20  # of the factor, below which a further column would only fit noise
 
 
@@ -73,6 +74,8 @@ def refit(shadow: Shadow, earlier: Fit) -> Fit:
 
 def _columns(shadow: Shadow, rank: int, wanted: int) -> int:
     size = shadow.ensemble.size
+    if len(shadow) * size > _MOST_SEARCHED_ENTRIES:
+        return rank
     return max(rank, min(wanted, size, _MOST_RANK, shadow.shots // (_SHOTS_FOR_AN_ENTRY * size)))
 
 
@@ -97,7 +100,9 @@ def _spectral_start(shadow: Shadow) -> tuple[np.ndarray, int]:
     for frame, snapshot in shadow.snapshots():
         frame.scatter(snapshot, table)
         squares += frame.inner(snapshot, snapshot).sum()
-    linear = shadow.algebra.decode(shadow.ensemble, table / count)
+    table /= count
+    linear = shadow.algebra.decode(shadow.ensemble, table)
+    del table
     lowest, values, vectors = _extreme_eigenpairs(linear)
     # Sampling noise of squared norm v spreads eigenvalues over a semicircle of radius 2 √(v/D).
     variance = max(0.0, squares / count - np.vdot(linear, linear).real) / max(1, count - 1)
@@ -113,13 +118,17 @@ def _spectral_start(shadow: Shadow) -> tuple[np.ndarray, int]:
 
 
 def _extreme_eigenpairs(matrix: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-    """The lowest eigenvalue, and the highest eigenpairs in falling order."""
-    if len(matrix) <= 512:
+    """The lowest eigenvalue, and the highest eigenpairs in falling order. Of a large matrix, only roughly."""
+    if len(matrix) <= 256:
         values, vectors = np.linalg.eigh(matrix)
-    else:
-        start = np.random.default_rng(0).normal(size=len(matrix))
-        values, vectors = eigsh(matrix, k=6, which="LA", v0=start, tol=0.02)
-        lowest = eigsh(matrix, k=1, which="SA", v0=start, tol=0.05, return_eigenvectors=False)
-        order = np.argsort(values)
-        return float(lowest[0]), values[order[::-1]], vectors[:, order[::-1]]
-    return float(values[0]), values[::-1][:_MOST_RANK], vectors[:, ::-1][:, :_MOST_RANK]
+        return float(values[0]), values[::-1][:_MOST_RANK], vectors[:, ::-1][:, :_MOST_RANK]
+    # The extremes show first in a Krylov space. A block of vectors costs no more than one, as memory sets the pace.
+    matrix, block = matrix.astype(np.complex64), np.random.default_rng(0).normal(size=(len(matrix), _KRYLOV_BLOCK))
+    basis = images = np.zeros((len(matrix), 0), dtype=complex)
+    for _ in range(_KRYLOV_STEPS):
+        for _ in range(2):  # the second round repairs a block that lay in the space already
+            block = np.linalg.qr(block - basis @ (basis.conj().T @ block))[0]
+        basis, block = np.hstack([basis, block]), matrix @ block.astype(np.complex64)
+        images = np.hstack([images, block])
+    values, vectors = np.linalg.eigh(basis.conj().T @ images)
+    return float(values[0]), values[::-1][:_KRYLOV_BLOCK], basis @ vectors[:, ::-1][:, :_KRYLOV_BLOCK]

@@ -13,7 +13,7 @@ import numpy as np
 
 from qkred.inference.jackknife import RESERVE, GroupSums, negativity_p_value
 from qkred.inference.witness import WitnessTest
-from qkred.protocols.shadows.witness.choice import choose_witnesses
+from qkred.protocols.shadows.witness.choice import FUTILE, choose_witnesses
 from qkred.protocols.shadows.witness.lessons import Lesson
 from qkred.protocols.shadows.witness.probes import Probe, PureProbe
 from qkred.protocols.shadows.witness.readings import Readings, read, read_marginal
@@ -76,7 +76,7 @@ class WitnessTests:
                 len(each) / (fit.settings / fit.shots + fit.infidelity * fit.settings / each.fit.settings)
                 for each in self._lessons[index:]
             ]
-            futile = choices[k].mean > 2 * math.sqrt(choices[k].variance / fit.shots)
+            futile = choices[k].mean > FUTILE * math.sqrt(choices[k].variance / fit.shots)
             spared = futile and self._lessons[-1].stop - lesson.stop >= self._fewest
             share = 0.0 if spared else left * precisions[0] / sum(precisions)
             weights.append(math.sqrt(share * precisions[0] / choices[k].variance))

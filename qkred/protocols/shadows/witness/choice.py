@@ -1,5 +1,6 @@
 """Choose the witness that a fitted state predicts to be most significant. The choice sees no tested setting."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,6 +16,9 @@ from qkred.states.bipartite import SIDES
 
 LARGEST_NORM = 1024
 """The largest dimension D at which witnesses from the trace norms are tried."""
+
+FUTILE = 2
+"""A witness whose predicted mean is so many of the fit's standard errors above zero is not expected to detect."""
 
 _GOOD_ENOUGH = 0.9  # a probe already in use serves the next k too, which saves work on the data
 _AMPLE = 9  # standard errors
@@ -43,16 +47,17 @@ class Candidates:
         """One for each side."""
         return [PureFamily(self.fit.state, side, self.ensemble) for side in SIDES]
 
-    def norms(self, least_k: int) -> list[NormFamily]:
-        """These take a dense decomposition, which a large system is worth only with a good fit."""
+    def norms(self, k: int, last_hope: bool) -> list[NormFamily]:
+        """Those that promise to rule out k; or as a `last_hope`, those that might for all that the fit can tell.
+
+        They take a dense decomposition, which a large system is worth only with a good fit.
+        """
         size, columns = self.fit.state.factor.shape
         if size > LARGEST_NORM or (size > 256 and self.fit.infidelity > 0.01):
             return []
-        # The fit moves in this share of all directions, and in each about as far as linear inversion would.
-        free = 1 - (1 - columns / size) ** 2
-        noise = self.ensemble.mean_weight("AB") / (size * self.fit.shots)
-        # A norm that exceeds k by less than its error in the fit will not be significant on the rest of the data.
-        return norm_families(self.fit.state, free * noise, least_k + 0.5 * np.sqrt(size * noise))
+        # The fit moves in a share of all directions, and in each about as far as linear inversion would.
+        error, free = math.sqrt(self.ensemble.mean_weight("AB") / self.fit.shots), 1 - (1 - columns / size) ** 2
+        return norm_families(self.fit.state, free * error**2 / size, k + (-2 if last_hope else 0.5) * error)
 
 
 def choose_witnesses(
@@ -66,14 +71,16 @@ def choose_witnesses(
     forecasts = [family.reduction(k, joint_share) for family in candidates.pure]
     scores = np.hstack([each.scores(betting) for each in forecasts])
     significance = np.hstack([each.scores(False) for each in forecasts]) if betting else scores
-    shots = settings * min(_USEFUL_SHOTS, candidates.fit.shots / candidates.fit.settings)
-    doubtful = significance.max(axis=1) * np.sqrt(shots) < _AMPLE
+    fit, strongest = candidates.fit, significance.max(axis=1, keepdims=True)
+    doubtful = strongest * math.sqrt(settings * min(_USEFUL_SHOTS, fit.shots / fit.settings)) < _AMPLE
     if doubtful.any():
-        norms = candidates.norms(int(doubtful.argmax()) + 1)
+        first, futile = int(doubtful.argmax()), strongest * math.sqrt(fit.shots) < -FUTILE
+        norms = candidates.norms(first + 1, bool(futile[first, 0]) and not betting)
         others = [candidates.pure[0].fidelity(k), *(each.forecast(candidates.ensemble, k, betting) for each in norms)]
-        rivals = np.hstack([each.scores(betting) for each in others])
-        rivals = np.where(doubtful[:, None] & (rivals > 0), rivals / _CLEARLY_BETTER, -np.inf)
-        forecasts, scores = forecasts + others, np.hstack([scores, rivals])
+        rivals = [each.scores(betting) for each in others]
+        allowed = [doubtful & (each > 0) | futile & (index > 0) for index, each in enumerate(rivals)]
+        forecasts += others
+        scores = np.hstack([scores, np.where(np.hstack(allowed), np.hstack(rivals) / _CLEARLY_BETTER, -np.inf)])
 
     choices: dict[int, Choice] = {}
     place, probe = 0, None

@@ -56,8 +56,9 @@ def _negativity(state: BipartiteState, noise: float, least: float) -> NormFamily
     values = transposed_spectrum(state)
     if np.abs(values).sum() <= least:
         return None
-    widths = -values[0] * _RAMPS[:, None]
-    signs = 1 - 2 * np.minimum(np.maximum(-values / widths, 0), 1)
+    # Without a negative eigenvalue, the lowest one is the best guess at where there might be one.
+    depths = max(0, values[0] + np.sqrt(noise)) - values
+    signs = 1 - 2 * np.minimum(np.maximum(depths / (depths[0] * _RAMPS[:, None]), 0), 1)
     means = signs @ values - noise * _divided_differences(signs, values, noise)
     if not (useful := means > least).any():
         return None
@@ -68,7 +69,7 @@ def _negativity(state: BipartiteState, noise: float, least: float) -> NormFamily
 
 def _correlation(state: BipartiteState, noise: float, least: float) -> NormFamily | None:
     values, offset, (d_a, d_b) = correlation_values(state), len(state.factor) ** -0.5, state.dims
-    if values.sum() + offset <= least:
+    if values.sum() + offset <= least or values[0] < 1e-9:
         return None
     gains = np.minimum(values / (values[0] * _RAMPS[:, None]), 1)
     both = np.hstack([gains, -gains]), np.append(values, -values)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qkred.frames.base import Frame, born_rule
+from qkred.frames.dense import column_spans
 from qkred.protocols.shadows.snapshots.shadow import Shadow
 from qkred.protocols.shadows.witness.probes import Probe
 from qkred.states.bipartite import BipartiteState
@@ -68,7 +69,7 @@ def read_marginal(shadow: Shadow, operator: np.ndarray, model: np.ndarray) -> Re
     parts = []
     for frame, frequencies, _ in shadow.frequencies():
         dual = frame.invert(frame.gather(table))
-        spans = np.ptp(frame.expand(dual), axis=0)
+        spans = column_spans(frame.expand(dual))
         parts.append([frame.inner(dual, frequencies), frame.inner(dual, frame.gather(modelled)), spans])
     (seen, expected, spans), mean = np.hstack(parts), float(np.vdot(operator, model).real)
     return Readings(mean, seen, expected - mean, spans)
@@ -86,11 +87,9 @@ def _read_batch(
     dual = frame.invert(view)
     of_f, scores = [frame.inner(dual, native) for native in natives], frame.expand(dual)
     if not probe.is_relative:
-        spans, ones = scores.max(axis=0) - scores.min(axis=0), np.ones(view.shape[1])
+        spans, ones = column_spans(scores), np.ones(view.shape[1])
         return [ones, (1 - model.noise) * ones, *of_f, spans, spans]
     local = frame.local(dual, probe.side)
-    local_scores, ends = frame.expand(local), []
-    for limit in dict.fromkeys((limits[0], limits[-1])):
-        whole = limit * local_scores - scores
-        ends.append(whole.max(axis=0) - whole.min(axis=0))
+    local_scores = frame.expand(local)
+    ends = [column_spans(limit * local_scores - scores) for limit in dict.fromkeys((limits[0], limits[-1]))]
     return [*(frame.inner(local, native) for native in natives), *of_f, ends[0], ends[-1]]

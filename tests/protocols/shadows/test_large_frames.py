@@ -1,0 +1,75 @@
+"""The paths that only large systems take, against those of small ones."""
+
+import numpy as np
+import pytest
+from scipy.stats import unitary_group
+
+import qkred
+from qkred.frames import clifford, dense, stacks
+from qkred.frames.ensemble import Ensemble
+from qkred.frames.unitary import UnitaryFrame
+from qkred.protocols.shadows.moments import third_order
+from qkred.protocols.shadows.snapshots.fit import _extreme_eigenpairs
+from qkred.protocols.shadows.snapshots.units import independent_units, record_cut
+from qkred.records.settings import UnitarySettings
+from qkred.states.operators import walsh
+from tests import oracle
+
+
+@pytest.mark.parametrize("ensemble", ["global", "party", "pauli"])
+@pytest.mark.parametrize(("a", "b"), [(None, None), ([1], [4, 0, 3])])
+def test_interleaved_tables_give_the_same_moments(ensemble, a, b, monkeypatch):
+    rng = np.random.default_rng(1)
+    record = oracle.simulate(oracle.random_state(32, 2, rng), 2, 3, ensemble, 40, 5, rng, marginal=20)
+    data = independent_units(record, record_cut(record, a, b))[0]
+    plain = third_order.third_order_moments(data)
+    monkeypatch.setattr(stacks, "_LARGEST_IN_CACHE", 1)
+    for largest, tolerance in ((1024, 1e-10), (1, 1e-5)):
+        monkeypatch.setattr(third_order, "_LARGEST_IN_DOUBLE", largest)
+        found = third_order.third_order_moments(data)
+        np.testing.assert_allclose(found.values, plain.values, atol=tolerance)
+        np.testing.assert_allclose(found.influences, plain.influences, atol=tolerance)
+
+
+def test_a_table_made_in_blocks_holds_each_pauli_expectation():
+    rng, state = np.random.default_rng(2), qkred.induced_state((16, 32), 2, seed=2)
+    rho, rows = state.density_matrix(), np.arange(512)
+    table = clifford.CliffordFrame.encode(None, rho)
+    for z, x in rng.integers(512, size=(50, 2)):
+        mean = np.sum((-1.0) ** np.bitwise_count(rows & z) * rho[rows, rows ^ x])
+        assert table[z, x] == pytest.approx(mean.real + mean.imag)
+    np.testing.assert_allclose(clifford.CliffordFrame.decode(None, table), rho, atol=1e-14)
+    np.testing.assert_allclose(dense.square(rho), rho @ rho, atol=1e-14)
+
+
+@pytest.mark.parametrize("size", [1024, 4096])
+def test_long_columns(size):
+    values = np.random.default_rng(5).normal(size=(size, 3))
+    np.testing.assert_allclose(dense.tall_walsh(values), walsh(values), atol=1e-10)
+    np.testing.assert_array_equal(dense.column_spans(values), np.ptp(values, axis=0))
+
+
+@pytest.mark.parametrize("dims", [(2, 2), (3, 2, 4), (2, 3, 2, 2, 3), (9, 5)])
+def test_sectors_give_the_diagonal_in_each_basis(dims):
+    rng, ensemble = np.random.default_rng(3), Ensemble("", dims, 1, ())
+    sites = tuple(unitary_group.rvs(d, size=3, random_state=rng) for d in dims)
+    frame, rho = UnitaryFrame(ensemble, UnitarySettings(sites)), oracle.random_state(ensemble.size, 2, rng)
+    whole = [np.ones((1, 1))] * 3
+    for site in sites:
+        whole = [np.kron(*pair) for pair in zip(whole, site, strict=True)]
+    diagonals = np.array([np.diag(each @ rho @ each.conj().T).real for each in whole]).T
+    np.testing.assert_allclose(frame.gather(frame.encode(ensemble, rho)), diagonals, atol=1e-12)
+    table = np.zeros(rho.shape)
+    frame.scatter(diagonals, table)
+    expected = sum(each.conj().T * diagonal @ each for each, diagonal in zip(whole, diagonals.T, strict=True))
+    np.testing.assert_allclose(frame.decode(ensemble, table), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("noise", [0, 0.002])
+def test_a_krylov_space_finds_the_leading_components(noise):
+    state, rng = qkred.induced_state((16, 32), 3, seed=4), np.random.default_rng(4)
+    jitter = noise * rng.normal(size=(512, 1024)).view(complex)
+    matrix = state.density_matrix() + (jitter + jitter.conj().T) / 2
+    (lowest, values, vectors), exact = _extreme_eigenpairs(matrix), np.linalg.eigvalsh(matrix)
+    np.testing.assert_allclose([lowest, *values[:3]], exact[[0, -1, -2, -3]], atol=3e-3)
+    np.testing.assert_allclose(matrix @ vectors[:, :3], vectors[:, :3] * values[:3], atol=1e-5)
