@@ -23,12 +23,11 @@ class WitnessTest(HypothesisTest):
 class LearnedWitness:
     """An observable whose mean is non-negative in every state of Schmidt number at most `k`.
 
-    The form "reduction" is `k Ψ_A ⊗ I − |Ψ><Ψ|` for `side` "A", and `k I ⊗ Ψ_B − |Ψ><Ψ|` for "B". The form "fidelity"
-    is `c I − |Ψ><Ψ|`, where c is the sum of the k largest eigenvalues of Ψ_A. `vector` is Ψ, in the Kronecker order of
-    the sites of A and then B as the cut lists them, with dimensions `dims`.
+    The form "reduction" is `k Ψ_A ⊗ I − |Ψ><Ψ|` for `side` "A", and `k I ⊗ Ψ_B − |Ψ><Ψ|` for "B". `vector` is Ψ,
+    in the Kronecker order of the sites of A and then B as the cut lists them, with dimensions `dims`.
 
     The forms "negativity" and "correlation" are held whole in `matrix`, and their `vector` is its lowest eigenvector.
-    Only the form "reduction" depends on a side; the others have "A".
+    They do not depend on a side, and have "A".
     """
 
     vector: np.ndarray
@@ -43,10 +42,7 @@ class LearnedWitness:
         if self.matrix is not None:
             return self.matrix.copy()
         state = BipartiteState(self.vector[:, None], self.dims)
-        marginal = state.marginal(self.side)
-        if self.form == "fidelity":
-            return np.linalg.eigvalsh(marginal)[-self.k :].sum() * np.eye(len(self.vector)) - state.density_matrix()
-        return self.k * embed(marginal, self.dims, self.side) - state.density_matrix()
+        return self.k * embed(state.marginal(self.side), self.dims, self.side) - state.density_matrix()
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write `vector`, `dims`, `k`, `side`, `form` and `operator` to a new .npz file."""

@@ -5,6 +5,8 @@ from scipy.stats import binom, unitary_group
 import qkred
 from qkred.criteria.correlation import correlation_matrix, correlation_operator
 from qkred.frames.sampling import outcome_probabilities
+from qkred.inference.options import AnalysisOptions
+from qkred.protocols.shadows.analysis import find, find_witnessed
 from qkred.protocols.shadows.evidence import Evidence
 from qkred.protocols.shadows.simulation import simulate_units
 from qkred.protocols.shadows.snapshots.fit import Fit, fit_state
@@ -44,9 +46,8 @@ def test_every_candidate_is_a_witness_with_the_forecast_mean(dims):
     state = qkred.induced_state([2**n for n in dims], 2, seed=1)
     ensemble = simulate_units(state, "global", 4, 1, rng).ensemble
     forecasts = [family.forecast(ensemble, k, True) for family in norm_families(state, 1e-20, 1)]
-    pure = PureFamily(state, "B", ensemble)
-    forecasts += [pure.fidelity(k), pure.reduction(k, 1)]
-    assert [each.probe(0).form for each in forecasts] == ["negativity", "correlation", "fidelity", "reduction"]
+    forecasts.append(PureFamily(state, "B", ensemble).forecast(k, 1))
+    assert [each.probe(0).form for each in forecasts] == ["negativity", "correlation", "reduction"]
     for forecast in forecasts:
         for row, column in [(0, 0), (1, 0), (2, 1), (1, forecast.means.shape[1] - 1)]:
             operator = forecast.probe(column).export(row + 1).operator()
@@ -155,3 +156,21 @@ def test_cuts_of_the_same_sites_share_their_fits(ensemble):
     assert [each.factor is fits[0].factor for each in fits] == [True, True, False, False]
     assert fits[1].dims == (8, 2)
     assert shared.tests == qkred.analyze(record, a=[0, 1]).tests
+
+
+def test_the_witness_alone_needs_no_moments():
+    rng, options = np.random.default_rng(10), AnalysisOptions(method="witness")
+    data = units(oracle.simulate(oracle.random_state(16, 1, rng), 2, 2, "party", 300, 20, rng))
+    alone, usual = find_witnessed(evidence := Evidence(data, 3), options), find(Evidence(data, 3), options)
+    assert "moments" not in vars(evidence)
+    assert alone.tests == tuple(test for test in usual.tests if test.criterion == "witness") != ()
+
+
+def test_the_planner_knows_the_trace_norms():
+    options = qkred.plan("bell:d=4,noise=0.8", backend="ideal", seed=1).options
+    option = next(each for each in options if (each.ensemble, each.method) == ("party", "witness"))
+    rho, rng = named_state("bell:d=4,noise=0.8").density_matrix(), np.random.default_rng(11)
+    records = (oracle.simulate(rho, 2, 2, "party", option.settings, option.shots, rng) for _ in range(30))
+    reached = sum(qkred.analyze(each, method="witness").schmidt_number_at_least == 2 for each in records)
+    assert option.reachable == 2
+    assert reached >= binom.ppf(0.01, 30, 0.9)

@@ -76,9 +76,9 @@ WITNESS = Criterion(
     "witness",
     "learned witness",
     _tests,
-    "linear witnesses, each learned from earlier settings and evaluated on later ones, and chosen among those of the "
-    "k-reduction map and of three other bounds at Schmidt number k: on the fidelity with a pure state, on the trace "
-    "norm of the partial transpose, and on that of the correlation matrix",
+    "linear witnesses, each learned from earlier settings and evaluated on later ones, and chosen among those of this "
+    "inequality and of two others at Schmidt number k, ‖ρ^Γ‖₁ ≤ k for the partial transpose and "
+    "‖T‖₁ ≤ k − 1/√(d_A d_B) for the correlation matrix",
     weight=3,  # it is the stronger test on most states
     finite_sample=True,
 )

@@ -9,8 +9,10 @@ from qkred.backends.base import Backend, Task
 from qkred.circuits.cliffords import sample_settings
 from qkred.circuits.ensembles import ENSEMBLES, ensemble_blocks
 from qkred.circuits.graph_form import graph_form
-from qkred.criteria.catalogue import STATE_CRITERIA
+from qkred.criteria.correlation import correlation_bound
 from qkred.criteria.hankel import hankel_bound
+from qkred.criteria.negativity import negativity_bound
+from qkred.criteria.reduction import reduction_bound
 from qkred.inference.options import AnalysisOptions
 from qkred.protocols.planning import TOO_SMALL, Inquiry, Offer, PlanOption, round_up
 from qkred.protocols.shadows.planning.power import PowerModel
@@ -44,11 +46,10 @@ def shadow_offers(inquiry: Inquiry) -> Iterator[Offer]:
 
 def _witnessed_bound(state: BipartiteState) -> int:
     """The most that the witnesses can show with unlimited data."""
-    bound = STATE_CRITERIA["reduction"].bound(state)
-    if bound == min(state.dims) or (state.factor.shape[1] == 1 and not state.noise):
+    bound, is_pure = reduction_bound(state), state.factor.shape[1] == 1 and not state.noise
+    if bound == min(state.dims) or is_pure or len(state.factor) > LARGEST_NORM:
         return bound
-    others = ["fidelity", *["negativity", "correlation_matrix"] * (len(state.factor) <= LARGEST_NORM)]
-    return max(bound, *(STATE_CRITERIA[name].bound(state) for name in others))
+    return max(bound, negativity_bound(state), correlation_bound(state))
 
 
 @dataclass(eq=False)

@@ -94,7 +94,7 @@ class WitnessTests:
             values += weight * sums.mean
             influences.append(weight * sums.influences)
             forms.append(probe.form)
-            if self._marginal and isinstance(probe, PureProbe) and probe.is_relative and probe.side == "A":
+            if self._marginal and isinstance(probe, PureProbe) and probe.side == "A":
                 on_a_alone.append((weight * k * (1 - self._joint_share) * probe.marginal, model.marginal("A")))
         if self._marginal and on_a_alone:
             sums = _sums(

@@ -68,19 +68,17 @@ def choose_witnesses(
     It is of the form "reduction", unless that is in doubt on so many `settings` and another is clearly better.
     """
     k = np.arange(1, most_k + 1)[:, None]
-    forecasts = [family.reduction(k, joint_share) for family in candidates.pure]
+    forecasts = [family.forecast(k, joint_share) for family in candidates.pure]
     scores = np.hstack([each.scores(betting) for each in forecasts])
     significance = np.hstack([each.scores(False) for each in forecasts]) if betting else scores
     fit, strongest = candidates.fit, significance.max(axis=1, keepdims=True)
     doubtful = strongest * math.sqrt(settings * min(_USEFUL_SHOTS, fit.shots / fit.settings)) < _AMPLE
     if doubtful.any():
         first, futile = int(doubtful.argmax()), strongest * math.sqrt(fit.shots) < -FUTILE
-        norms = candidates.norms(first + 1, bool(futile[first, 0]) and not betting)
-        others = [candidates.pure[0].fidelity(k), *(each.forecast(candidates.ensemble, k, betting) for each in norms)]
-        rivals = [each.scores(betting) for each in others]
-        allowed = [doubtful & (each > 0) | futile & (index > 0) for index, each in enumerate(rivals)]
-        forecasts += others
-        scores = np.hstack([scores, np.where(np.hstack(allowed), np.hstack(rivals) / _CLEARLY_BETTER, -np.inf)])
+        for family in candidates.norms(first + 1, bool(futile[first, 0]) and not betting):
+            forecasts.append(family.forecast(candidates.ensemble, k, betting))
+            rivals = forecasts[-1].scores(betting) / _CLEARLY_BETTER
+            scores = np.hstack([scores, np.where(futile | doubtful & (rivals > 0), rivals, -np.inf)])
 
     choices: dict[int, Choice] = {}
     place, probe = 0, None

@@ -21,11 +21,6 @@ class Probe(ABC):
     form: str
     side: str
 
-    @property
-    def is_relative(self) -> bool:
-        """Whether L is the marginal of F on `side`, and not the identity."""
-        return self.form == "reduction"
-
     @abstractmethod
     def limit(self, k: int) -> float:
         """The factor of L in the witness of k."""
@@ -53,7 +48,7 @@ class Probe(ABC):
 
 @dataclass(frozen=True, eq=False)
 class PureProbe(Probe):
-    """F is a pure state Ψ, in the form "reduction" or "fidelity"."""
+    """F is a pure state Ψ, and L is its marginal on `side`."""
 
     state: BipartiteState
     side: str
@@ -64,32 +59,27 @@ class PureProbe(Probe):
         """That of Ψ on `side`."""
         return self.state.marginal(self.side)
 
-    @cached_property
-    def _weights(self) -> np.ndarray:
-        return np.linalg.eigvalsh(self.marginal)
-
     def limit(self, k: int) -> float:
-        return k if self.is_relative else float(self._weights[-k:].sum())
+        return k
 
     def means(self, state: BipartiteState) -> np.ndarray:
         overlaps = self.state.factor.conj().T @ state.factor
-        local = np.vdot(self.marginal, state.marginal(self.side)).real if self.is_relative else 1
+        local = np.vdot(self.marginal, state.marginal(self.side)).real
         return np.array([local, np.vdot(overlaps, overlaps).real + state.noise / len(state.factor)])
 
     def white_means(self) -> np.ndarray:
         own = own_first(self.state.dims, self.side)[0]
-        return np.array([1 / own if self.is_relative else 1, 1 / len(self.state.factor)])
+        return np.array([1 / own, 1 / len(self.state.factor)])
 
     def viewer(self, shadow: Shadow) -> Callable[[Frame], np.ndarray]:
         return born_rule(shadow.ensemble, shadow.settings, self.state.factor).view
 
     def ranges(self, ensemble: Ensemble) -> np.ndarray:
         if len(ensemble.blocks) > 1:
-            local = embed(self.marginal, self.state.dims, self.side)
-            of_local = ensemble.estimate_range(local) if self.is_relative else (1, 1)
-            return np.array([of_local, ensemble.estimate_range(self.state.density_matrix())])
+            operators = embed(self.marginal, self.state.dims, self.side), self.state.density_matrix()
+            return np.array([ensemble.estimate_range(operator) for operator in operators])
         # One block maps X to (size + 1) X − size Tr X / D, which needs no large eigenproblem.
-        spectra = np.array([self._weights[[0, -1]] if self.is_relative else [1, 1], [0, 1]])
+        spectra = np.array([np.linalg.eigvalsh(self.marginal)[[0, -1]], [0, 1]])
         return spectra + ensemble.blocks[0].size * (spectra - self.white_means()[:, None])
 
     def export(self, k: int) -> LearnedWitness:
@@ -98,7 +88,7 @@ class PureProbe(Probe):
 
 @dataclass(frozen=True, eq=False)
 class NormProbe(Probe):
-    """F is a matrix whose mean is at most k/d, where d is the smaller dimension: "negativity" or "correlation"."""
+    """L is the identity, and F a matrix whose mean is at most k/d, where d is the smaller dimension."""
 
     matrix: np.ndarray
     dims: Dims

@@ -1,11 +1,9 @@
-"""The pure states Ψ that a fitted state σ suggests, for witnesses of the forms "reduction" and "fidelity".
+"""The pure states Ψ that a fitted state σ suggests, for the witness k Ψ_A ⊗ I − |Ψ><Ψ|.
 
 The lowest eigenvector of R_k(σ) has the most negative mean, and lies on the curve Ψ(s) ∝ (σ_A + s)⁻¹ v for v in the
 range of σ. A flatter Schmidt spectrum gives up some of that mean for much less variance. So the candidates are points
 of the curve with their Schmidt coefficients flattened to several degrees, each scored for every k at once.
 """
-
-from collections.abc import Callable
 
 import numpy as np
 
@@ -47,33 +45,20 @@ class PureFamily:
         self._local = (weights @ (populations @ np.abs(left) ** 2)[:, :, None]).ravel()
         self._fidelity = (np.abs(amplitudes) ** 2).sum(axis=2).ravel() + seen.noise / (d_own * d_other)
         self._weights = weights.reshape(-1, values.shape[1])
-        purity = (self._weights**2).sum(axis=1)
-        self._squares = (d_own * purity - 1) / ensemble.size, (d_other * purity - 1) / ensemble.size
 
-    def reduction(self, k: np.ndarray, joint_share: float) -> Forecast:
+    def forecast(self, k: np.ndarray, joint_share: float) -> Forecast:
         """`joint_share` is the part of the information on ρ_A that does not come from settings on A alone."""
-        (d_own, d_other), own_weight = own_first(self._dims, self._side), self._ensemble.mean_weight(self._side)
-        scale = (k * d_other - 1) ** 2 * (joint_share if self._side == "A" else 1)
-        ceilings = 1 + k / d_own + k * own_weight * (self._weights[:, 0] - 1 / d_own)
-        return Forecast(k * self._local - self._fidelity, self._variances(scale), ceilings, self._probe("reduction"))
+        ensemble, (d_own, d_other) = self._ensemble, own_first(self._dims, self._side)
+        purity = (self._weights**2).sum(axis=1)
+        own, other = (d_own * purity - 1) / ensemble.size, (d_other * purity - 1) / ensemble.size
+        both, scaled = 1 - 1 / ensemble.size - own - other, own * (k * d_other - 1) ** 2
+        on_a, on_b = (scaled * joint_share, other) if self._side == "A" else (other, scaled)
+        ceilings = 1 + k / d_own + k * ensemble.mean_weight(self._side) * (self._weights[:, 0] - 1 / d_own)
+        variances = white_variance(ensemble, on_a, on_b, both)
+        return Forecast(k * self._local - self._fidelity, variances, ceilings, self._probe)
 
-    def fidelity(self, k: np.ndarray) -> Forecast:
-        """The fidelity with Ψ is at most the sum of its k largest Schmidt weights."""
-        limits = self._weights.cumsum(axis=1).T[k[:, 0] - 1]
-        variances = self._variances(np.ones(k.shape))
-        return Forecast(limits - self._fidelity, variances, 1 + limits, self._probe("fidelity"))
-
-    def _variances(self, own_scale: np.ndarray) -> np.ndarray:
-        own, other = self._squares
-        both = 1 - 1 / self._ensemble.size - own - other
-        on_a, on_b = (own * own_scale, other) if self._side == "A" else (other, own * own_scale)
-        return white_variance(self._ensemble, on_a, on_b, both)
-
-    def _probe(self, form: str) -> Callable[[int], Probe]:
-        def make(index: int) -> Probe:
-            shift, flattening = divmod(index, self._coefficients.shape[1])
-            amplitudes = self._left[shift] * self._coefficients[shift, flattening] @ self._right[shift]
-            vector = (amplitudes if self._side == "A" else amplitudes.T).reshape(-1, 1)
-            return PureProbe(BipartiteState(vector, self._dims), self._side if form == "reduction" else "A", form)
-
-        return make
+    def _probe(self, index: int) -> Probe:
+        shift, flattening = divmod(index, self._coefficients.shape[1])
+        amplitudes = self._left[shift] * self._coefficients[shift, flattening] @ self._right[shift]
+        vector = (amplitudes if self._side == "A" else amplitudes.T).reshape(-1, 1)
+        return PureProbe(BipartiteState(vector, self._dims), self._side)

@@ -8,7 +8,7 @@ import numpy as np
 from qkred.frames.base import Frame, born_rule
 from qkred.frames.dense import column_spans
 from qkred.protocols.shadows.snapshots.shadow import Shadow
-from qkred.protocols.shadows.witness.probes import Probe
+from qkred.protocols.shadows.witness.probes import Probe, PureProbe
 from qkred.states.bipartite import BipartiteState
 
 
@@ -39,7 +39,7 @@ def read(
     """The witness of each k, in one pass. Of a term that depends on ρ_A alone, only `joint_share` is read."""
     served: dict[Probe, dict[int, float]] = {}
     for k, probe in sorted(probes.items()):
-        share = joint_share if probe.is_relative and probe.side == "A" else 1
+        share = joint_share if isinstance(probe, PureProbe) and probe.side == "A" else 1
         served.setdefault(probe, {})[k] = share * probe.limit(k)
     viewers = {probe: probe.viewer(shadow) for probe in served}
     modelled = born_rule(shadow.ensemble, shadow.settings, model.factor)
@@ -86,7 +86,7 @@ def _read_batch(
     """The mean score of L and then F in each of `natives`, and the spans at the first and the last limit."""
     dual = frame.invert(view)
     of_f, scores = [frame.inner(dual, native) for native in natives], frame.expand(dual)
-    if not probe.is_relative:
+    if not isinstance(probe, PureProbe):
         spans, ones = column_spans(scores), np.ones(view.shape[1])
         return [ones, (1 - model.noise) * ones, *of_f, spans, spans]
     local = frame.local(dual, probe.side)
