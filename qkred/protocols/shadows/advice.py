@@ -9,15 +9,24 @@ from qkred.inference.certificate import HypothesisTest
 _NO_CLAIM = "A bound that is not reached says nothing against the state."
 
 
-def advise(tests: Sequence[HypothesisTest], bound: int, highest: int, infidelity: float | None, thin: bool) -> str:
-    """Read the tests at the first k that stood. `infidelity` is that of the witness's fit, if there was one."""
+def advise(
+    tests: Sequence[HypothesisTest],
+    bound: int,
+    highest: int,
+    infidelity: float | None,
+    thin: bool,
+    unpaid: bool = False,
+) -> str:
+    """Read the tests at the first k that stood. `infidelity` is that of the witness's fit, if there was one.
+
+    `unpaid` is that of `Findings`.
+    """
     if bound >= highest:
         return f"{bound} is the highest bound that this cut and state allow, so more data cannot raise it."
     goal = f"Schmidt number ≥ {bound + 1}"
     standing = [test for test in tests if test.k == bound and test.level > 0 and test.stderr > 0]
-    # The Hankel tests are made even where they do not count. One that stands out there is not short of data.
-    if not any(test.level for test in tests) and any(test.p_value < 0.01 for test in tests):
-        return f"No test of {goal} counts under these options; the warnings say why. {_NO_CLAIM}"
+    if unpaid:
+        return "No test that was chosen can pay for a measurement error, so more data cannot help. Use the witness."
     if thin or not standing:
         return f"The data are too thin to test {goal}; more data is needed. {_NO_CLAIM}"
     best = max(standing, key=lambda test: test.margin / test.stderr)

@@ -27,6 +27,7 @@ class Findings:
         tolerance: The largest measurement error at which the bound stands: 1 for a bound of 1, and None if only tests
             that cannot pay for an error reach it.
         witness: The witness behind the highest k below the bound that a witness ruled out.
+        unpaid: A measurement error was stated, and no test that was asked for can pay for it.
     """
 
     tests: tuple[HypothesisTest, ...]
@@ -36,6 +37,7 @@ class Findings:
     proved: bool = False
     tolerance: float | None = None
     witness: LearnedWitness | None = None
+    unpaid: bool = False
 
 
 def check_analysis(options: AnalysisOptions, dimension: int, sequential: bool = False) -> None:
@@ -71,7 +73,7 @@ def _find(evidence: Evidence, options: AnalysisOptions, criteria: Iterable[Crite
     levels = share_budget(CRITERIA.values(), options, examination.alpha)
     tests = climb(criteria, levels, examination, evidence.most_k)
     bound, declined = certified_bound(tests), list(examination.declined)
-    if options.measurement_error and not any(levels.values()):
+    if unpaid := bool(options.measurement_error) and not any(levels.values()):
         declined.append(
             f"No test counts, because the {CRITERIA[options.method].label} cannot pay for a measurement error. "
             "Use the method auto or witness."
@@ -89,6 +91,7 @@ def _find(evidence: Evidence, options: AnalysisOptions, criteria: Iterable[Crite
         bool(proved),
         1.0 if bound == 1 else tolerance(examination, bound, paying),
         _best_witness(examination.witnesses, bound),
+        unpaid,
     )
 
 

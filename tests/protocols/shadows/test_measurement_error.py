@@ -5,6 +5,7 @@ import pytest
 
 import qkred
 from qkred.frames.sampling import outcome_probabilities
+from qkred.protocols.shadows.advice import advise
 from qkred.records.outcomes import Outcomes
 from tests import oracle
 
@@ -57,3 +58,4 @@ def test_the_hankel_test_cannot_pay():
     assert (ideal.schmidt_number_at_least, ideal.tolerance) == (2, None)
     assert paid.schmidt_number_at_least == 1
     assert any("cannot pay for a measurement error" in warning for warning in paid.warnings)
+    assert "more data cannot help" in advise(paid.tests, 1, 2, None, True, unpaid=True)
