@@ -21,17 +21,20 @@ from qkred.records.settings import UnitarySettings
 ROOT, RELEASED = Path(__file__).parents[1], "f843c3c"
 
 _TIMED = """
-import resource, sys, time
+import sys, time
 import numpy as np, qkred
+from qkred.records.outcomes import Outcomes
+from qkred.records.settings import CliffordSettings, UnitarySettings
 data = np.load(sys.argv[1])
 if "unitaries" in data:
-    settings = qkred.UnitarySettings(tuple(data["unitaries"]))
+    settings = UnitarySettings(tuple(data["unitaries"]))
 else:
-    settings = qkred.CliffordSettings(data["x"], data["z"], data["signs"], (tuple(range(data["x"].shape[1])),))
-record = qkred.ShadowRecord(settings, qkred.Outcomes(data["offsets"], data["values"], data["counts"]))
+    settings = CliffordSettings(data["x"], data["z"], data["signs"], (tuple(range(data["x"].shape[1])),))
+record = qkred.ShadowRecord(settings, Outcomes(data["offsets"], data["values"], data["counts"]))
 analyze, start = qkred.analyze, time.process_time()
 bound = analyze(record).schmidt_number_at_least
-print(time.process_time() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6, bound)
+peak = next(line for line in open("/proc/self/status") if line.startswith("VmHWM"))
+print(time.process_time() - start, int(peak.split()[1]) * 1024 / 1e9, bound)
 """
 
 
