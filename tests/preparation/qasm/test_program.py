@@ -2,12 +2,13 @@ import itertools
 from pathlib import Path
 
 import numpy as np
+import openqasm3
 import pytest
 from qiskit.quantum_info import Operator
 
 import qkred
 from qkred.preparation.cleaning import clean_circuit
-from qkred.preparation.readers.qasm import logic, machine
+from qkred.preparation.readers.qasm import logic, machine, syntax
 from qkred.preparation.readers.qasm.text import parse_qasm
 from qkred.preparation.simulation import reduced_factor
 from qkred.preparation.stabilizer import clifford_form
@@ -126,6 +127,7 @@ def test_notices(body, notice):
     ("body", "construct"),
     [
         ("input float t;\nrx(t) q[0];", "unbound parameters: t"),
+        ("input int N;\nfor int n in [0:1] rx(N) q[0];", "unbound parameters: N"),
         ("extern f(int) -> bit;\nif (f(1)) x q[0];", "extern function 'f'"),
         ("\ndefcal x r { }", "pulses"),
         ('\ninclude "mine.inc";', "including 'mine.inc'"),
@@ -167,6 +169,11 @@ def test_a_valid_program_is_refused_by_construct_and_line(monkeypatch, body, con
 def test_an_invalid_program(body, cause):
     with pytest.raises(InputError, match=f"not valid OpenQASM 3. On line 2.*{cause}"):
         parse(body)
+
+
+def test_the_quick_parse_is_in_use_and_gives_the_reference_tree():
+    text = HEAD + "def f(qubit a) -> bit { return measure a; } if (f(q[0])) if (1 < 2) rx(-2 ** 2) q; else g(1) q[1:2];"
+    assert syntax._quick_tree(text) == openqasm3.parse(text)
 
 
 def test_a_wide_loop():

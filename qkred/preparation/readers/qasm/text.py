@@ -1,8 +1,7 @@
 """From the text of a file to a circuit. Qiskit's fast parser takes plain OpenQASM 2, and `openqasm3` the rest."""
 
-import io
 import re
-from contextlib import redirect_stderr
+from collections import Counter
 from pathlib import Path
 
 from qiskit import QuantumCircuit, qasm2
@@ -20,11 +19,9 @@ _THIRD = re.compile(r"stdgates\.inc|\bqubit\b|\$\d", re.I)
 _EXTENDED = re.compile(r"hqslib1(?:_dev)?\.inc|\bgphase\b|\bif\s*\(\s*\w+\s*[\[<>!]|[\w\]]\s*=(?!=)", re.I)
 """What PennyLane and pytket add to OpenQASM 2: a global phase, tests of single bits, and assignments."""
 _NOISE = re.compile(r"(?:\bpragma\b|^[ \t]*@(?=[a-z]))[^\n]*noise", re.I | re.M)
-_NEW_KEYWORDS = re.compile(
-    r"\b(?:angle|array|bit|bool|box|cal|case|complex|const|ctrl|def|default|duration|end|float|im|in|input|int|inv"
-    r"|let|output|pow|qubit|stretch|switch|uint)\b"
+_DECLARED = re.compile(
+    r"\b(?:gate|def|let|u?int|float|angle|bit|bool|complex|duration)\b\s*(?:\[[^\]\n]*\]\s*)?(\w+)", re.I
 )
-"""Words that OpenQASM 2 leaves free as names."""
 _UNDEFINED = (
     *qasm2.LEGACY_CUSTOM_INSTRUCTIONS,
     qasm2.CustomInstruction("cs", 0, 2, CSGate, builtin=True),
@@ -41,9 +38,8 @@ def parse_qasm(text: str, folder: Path) -> QuantumCircuit:
     is_plain = version == 2 and not _EXTENDED.search(re.sub(r'include\s*"(?!hqslib1)[^"\n]*"', "", text, flags=re.I))
     _check_text(text, is_plain)
     # Names are case-sensitive, so the text is put in lower case only if it fails as written.
-    lowered = re.sub(r"\b(?!(?:OPENQASM|U)\b)\w+", lambda word: word[0].lower(), text)
     faults = []
-    for attempt in dict.fromkeys((text, lowered)):
+    for attempt in dict.fromkeys((text, _lowered(text))):
         try:
             return _load_plain(attempt, folder) if is_plain else _load_program(attempt, version)
         except (KeyboardInterrupt, SystemExit):
@@ -118,25 +114,17 @@ def _load_plain(text: str, folder: Path) -> QuantumCircuit:
 
 
 def _load_program(text: str, version: int) -> QuantumCircuit:
-    import openqasm3
-
     from qkred.preparation.readers.qasm.program import circuit_of
+    from qkred.preparation.readers.qasm.syntax import syntax_tree
 
-    if version == 2:
-        # ^ is a power, except in pytket's assignments to bits. An opaque gate is a fault only where it is used.
-        text = re.sub(r"[^;]+", lambda part: part[0] if _assigns(part[0]) else part[0].replace("^", "**"), text)
-        text = re.sub(r"\bopaque\b[^;]*;", lambda part: "\n" * part[0].count("\n"), text)
-        text = re.sub(_NEW_KEYWORDS, r"\g<0>_", text)
-    try:
-        with redirect_stderr(io.StringIO()):  # the lexer prints each fault as well as raising it
-            program = openqasm3.parse(text, ignore_version=True)
-    except RecursionError:
-        raise UnsupportedError("expressions or blocks nested so deeply", "Split them up") from None
-    return circuit_of(program, version, _physical_qubits(text))
+    return circuit_of(syntax_tree(text, version), version, _physical_qubits(text))
 
 
-def _assigns(statement: str) -> bool:
-    return bool(re.search(r"(?<![=<>!])=(?!=)", statement))
+def _lowered(text: str) -> str:
+    """In lower case, but for declared names that would then merge with another."""
+    spellings = Counter(word.lower() for word in set(re.findall(r"\w+", text)))
+    kept = {"OPENQASM", "U", *(name for name in _DECLARED.findall(text) if spellings[name.lower()] > 1)}
+    return re.sub(r"\w+", lambda word: word[0] if word[0] in kept else word[0].lower(), text)
 
 
 def _located(error: BaseException) -> tuple[int, str]:
