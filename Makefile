@@ -6,6 +6,7 @@ BIN = $(VENV)/bin
 
 demo: $(VENV)/.installed  ## Certify two Bell pairs on Aer
 	$(BIN)/qkred run circuits/two_bell_pairs.qasm --a 0,1 --b 2,3 --seed 1
+	@printf '\nTo use the qkred command in this shell, run:\n  source "%s/bin/activate"\n' '$(VENV)'
 
 test: $(VENV)/.dev  ## Run the tests, one process a core
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal -q
