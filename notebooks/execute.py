@@ -1,4 +1,8 @@
-"""Execute the notebooks and refresh their outputs, or with --check only see that they run."""
+"""Execute the notebooks and refresh their outputs, or with --check only see that they run.
+
+The saved outputs of some notebooks come from the reference data. Without those data such a notebook runs on a small
+stand-in, and is not saved. A check always uses the stand-in, which is much quicker.
+"""
 
 import argparse
 import json
@@ -14,10 +18,16 @@ from jupyter_client.manager import AsyncKernelManager
 from nbclient import NotebookClient
 from nbclient.exceptions import CellExecutionError, CellTimeoutError, DeadKernelError
 
+from qkred.studies.paper.reference import VARIABLE, reference_file
+
 HERE = Path(__file__).resolve().parent
 METADATA = {
     "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
     "language_info": {"name": "python"},
+}
+REFERENCE_FILES = {
+    "4-paper.ipynb": ["published_figures.json"],
+    "6-your-own-data.ipynb": ["ions_t0.npz", "ions_t3.npz", "ions_t5.npz"],
 }
 
 
@@ -56,21 +66,27 @@ def main() -> int:
     parser.add_argument("notebooks", nargs="*", type=Path, help="Default: all.")
     parser.add_argument("--check", action="store_true", help="Leave the files as they are.")
     arguments = parser.parse_args()
+    if (folder := os.environ.pop(VARIABLE, "")) and not arguments.check:
+        os.environ[VARIABLE] = str(Path(folder).expanduser().resolve())  # the kernels start in another directory
     failed = False
     for path in arguments.notebooks or sorted(HERE.glob("*.ipynb")):
         if not path.is_file():
             parser.error(f"{path} is not a file")
+        missing = [name for name in REFERENCE_FILES.get(path.name, ()) if not reference_file(name)]
+        saving = not arguments.check and not missing
         started = time.monotonic()
         try:
             notebook = execute(path.resolve())
         except (CellExecutionError, CellTimeoutError, DeadKernelError) as error:
             faults = [str(error)]
         else:
-            # A check saves nothing, so another version's warning is no reason to fail it.
-            faults = [] if arguments.check else blemishes(notebook)
-            if not faults and not arguments.check:
+            # If nothing is saved, another version's warning is no reason to fail.
+            faults = blemishes(notebook) if saving else []
+            if saving and not faults:
                 nbformat.write(notebook, path)
         print(f"{path.name}: {'FAILED' if faults else 'ok'} in {time.monotonic() - started:.0f} s", *faults, sep="\n")
+        if missing and not arguments.check:
+            print(f"Not saved: set {VARIABLE} to a folder with {', '.join(missing)}.")
         failed |= bool(faults)
     return int(failed)
 

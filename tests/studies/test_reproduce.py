@@ -5,16 +5,19 @@ from pathlib import Path
 import pytest
 
 from qkred.studies.paper import published
+from qkred.studies.paper.reference import VARIABLE, reference_file
 from qkred.studies.paper.reproduce import NAMES, reproduce
 from qkred.studies.paper.result import Cell
 from qkred.support.errors import InputError
 
-AUTHORS_FILE = Path(__file__).parents[2] / published.DEFAULT_FILE
+AUTHORS_FILE = reference_file("published_figures.json")
 
 
 @pytest.fixture(autouse=True)
-def away_from_the_checkout(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def away_from_the_reference_data(tmp_path, monkeypatch):
+    (tmp_path / "here").mkdir()
+    monkeypatch.chdir(tmp_path / "here")
+    monkeypatch.delenv(VARIABLE, raising=False)
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -65,7 +68,25 @@ def test_a_wrong_file_is_refused(text):
         reproduce("figure-3", published="figures.json")
 
 
-@pytest.mark.skipif(not AUTHORS_FILE.is_file(), reason="the authors' figure data is not beside the checkout")
+def test_the_argument_comes_before_the_variable_and_that_before_the_released_default(monkeypatch):
+    def write(path, ratio):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(json.dumps({"figure-3": {"k": [1], "reduction": {"0": [ratio]}}}))
+
+    def found(path=None):
+        return published.figure_values(path).get(("figure-3", "reduction", None, 1, 8, 0))
+
+    monkeypatch.setenv(VARIABLE, "reference")
+    assert found() is None
+    write(published.DEFAULT_FILE, 0.1)
+    assert found() == 0.1
+    write(Path("reference/published_figures.json"), 0.2)
+    assert found() == 0.2
+    write(Path("given.json"), 0.3)
+    assert found("given.json") == 0.3
+
+
+@pytest.mark.skipif(not AUTHORS_FILE, reason=f"{VARIABLE} names no folder with the authors' figure data")
 def test_the_quoted_points_are_the_authors():
     assert published.figure_values(None).items() <= published.figure_values(AUTHORS_FILE).items()
 

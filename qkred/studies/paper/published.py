@@ -13,6 +13,7 @@ from typing import Any
 
 from scipy.stats import fisher_exact
 
+from qkred.studies.paper.reference import reference_file
 from qkred.studies.paper.result import Cell, Place
 from qkred.support.errors import InputError
 from qkred.support.text import read_text
@@ -20,6 +21,7 @@ from qkred.support.text import read_text
 LEVEL = 0.001
 """Two ratios disagree below this p-value. It is small because some 600 values are compared."""
 DEFAULT_FILE = Path("../shared/data/published_figures.json")
+"""The last place to look. Programs written for version 0.1 rely on it."""
 
 Key = tuple[str, str, int | None, int, int, float]
 """Name, criterion, order, k, d and noise."""
@@ -79,10 +81,11 @@ def published_samples(name: str) -> int:
 
 
 def figure_values(path: str | PathLike[str] | None) -> dict[Key, float]:
-    """The quoted points, and all those of the file at `path`, or at the default place if there is one."""
-    if path is None and not DEFAULT_FILE.is_file():
-        return dict(_QUOTED)
-    path = DEFAULT_FILE if path is None else path
+    """The quoted points, and all those of the file at `path`, or by default of the one among the reference data."""
+    if path is None:
+        path = reference_file("published_figures.json") or DEFAULT_FILE
+        if not path.is_file():
+            return dict(_QUOTED)
     text = read_text(path)
     try:
         values = dict(_file_values(json.loads(text)))

@@ -31,7 +31,8 @@ def reproduce(
     Args:
         samples: States from each ensemble. Default: 2,000 to 10,000, by cost.
         out: A directory for the CSV, the plot and a checkpoint, from which a later call resumes.
-        published: A file of the authors' figure data. Without one, a few quoted points are compared.
+        published: A file of the authors' figure data. Default: published_figures.json in the folder that the
+            environment variable QKRED_REFERENCE_DATA names. Without one, a few quoted points are compared.
         workers, scheduler: As in `run_tasks`.
 
     >>> reproduce("table-4").verdict

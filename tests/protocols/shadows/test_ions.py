@@ -1,13 +1,10 @@
-"""The 10-ion data of Brydges et al., Science 364, 260 (2019), where it lies beside the checkout."""
-
-from pathlib import Path
+"""The 10-ion data of Brydges et al., Science 364, 260 (2019), if it is among the reference data."""
 
 import numpy as np
 import pytest
 
 import qkred
-
-DATA = Path(__file__).parents[4] / "shared" / "data"
+from qkred.studies.paper.reference import VARIABLE, reference_file
 
 
 @pytest.mark.parametrize(
@@ -19,8 +16,8 @@ DATA = Path(__file__).parents[4] / "shared" / "data"
     ],
 )
 def test_purities_and_bounds(time, a2, p2, bounds):
-    if not (path := DATA / f"ions_t{time}.npz").exists():
-        pytest.skip("The ion data is not distributed with qkred; docs/importing.md says how to obtain it.")
+    if not (path := reference_file(f"ions_t{time}.npz")):
+        pytest.skip(f"{VARIABLE} names no folder with the ion data; docs/importing.md says how to obtain it.")
     certificate = qkred.analyze(path, a="0-4")
     assert certificate.schmidt_number_at_least in bounds
     for estimate, (published, error) in ((certificate.moments.a2, a2), (certificate.moments.p2, p2)):
