@@ -20,8 +20,8 @@ lint: $(VENV)/.dev  ## Check style, types and the direction of imports
 notebooks: $(VENV)/.dev  ## Execute every notebook; NOTEBOOK_FLAGS=--check leaves the files as they are
 	$(BIN)/python notebooks/execute.py $(NOTEBOOK_FLAGS)
 
-bench: $(VENV)/.dev  ## Measure speed and memory against peers
-	$(BIN)/python -m benchmarks
+bench: $(VENV)/.dev  ## Measure speed and memory against peers and the release; ROWS="name …" chooses rows
+	$(BIN)/python -m benchmarks $(ROWS)
 
 calibrate: $(VENV)/.installed  ## Measure error rates and power; a rerun continues
 	$(BIN)/qkred calibrate
