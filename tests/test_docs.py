@@ -27,7 +27,7 @@ def blocks(page, *languages):
 @pytest.fixture
 def workspace(tmp_path, monkeypatch):
     """A directory with the example files of the checkout, and those that the manual supposes its reader to have."""
-    for folder in ("circuits", "backends", "experiments"):
+    for folder in ("circuits", "counts", "backends", "experiments"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
     monkeypatch.chdir(tmp_path)
     shutil.copy("circuits/two_bell_pairs.qasm", "circuit.qasm")

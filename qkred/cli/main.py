@@ -12,6 +12,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from qkred.cli.common import print_json
+from qkred.cli.examples import with_example
 from qkred.cli.flags import GroupedCommand
 from qkred.support.errors import InputError, QkredError
 from qkred.support.spelling import SPELL_OUT
@@ -29,6 +30,8 @@ def _root(
     """Certify how many dimensions of entanglement a quantum state has.
 
     Start with: qkred run max-entangled:d=4
+
+    Where a file is asked for, example:NAME gives one that comes with qkred, such as example:bell.qasm.
     """
     if version or context.invoked_subcommand is None:
         print(f"qkred {__version__}" if version else context.get_help())
@@ -81,9 +84,11 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
             stream.reconfigure(errors=SPELL_OUT)  # type: ignore[union-attr]
     words = list(sys.argv[1:] if arguments is None else arguments)
     try:
-        status = app(words, prog_name="qkred", standalone_mode=False)
+        status = app([with_example(word) for word in words], prog_name="qkred", standalone_mode=False)
     except typer.Abort:
         _complain("Aborted.", status := 1, "--json" in words)
+    except InputError as error:
+        _complain(str(error), status := 2, "--json" in words)
     except Exception as error:
         # Typer's usage errors have no public class that is the same in all of its versions.
         if not hasattr(error, "format_message"):

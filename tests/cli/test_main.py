@@ -147,3 +147,11 @@ def test_an_existing_witness_file_is_refused_before_the_run(tmp_path, capsys):
     assert "Name a new file" in capsys.readouterr().err
     assert path.read_text() == "kept"
     assert not (tmp_path / "run").exists()
+
+
+def test_examples_are_found_from_anywhere(qkred):
+    result, _ = qkred("analyze", "example:two_bases.csv", "--bases", "mub", "--json")
+    assert result["schmidt_number_at_least"] == 7
+    result, _ = qkred("run", "example:bell.qasm", "--backend=example:noisy_aer.toml", "--settings", "200", "--json")
+    assert result["schmidt_number_at_least"] == 2 and result["details"]["noisy_instructions"]
+    assert "two_bell_pairs.qasm" in qkred("run", "example:../README.md", "--json", status=2)[0]["error"]
