@@ -20,7 +20,8 @@ def transposed_spectrum(state: BipartiteState) -> np.ndarray:
     """The eigenvalues of ρ^Γ, rising."""
     size = len(state.factor)
     if state.factor.shape[1] > 1:
-        return np.linalg.eigvalsh(partial_transpose(state.density_matrix(), state.dims))
+        matrix = partial_transpose(state.density_matrix(), state.dims)
+        return np.linalg.eigvalsh(matrix if matrix.imag.any() else matrix.real)
     # In the Schmidt basis they are λ_i, and ±√(λ_i λ_j) for each pair.
     roots = np.linalg.svd(state.factor.reshape(state.dims), compute_uv=False)
     products = np.outer(roots, roots) * (2 * np.tri(len(roots)) - 1)
