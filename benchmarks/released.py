@@ -10,6 +10,8 @@ from benchmarks.rows import Skipped, against
 from qkred.studies.paper.reference import VARIABLE, reference_file
 
 _PLAN_ROW = re.compile(r"\b(global|party|pauli|permutation)\b.*\d", re.IGNORECASE)
+# The release analyses a simulated run as soon as it is stored, which takes longer than the row itself.
+_WITHOUT_ANALYSIS = "import qkred, qkred.experiments.certify as runs; runs.conclude = lambda *_: None"
 
 
 def brickwork(qubits):
@@ -71,7 +73,7 @@ def large_analysis(qubits=12, settings=10_000):
     with tempfile.TemporaryDirectory() as folder:
         run, state = str(Path(folder, "run")), f"haar:d={2 ** (qubits // 2)},noise=0.1,seed=1"
         options = {"backend": "ideal", "ensemble": "global", "settings": settings, "shots": 100, "seed": 1, "out": run}
-        python(release(), "-c", f"import qkred; qkred.submit({state!r}, **{options!r})")
+        python(release(), "-c", f"{_WITHOUT_ANALYSIS}; qkred.submit({state!r}, **{options!r})")
         now, then = side_by_side("analyze", run, "--json")
     found = f"{_with_bounds(now, then)}; {now.peak_bytes / 1e9:.2f} GB against {then.peak_bytes / 1e9:.2f} GB"
     met = then.seconds >= 3 * now.seconds and now.peak_bytes < 1.5e9
