@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from qkred.inference.bounds import largest_error, tolerated_bound
+from qkred.inference.bounds import bound_text, largest_error, tolerated_bound
 from qkred.inference.certificate import Certificate, HypothesisTest, Moments
 from qkred.inference.options import AnalysisOptions
 from qkred.protocols.target.advice import advise
@@ -96,7 +96,8 @@ def conclude_tests(
 def _listed_tests(tests: Sequence[MeanTest], bounds: list[int], error: float, most: int) -> tuple[HypothesisTest, ...]:
     """Each test at every k of a small bound, and at a few of a large one. A limit decides all k at once."""
     bound = max(bounds, default=1)
-    ks = range(1, bound + 1) if bound <= _EVERY_K else sorted({1, bound // 2, bound - 1, bound})
+    beyond = bound if bound_text(bound) != bound_text(bound + 1) else 2 * bound - 1  # a claim that reads differently
+    ks = range(1, bound + 1) if bound <= _EVERY_K else sorted({1, bound // 2, bound - 1, beyond})
     listed = []
     for k in (k for k in ks if k < most):
         for test, own in zip(tests, bounds, strict=True):

@@ -24,7 +24,8 @@ class TargetSettings(LocalSettings):
     """Local settings that remember why they were drawn.
 
     Attributes:
-        kinds: The class of generators that each setting measures, or −1 if it measures a random stabilizer.
+        kinds: The class of generators that each setting measures, or a negative number if it measures a random
+            stabilizer.
         picks: The generators whose product that stabilizer is, packed eight to a byte.
     """
 

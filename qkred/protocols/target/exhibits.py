@@ -5,7 +5,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.sparse.csgraph import shortest_path
 
 from qkred.backends.base import Chip
 from qkred.inference.details import Exhibit
@@ -13,7 +12,7 @@ from qkred.protocols.target.details import PartRate, TargetDetails
 from qkred.support.table import Table
 
 _LISTED = 16
-_GREY, _COUNTED, _LEFT_OUT = "#cfcfcf", "#0072B2", "#D55E00"
+_GREY, _COUNTED, _LEFT_OUT, _CROSS = "#cfcfcf", "#0072B2", "#D55E00", "#ff2d2d"
 
 
 def target_exhibits(details: TargetDetails, chip: Chip | None, labels: Sequence[int]) -> list[Exhibit]:
@@ -47,27 +46,30 @@ def target_exhibits(details: TargetDetails, chip: Chip | None, labels: Sequence[
 
 
 def chip_positions(chip: Chip) -> np.ndarray:
-    """A point for each qubit, such that distances in the plane follow those along the couplers."""
-    links = np.zeros((chip.qubits, chip.qubits))
-    # A long link between qubits of neighbouring numbers holds on to those whose couplers are all dead.
-    links[np.arange(chip.qubits - 1), np.arange(1, chip.qubits)] = chip.qubits
-    for first, second in chip.couplers:
-        links[first, second] = 1
-    distances = shortest_path(links, directed=False)
-    for qubit in np.flatnonzero(np.diagonal(distances, 1) >= chip.qubits):
-        links[qubit, qubit + 1] = 1 if (distances[qubit : qubit + 2] < chip.qubits).sum(axis=1).min() < 8 else 3
-    distances = shortest_path(links, directed=False)
-    centred = distances**2 - (distances**2).mean(axis=0)
-    values, vectors = np.linalg.eigh(centred.mean(axis=1, keepdims=True) - centred)
-    points = vectors[:, [-1, -2]] * np.sqrt(np.abs(values[[-1, -2]]) / 2)
-    points += np.random.default_rng(0).normal(scale=0.01, size=points.shape)
-    weights = np.divide(1, distances**2, out=np.zeros_like(distances), where=distances > 0)
-    for _ in range(60):  # stress majorisation
-        offsets = points[:, None] - points
-        lengths = np.maximum(np.hypot(offsets[..., 0], offsets[..., 1]), 1e-9)
-        pull = weights @ points + np.einsum("ij,ijk->ik", weights * distances / lengths, offsets)
-        points = pull / weights.sum(axis=1, keepdims=True)
-    return points
+    """A point for each qubit: on a grid if the chip is numbered row by row, as IBM's are, and else by springs."""
+    steps: dict[int, list[tuple[int, complex]]] = {qubit: [] for qubit in range(chip.qubits)}
+    for low, high in map(sorted, chip.couplers):
+        step = 1 if high == low + 1 else -1j
+        steps[low].append((high, step))
+        steps[high].append((low, -step))
+    points: dict[int, complex] = {}
+    for start in range(chip.qubits):
+        # Behind dead couplers, a qubit is taken to follow the one before it.
+        queue = [(start, points.get(start - 1, -1) + 1)]
+        for qubit, point in queue:
+            if qubit not in points:
+                points[qubit] = point
+                queue += [(other, point + step) for other, step in steps[qubit]]
+    fits = all(abs(points[first] - points[second]) == 1 for first, second in chip.couplers)
+    if fits and len(set(points.values())) == chip.qubits:
+        return np.array([(points[qubit].real, points[qubit].imag) for qubit in range(chip.qubits)])
+    import rustworkx
+
+    graph = rustworkx.PyGraph()
+    graph.add_nodes_from(range(chip.qubits))
+    graph.add_edges_from_no_data(list(chip.couplers))
+    layout = rustworkx.spring_layout(graph, num_iter=500, seed=0)
+    return np.array([layout[qubit] for qubit in range(chip.qubits)])
 
 
 def _name(part: PartRate) -> str:
@@ -94,7 +96,7 @@ def _draw_chip(chip: Chip, places: dict[int, int], parts: Sequence[PartRate], ra
     points, rates = chip_positions(chip), np.array([100 * (part.error_rate or 0) for part in parts])
     top = max(min(rates.max(), 1.5 * np.quantile(rates, 0.9)), 0.1)
     style: dict[str, Any] = {"cmap": "viridis_r", "norm": Normalize(0, top)}
-    size = min(120, 4200 / chip.qubits)
+    size = min(120, 6500 / chip.qubits)
     axes.add_collection(LineCollection([points[list(each)] for each in chip.couplers], colors=_GREY, linewidths=0.8))
     axes.scatter(*points.T, s=size / 4, color=_GREY)
     drawn: dict[int, list[float]] = {}
@@ -108,8 +110,8 @@ def _draw_chip(chip: Chip, places: dict[int, int], parts: Sequence[PartRate], ra
         lines = [points[[places[qubit] for qubit in parts[n].qubits]] for n in joined]
         axes.add_collection(LineCollection(lines, array=rates[joined], linewidths=size**0.5 / 1.6, zorder=2, **style))
     dots = axes.scatter(*points[list(drawn)].T, s=size, c=list(map(np.mean, drawn.values())), zorder=3, **style)
-    axes.scatter(*points[sorted(drawn.keys() - counted)].T, s=size / 2, marker="x", color=_LEFT_OUT, lw=1, zorder=4)
-    axes.set(aspect="equal", position=(0.03, 0.03, 0.78, 0.87), anchor="W")
+    axes.scatter(*points[sorted(drawn.keys() - counted)].T, s=size / 2, marker="x", color=_CROSS, lw=1.1, zorder=4)
+    axes.set(aspect="equal", position=(0.03, 0.03, 0.78, 0.87), anchor="NW")
     axes.set_axis_off()
     scale = axes.figure.add_axes((0.84, 0.12, 0.025, 0.7))
     bar = axes.figure.colorbar(dots, scale, label=f"{rate} in %", extend="max" if rates.max() > top else "neither")

@@ -57,7 +57,14 @@ def test_a_dead_qubit_of_one_large_block_leaves_the_error_rates():
     gates = " ".join(f"{j} {j + 1}" for j in range(39))
     chip = StimChip(f"H {' '.join(map(str, range(40)))}\nCZ {gates}\nZ 9", [*range(0, 40, 2), *range(1, 40, 2)])
     certificate = run(cluster(40), chip, a=range(0, 40, 2), settings=1000, shots=10)
-    assert certificate.bounds["fidelity"] == 1 and 16 < certificate.ebits < 20
+    assert certificate.method == "error-rates" and 15 < certificate.ebits < 20
+
+
+def test_a_device_much_worse_than_expected_leaves_the_reserve():
+    qubits, gates = " ".join(map(str, range(160))), " ".join(f"{j} {j + 1}" for j in range(159))
+    chip = StimChip(f"H {qubits}\nCZ {gates}\nDEPOLARIZE1(0.03) {qubits}", [*range(0, 160, 2), *range(1, 160, 2)])
+    certificate = run(cluster(160), chip, a=range(0, 160, 2), settings=1000, shots=100)
+    assert certificate.method == "fidelity" and certificate.details["counted_ebits"] < 40 and certificate.ebits > 10
 
 
 def test_error_rates_take_over_where_the_fidelity_is_too_small():

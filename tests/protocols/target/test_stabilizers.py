@@ -90,10 +90,12 @@ def noisy_case(circuit, a, method):
     return design, rho, settings, exact_outcomes(rho, settings)
 
 
-@pytest.mark.parametrize(("circuit", "a"), [(bell_pairs(2), [1, 0]), (random_clifford_circuit(5, 8, 0), [3, 1])])
+@pytest.mark.parametrize(
+    ("circuit", "a"), [(bell_pairs(2), [1, 0]), (random_clifford_circuit(5, 8, 0), [3, 1]), (cluster(6), [4, 0, 2])]
+)
 def test_scores_have_the_fidelity_as_their_mean(circuit, a):
     design, rho, settings, outcomes = noisy_case(circuit, a, "fidelity")
-    test = design.examine(settings, outcomes, range(2), range(2, settings.bits), "fidelity", 0.01).tests[0]
+    test = design.examine(settings, outcomes, range(len(a)), range(len(a), settings.bits), "fidelity", 0.01).tests[0]
     fidelity = np.trace(rho @ projector(design.sampler.generators[design.sampler.blocks >= 0])).real
     assert abs(test.mean - fidelity) < 4 * test.stderr < 0.01
     assert test.floor <= test.scores.min() and test.limit() < fidelity

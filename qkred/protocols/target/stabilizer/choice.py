@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qkred.protocols.target.design import ERROR_RATES, Rehearse
+from qkred.protocols.target.design import ERROR_RATES, Rehearse, check_criterion
 from qkred.protocols.target.outlook import ScoreOutlook, TargetBudget
 from qkred.protocols.target.stabilizer.checks import smoothed_rates
-from qkred.protocols.target.stabilizer.design import StabilizerDesign, levels
+from qkred.protocols.target.stabilizer.design import METHODS, RESERVE_SHARE, StabilizerDesign, levels
 from qkred.protocols.target.stabilizer.fidelity import StabilizerBlocks, fidelity_outlook, most_promising
 from qkred.protocols.target.stabilizer.group import StabilizerTarget
 from qkred.protocols.target.stabilizer.paulis import PauliRows
@@ -20,16 +20,21 @@ _PILOT_SHOTS = 256
 _MEASURABLE = 0.05  # a fidelity that the pilot measures to about a fifth
 _GUESSED_ERROR = 0.01  # for each qubit of a noisy backend that has no noise model
 _LEAST_RATE = 1e-6
-_MINOR_SHARE = 0.2
+_MINOR_SHARE = 0.1
+_FRAGILE = 0.3  # a planned fidelity below this gets a reserve
 
 
 @dataclass(frozen=True, eq=False)
 class _Forecast:
-    """The expected error rates, the generators in twos from the best, and the fidelity of the first j twos."""
+    """The expected error rates, the generators in twos from the best, and the fidelity of the first j twos.
+
+    `squares` holds the mean square of their score, unless they are separate pairs.
+    """
 
     rates: np.ndarray
     pairs: np.ndarray
     fidelities: np.ndarray
+    squares: np.ndarray
 
 
 def choose_stabilizers(
@@ -41,7 +46,7 @@ def choose_stabilizers(
     rng: np.random.Generator,
 ) -> tuple[StabilizerDesign, list[ScoreOutlook]]:
     """The design, and what its tests are expected to show. `rehearse` simulates a noisy backend, if anything does."""
-    levels(budget.method, budget.alpha, 1)
+    check_criterion(budget.method, METHODS)
     generators = target.generators.entangling(range(n_a))
     if not len(generators):
         sampler = StabilizerSampler(generators, np.zeros(0, np.int64), rotations=target.rotations)
@@ -60,12 +65,12 @@ def choose_stabilizers(
         sampler = StabilizerSampler(generators[every], np.arange(len(every)) // 2, rotations=target.rotations)
         commutation, rates = commutation[np.ix_(every, every)], rates[every]
         rates, every = np.append(rates, rates.reshape(-1, 2).mean(axis=1)), np.arange(len(every))
-    planned_level, _, rate_level = levels("auto", budget.alpha, whole.max() + 1)
+    planned_level, _, rate_level = levels("auto", budget.alpha, 1)
     scheme = RateScheme(commutation, sampler.classes, sampler.chances)
     by_rates = scheme.outlook(rates, *scheme.choose(rates), rate_level, 1.0)
 
     def by_fidelity(share: float) -> tuple[int, ScoreOutlook]:
-        outlooks = _fidelity_outlooks(forecast.fidelities, is_paired, planned_level, share)
+        outlooks = _fidelity_outlooks(forecast, is_paired, planned_level, share)
         return (best := most_promising(outlooks, budget)) + 1, outlooks[best]
 
     share = 0.0
@@ -75,19 +80,26 @@ def choose_stabilizers(
     elif not is_paired:
         share = float(budget.method == ERROR_RATES)
     count, outlook = by_fidelity(1 - share or 1.0)
+    reserve = None
+    if noisy and not is_paired and share <= _MINOR_SHARE and count > 1 and outlook.mean < _FRAGILE:
+        count, outlook = by_fidelity((1 - share) * (1 - RESERVE_SHARE))
+        # The cube root of the fidelity stays measurable with errors that are three times those expected.
+        fewer = max(1, int((forecast.fidelities[: count - 1] >= outlook.mean ** (1 / 3)).sum()))
+        reserve = _blocks(sampler.generators, every[: 2 * fewer])
     blocks, planned = _with_spares(sampler.generators, every, whole, 2 * count)
     design = StabilizerDesign(
-        replace(sampler, blocks=blocks, class_share=share), planned, outlook.stake(budget), budget
+        replace(sampler, blocks=blocks, class_share=share), planned, outlook.stake(budget), budget, reserve
     )
     by_rates = replace(by_rates, share=(share or 1.0) - budget.training(share or 1.0) / budget.settings)
     counted = {"auto": [outlook, by_rates], ERROR_RATES: [by_rates]}
     return design, counted.get(budget.method, [outlook])
 
 
-def _fidelity_outlooks(fidelities: np.ndarray, is_paired: bool, level: float, share: float) -> list[ScoreOutlook]:
-    """A pair of fidelity f has the mean square (1 + f)/2; a large block scores ±1."""
+def _fidelity_outlooks(forecast: _Forecast, is_paired: bool, level: float, share: float) -> list[ScoreOutlook]:
+    """A pair of fidelity f has the mean square (1 + f)/2."""
+    fidelities = forecast.fidelities
     steps = fidelities / np.append(1, fidelities[:-1])
-    squares = np.cumprod((1 + steps) / 2) if is_paired else np.ones(len(steps))
+    squares = np.cumprod((1 + steps) / 2) if is_paired else forecast.squares
     return [
         fidelity_outlook(place + 1, fidelity, square, 0.5 if is_paired else 1.0, level, share)
         for place, (fidelity, square) in enumerate(zip(fidelities, squares, strict=True))
@@ -101,10 +113,15 @@ def _with_spares(
 
     The blocks of all of them (`whole`) that the plan leaves untouched are measured too, as the device may surprise.
     """
-    measured = every[(np.arange(len(every)) < count) | ~np.isin(whole, whole[:count])]
+    blocks = _blocks(generators, every[(np.arange(len(every)) < count) | ~np.isin(whole, whole[:count])])
+    return blocks, membership(blocks)[every[:count]].max(axis=0) > 0
+
+
+def _blocks(generators: PauliRows, chosen: np.ndarray) -> np.ndarray:
+    """The block of each of the `chosen` generators, and −1 for the others."""
     blocks = np.full(len(generators), -1)
-    blocks[measured] = blocks_of(generators[measured])
-    return blocks, membership(blocks)[every[:count]].any(axis=0)
+    blocks[chosen] = blocks_of(generators[chosen])
+    return blocks
 
 
 def _guessed(generators: PauliRows, commutation: np.ndarray, fidelity: float, error: float) -> _Forecast:
@@ -115,7 +132,7 @@ def _guessed(generators: PauliRows, commutation: np.ndarray, fidelity: float, er
     # White noise passes the checks of j pairs with the chance 4^−j.
     white = 0.25 ** np.arange(1, len(pairs) + 1)
     clean = max(fidelity - white[-1], 0) / (1 - white[-1])
-    return _Forecast(rates, pairs, (clean + (1 - clean) * white) * (1 - error) ** touched)
+    return _Forecast(rates, pairs, (clean + (1 - clean) * white) * (1 - error) ** touched, np.ones(len(pairs)))
 
 
 def _rehearsed(
@@ -135,13 +152,14 @@ def _rehearsed(
     totals = np.cumsum(costs[pairs].sum(axis=1))
     count = max(1, int(np.searchsorted(totals, -np.log(_MEASURABLE))))
 
-    blocks = np.full(len(rates), -1)
-    blocks[pairs[:count].ravel()] = blocks_of(sampler.generators[pairs[:count].ravel()])
+    blocks = _blocks(sampler.generators, pairs[:count].ravel())
     sampler, sizes = replace(sampler, blocks=blocks), np.bincount(blocks[blocks >= 0])
     settings = sampler.of_kinds(np.full(_PILOT_SETTINGS, -1, np.int16), rng)
-    checks = sampler.read(settings, rehearse(settings, _PILOT_SHOTS))[0]
-    fidelity = StabilizerBlocks(sizes, sizes // 2).test(checks, sizes > 0, 0.5, 0.5).mean
-    power = min(-np.log(max(fidelity, 1e-3)) / totals[count - 1], 1.0)
+    checks = sampler.read(settings, rehearse(settings, _PILOT_SHOTS * (1 + 2 * (count < len(pairs)))))[0]
+    scores = StabilizerBlocks(sizes, sizes // 2).scores(checks, sizes > 0)
+    means = np.array([checks.means(scores).mean(), checks.means(scores**2).mean()])
+    powers = np.minimum(-np.log(np.maximum(means, 1e-3)) / totals[count - 1], 1.0)
+    fidelities, squares = np.exp(-np.outer(powers, totals))
     # A fidelity is no more than the chance that any one of its generators passes.
     ceiling = np.minimum.accumulate(1 - rates[pairs].max(axis=1))
-    return _Forecast(rates, pairs, np.maximum(np.minimum(np.exp(-power * totals), ceiling), 1e-300))
+    return _Forecast(rates, pairs, np.clip(fidelities, 1e-300, ceiling), squares)

@@ -1,7 +1,7 @@
 """The settings for a stabilizer target, and the tests of their outcomes."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -31,45 +31,60 @@ METHODS = (FIDELITY, ERROR_RATES, WITNESS)
 """A fidelity is the witness of a stabilizer target, so the two names mean the same here."""
 
 
-def levels(method: str, alpha: float, blocks: int) -> tuple[float, float, float]:
-    """The levels of the planned fidelity, of that of the best blocks, and of the error rates."""
+RESERVE_SHARE = 1 / 8
+"""Of the settings that measure no class."""
+
+
+def levels(method: str, alpha: float, choices: int) -> tuple[float, float, float]:
+    """The levels of the planned fidelity, of each of so many later `choices` of blocks, and of the error rates."""
     check_criterion(method, METHODS)
     by_fidelity = method != ERROR_RATES
-    weights = (0.7 * by_fidelity, 0.15 * (by_fidelity and blocks > 1), 0.15 * (method in ("auto", ERROR_RATES)))
-    planned, best, rates = (alpha * weight / sum(weights) for weight in weights)
-    return planned, best, rates
+    planned, chosen, rates = 0.7 * by_fidelity, 0.15 * by_fidelity, 0.15 * (method in ("auto", ERROR_RATES))
+    unit = alpha / (planned + choices * chosen + rates)
+    return unit * planned, unit * chosen, unit * rates
 
 
 @dataclass(frozen=True, eq=False)
 class StabilizerDesign(Design):
-    """A sampler, the blocks that were `planned` before the data, and the `stake` on their fidelity."""
+    """A sampler, the blocks that were `planned` before the data, and the `stake` on their fidelity.
+
+    A large block cannot be trimmed after the data, and its fidelity vanishes on a device that is worse than expected.
+    So some settings may go to a `reserve`: the blocks of a smaller group, numbered as the sampler's are.
+    """
 
     sampler: StabilizerSampler
     planned: np.ndarray
     stake: float
     budget: TargetBudget
+    reserve: np.ndarray | None = None
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, np.ndarray], budget: TargetBudget) -> Self:
         """The inverse of `arrays`."""
         generators = PauliRows(arrays["x"], arrays["z"], arrays["signs"])
-        classes = arrays["classes"] if len(arrays["classes"]) else None
-        sampler = StabilizerSampler(generators, arrays["blocks"], classes, float(arrays["class_share"]))
-        return cls(sampler, arrays["planned"], float(arrays["stake"]), budget)
+        sampler = StabilizerSampler(generators, arrays["blocks"], arrays.get("classes"), float(arrays["class_share"]))
+        return cls(sampler, arrays["planned"], float(arrays["stake"]), budget, arrays.get("reserve"))
 
     def arrays(self) -> dict[str, Any]:
         sampler, generators = self.sampler, self.sampler.generators
+        optional = {"classes": sampler.classes, "reserve": self.reserve}
         return {
             **{name: getattr(generators, name) for name in ("x", "z", "signs")},
             "blocks": sampler.blocks,
-            "classes": np.zeros(0, np.int64) if sampler.classes is None else sampler.classes,
+            **{name: value for name, value in optional.items() if value is not None},
             "class_share": sampler.class_share,
             "planned": self.planned,
             "stake": self.stake,
         }
 
     def draw(self, count: int, rng: np.random.Generator) -> TargetSettings:
-        return self.sampler.draw(count, rng)
+        kinds = self.sampler.draw_kinds(count, rng)
+        if self._second is not None:
+            kinds[np.flatnonzero(kinds < 0)[1 :: round(1 / RESERVE_SHARE)]] = self._second.kind
+        if self._second is None or not (is_second := kinds == self._second.kind).any():
+            return self.sampler.of_kinds(kinds, rng)
+        parts = [self.sampler.of_kinds(kinds[~is_second], rng), self._second.of_kinds(kinds[is_second], rng)]
+        return TargetSettings.concatenate(parts)[np.argsort(np.argsort(is_second, kind="stable"))]
 
     def examine(
         self,
@@ -80,8 +95,8 @@ class StabilizerDesign(Design):
         method: str,
         alpha: float,
     ) -> TargetEvidence:
-        sampler, (planned, best, by_rates) = self.sampler, levels(method, alpha, len(self.planned))
-        view = _CutView(sampler, a, b)
+        sampler, second, view = self.sampler, self._second, _CutView(self.sampler, a, b)
+        planned, best, by_rates = levels(method, alpha, (len(self.planned) > 1) + (second is not None))
         if not (pairs := pairs_held(view.commutation)):
             return TargetEvidence((), 1, 0)
         drawn, classed = sampler.read(settings, outcomes)
@@ -91,12 +106,15 @@ class StabilizerDesign(Design):
             tests.append(view.blocks.test(drawn, kept, self.stake, planned))
             used.append(view.generators_of(kept))
         # Each further choice is made on the first settings, and tested on the others.
-        training, rest = drawn.split(self.budget.training(share))
-        if best and len(training) and len(rest) and view.blocks.pairs.any():
-            left = share - len(training) / self.budget.settings
-            kept, stake = view.blocks.best(training, self.budget, best, left)
-            tests.append(view.blocks.test(rest, kept, stake, best))
-            used.append(view.generators_of(kept))
+        choices = [(view, drawn, share * (1 - RESERVE_SHARE * (second is not None)))] * (len(self.planned) > 1)
+        if second is not None:
+            choices.append((_CutView(second, a, b), second.read(settings, outcomes)[0], share * RESERVE_SHARE))
+        for own, checks, share in choices if best else ():
+            training, rest = checks.split(self.budget.training(share))
+            if len(training) and len(rest) and own.blocks.pairs.any():
+                kept, stake = own.blocks.best(training, self.budget, best, share - len(training) / self.budget.settings)
+                tests.append(own.blocks.test(rest, kept, stake, best))
+                used.append(own.generators_of(kept))
         scheme, share = RateScheme(view.commutation, sampler.classes, sampler.chances), sampler.class_share or 1.0
         training, rest = classed.split(self.budget.training(share))
         if by_rates and len(rest):
@@ -107,6 +125,10 @@ class StabilizerDesign(Design):
         tests = [described(test, *own, pairs, len(a) + len(b)) for test, own in zip(tests, used, strict=True)]
         parts = listed_parts(sampler.generators, *classed.tally(scheme.size))
         return TargetEvidence(tests, 2**pairs, pairs, parts, used)
+
+    @cached_property
+    def _second(self) -> StabilizerSampler | None:
+        return None if self.reserve is None else replace(self.sampler, blocks=self.reserve, kind=-2)
 
 
 @dataclass(frozen=True, eq=False)

@@ -47,7 +47,7 @@ def examine_list(
     measures = _measures(stabilizers, bases)
     fails = failures(stabilizers, outcomes.digits((2,) * sites)) & measures[outcomes.rows]
     whole = Checks(np.where(measures, np.arange(count, dtype=np.int32), -1), fails, outcomes.rows, outcomes.counts)
-    commutation, by_level = stabilizers.commutation(range(n_a)), levels(method, alpha, 2)
+    commutation, by_level = stabilizers.commutation(range(n_a)), levels(method, alpha, 1)
     # The split needs no secret, only independence of the outcomes, and a fixed seed makes the analysis repeatable.
     first = np.random.default_rng(0).binomial(whole.counts, _TRAINING_SHARE)
     everything, rest = _Pool.of(whole, count), _Pool.of(replace(whole, counts=whole.counts - first), count)

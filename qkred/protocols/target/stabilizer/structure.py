@@ -41,7 +41,8 @@ def blocks_of(generators: PauliRows) -> np.ndarray:
 def classes_of(generators: PauliRows) -> np.ndarray:
     """A number from 0 for each generator, such that one setting measures all with the same number.
 
-    This colours the graph of clashes by Brélaz's rule, which finds two classes wherever two are enough.
+    This colours the graph of clashes by Brélaz's rule, which finds two classes wherever two are enough. Class 0
+    is the one with the most generators that fit a random product of the others.
     """
     clashes, size = generators.clashes(generators.bases, generators.support), len(generators)
     classes, barred = np.full(size, -1), np.zeros((size, size + 1), dtype=bool)
@@ -51,7 +52,8 @@ def classes_of(generators: PauliRows) -> np.ndarray:
         classes[row] = colour = barred[row].argmin()
         urgency += clashes[row] & ~barred[:, colour]
         barred[:, colour] |= clashes[row]
-    return classes
+    order = np.argsort(-np.bincount(classes, 0.5 ** clashes.sum(axis=1)), kind="stable")
+    return np.argsort(order)[classes]
 
 
 def membership(numbers: np.ndarray) -> np.ndarray:
