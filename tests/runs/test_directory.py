@@ -1,4 +1,4 @@
-"""The samples in runs_v1 were written by version 0.1.0, and must stay readable."""
+"""The samples in runs_v1 were written by version 0.1.0. They must stay readable, and so must those in runs_v2."""
 
 import json
 import shutil
@@ -17,6 +17,8 @@ from qkred.support.packing import pack_arrays
 
 SAMPLES = Path(__file__).with_name("runs_v1")
 FIRST = "outcomes/000000.npz"
+VERSION_2 = [("pairs", 2**32, 1.0), ("cluster", 8, 0.2389830508), ("witness", 3, 0.4962824032)]
+"""Each sample with a bound that it passes, and the fidelity that its scores had when it was written."""
 
 
 @pytest.fixture
@@ -33,16 +35,35 @@ def test_version_1_is_analysed_and_resumed(name, bound, tmp_path):
     assert resume(tmp_path / name).schmidt_number_at_least == bound
 
 
-def test_the_documented_reader_sees_the_same_data(monkeypatch, run):
+@pytest.mark.parametrize(("name", "bound", "fidelity"), VERSION_2)
+def test_version_2_is_analysed_and_resumed(name, bound, fidelity, tmp_path):
+    sample = SAMPLES.with_name("runs_v2") / name
+    certificate = analyze(sample)
+    assert read_run(sample).manifest.version == 2
+    assert certificate.schmidt_number_at_least >= bound
+    assert certificate.details["fidelity"] == pytest.approx(fidelity, abs=1e-9)
+    shutil.copytree(sample, tmp_path / name, ignore=shutil.ignore_patterns("000000.npz"))
+    assert resume(tmp_path / name).schmidt_number_at_least >= bound
+
+
+def documented_rows(run, monkeypatch):
     page = (Path(__file__).parents[2] / "docs/run-format.md").read_text(encoding="utf-8")
     monkeypatch.chdir(run)
     names = {}
     exec(page.split("```python")[1].split("```")[0], names)
-    record = read_run(run).record
+    return names["rows"]
+
+
+def test_the_documented_reader_sees_wide_outcomes(monkeypatch):
+    run = SAMPLES.with_name("runs_v2") / "pairs"
+    values = [value for row in documented_rows(run, monkeypatch) for value in row]
+    assert values == read_run(run).record.outcomes.values.tolist() and max(values) > 2**64
+
+
+def test_the_documented_reader_sees_the_same_data(monkeypatch, run):
+    rows, record = documented_rows(run, monkeypatch), read_run(run).record
     assert (record.labels, record.a, len(record.marginal)) == ((1, 0), (1,), 20)
-    assert np.array_equal(
-        [[row.get(value, 0) for value in range(4)] for row in names["rows"]], record.outcomes.dense(4)
-    )
+    assert np.array_equal([[row.get(value, 0) for value in range(4)] for row in rows], record.outcomes.dense(4))
 
 
 def test_what_a_device_measured_replaces_the_plan(run):
