@@ -60,6 +60,11 @@ class HypothesisTest:
     guarantee: str = "asymptotic"
 
     @property
+    def variant(self) -> str:
+        """Words that a table adds to the criterion's name, for a test that is not of its usual form."""
+        return ""
+
+    @property
     def rejected(self) -> bool:
         """Whether this test shows that the Schmidt number exceeds k."""
         return self.p_value <= self.level and self.level > 0

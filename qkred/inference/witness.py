@@ -1,4 +1,4 @@
-"""The witness that a certificate can hand over, and the test of one."""
+"""The witness that a certificate can hand over."""
 
 import os
 from dataclasses import dataclass
@@ -6,17 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from qkred.inference.certificate import HypothesisTest
 from qkred.states.bipartite import BipartiteState
 from qkred.states.operators import embed
 from qkred.support.errors import InputError
-
-
-@dataclass(frozen=True)
-class WitnessTest(HypothesisTest):
-    """A test of learned witnesses. `forms` lists each `LearnedWitness.form` that it used, the latest first."""
-
-    forms: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -102,4 +102,4 @@ def labelled(values: Mapping[str, Any], labels: Mapping[str, str]) -> Facts:
 
 def _test_name(certificate: Certificate, test: HypothesisTest) -> str:
     criterion = criterion_of(certificate, test.criterion)
-    return criterion.label + f", order {test.order}" * criterion.by_order
+    return criterion.label + f", order {test.order}" * criterion.by_order + f", {test.variant}" * bool(test.variant)

@@ -103,7 +103,9 @@ def _test_row(test: HypothesisTest, certificate: Certificate) -> tuple[str, ...]
     return (
         f"≥ {bound_text(test.k + 1)}",
         "yes" if standing(test, certificate) == "rules out k" else "no",
-        _short(certificate, test.criterion) + f", order {test.order}" * by_order,
+        _short(certificate, test.criterion)
+        + f", order {test.order}" * by_order
+        + f", {test.variant}" * bool(test.variant),
         test.guarantee,
         test.side,
         with_error(test.margin, test.stderr),

@@ -19,7 +19,7 @@ MAX_WORD_LENGTH = 15
 
 
 @dataclass(frozen=True)
-class Probe:
+class ShiftTest:
     """One circuit: the controlled shift of `word`. Without noise the mean of (−1)^bit is `sign` times the word's value.
 
     Attributes:
@@ -42,10 +42,10 @@ class Probe:
             )
 
 
-def read_description(description: Mapping[str, Any]) -> tuple[tuple[Probe, ...], int, bool]:
+def read_description(description: Mapping[str, Any]) -> tuple[tuple[ShiftTest, ...], int, bool]:
     """The probes, the order and the noise flag in the JSON of a `PermutationTests`."""
     try:
-        probes = tuple(Probe(**entry) for entry in description["circuits"])
+        probes = tuple(ShiftTest(**entry) for entry in description["circuits"])
         order, noisy = whole_number("order", description["order"], 2, MAX_WORD_LENGTH), description["noisy"]
         if not isinstance(noisy, bool) or any(len(probe.word) > order for probe in probes):
             raise TypeError("its circuits, order and noise flag do not fit together")
@@ -65,7 +65,7 @@ class PermutationRecord:
         a, b: The cut, in the preparation's qubit numbers.
     """
 
-    probes: tuple[Probe, ...]
+    probes: tuple[ShiftTest, ...]
     outcomes: Outcomes
     dims: tuple[int, int]
     order: int
@@ -106,9 +106,9 @@ class PermutationRecord:
     def __repr__(self) -> str:
         return f"<PermutationRecord: {len(self)} circuits, {self.outcomes.counts.sum()} shots, order {self.order}>"
 
-    def tallies(self) -> dict[Probe, np.ndarray]:
+    def tallies(self) -> dict[ShiftTest, np.ndarray]:
         """For each distinct circuit that has shots, how many agreed with its sign and how many did not."""
-        table: dict[Probe, np.ndarray] = {}
+        table: dict[ShiftTest, np.ndarray] = {}
         for probe, counts in zip(self.probes, self.outcomes.dense(2).astype(np.int64), strict=True):
             if counts.any():
                 table[probe] = table.get(probe, 0) + counts[:: probe.sign]

@@ -27,6 +27,7 @@ from qkred.protocols.shadows.evidence import Evidence, too_thin
 from qkred.protocols.shadows.guards.verdict import guarded
 from qkred.protocols.shadows.moments.third_order import FEWEST_UNITS
 from qkred.protocols.shadows.simulation import SIMULATED_ENSEMBLES, simulate_units
+from qkred.protocols.shadows.witness.calibration import WITNESS_CASES
 from qkred.support.checks import whole_number
 
 _METHODS = ("hankel", "witness", "auto", "finite-sample")
@@ -79,7 +80,7 @@ def _cases() -> list[CalibrationCase]:
     grid += [case(*NOISY_PAIRS, "party", 750, 100, methods=("finite-sample",))]
     grid += [case(*UNFAITHFUL, "global", settings, 100, methods=learned) for settings in (125, 250, 500)]
     grid += [case(*UNFAITHFUL, "global", 12_000, 1000, 7, hankel)]
-    return [replace(each, trial_share=_share(each)) for each in grid] + _further_cases()
+    return [replace(each, trial_share=_share(each)) for each in grid] + _further_cases() + WITNESS_CASES
 
 
 def _further_cases() -> list[CalibrationCase]:

@@ -45,7 +45,7 @@ def certify_shadows(record: ShadowRecord, options: AnalysisOptions, a: Sites = N
     counted = sorted({test.criterion for test in findings.tests if test.level > 0})
     bounds = {name: certified_bound(test for test in tests if test.criterion == name) for name in counted}
     proved = options.guarantee == "finite-sample" or findings.proved
-    advice = advise(tests, bound, highest, findings.infidelity, bool(findings.declined))
+    advice = advise(tests, bound, highest, findings.infidelity, bool(findings.declined), findings.unpaid)
     room = findings.tolerance or hankel_room(tests, bound, moments, data.ensemble.dims)
     details = ShadowDetails.of(
         provenance.details,

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from qkred.protocols.permutation.circuits.listing import PermutationTests
-from qkred.protocols.permutation.record import PermutationRecord, Probe
+from qkred.protocols.permutation.record import PermutationRecord, ShiftTest
 from qkred.records.outcomes import Outcomes
 from qkred.records.provenance import Provenance
 from qkred.support.errors import InputError
@@ -20,8 +20,8 @@ def test_repeated_circuits_are_pooled_by_their_sign():
     outcomes = Outcomes.from_dense(np.array([[7, 3], [2, 8], [1, 0], [0, 1]]))
     tallies = PermutationRecord.from_json([part, part], outcomes, (2, 2), Provenance()).tallies()
     assert {probe: counts.tolist() for probe, counts in tallies.items()} == {
-        Probe("AA"): [8, 3],
-        Probe("AA", sign=-1): [9, 2],
+        ShiftTest("AA"): [8, 3],
+        ShiftTest("AA", sign=-1): [9, 2],
     }
 
 
@@ -46,4 +46,4 @@ def test_damaged_descriptions_are_refused(change):
 
 def test_outcomes_of_more_than_one_bit_are_refused():
     with pytest.raises(InputError, match="one-bit"):
-        PermutationRecord((Probe("RR"),), Outcomes.from_dense(np.array([[1, 1, 1]])), (2, 2), 3)
+        PermutationRecord((ShiftTest("RR"),), Outcomes.from_dense(np.array([[1, 1, 1]])), (2, 2), 3)

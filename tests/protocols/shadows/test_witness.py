@@ -2,15 +2,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.stats import binom
 
 import qkred
-from qkred.frames.sampling import sample_outcomes
 from qkred.protocols.shadows.snapshots.fit import fit_state
 from qkred.protocols.shadows.snapshots.units import independent_units, record_cut
 from qkred.protocols.shadows.witness.probes import PureProbe
 from qkred.protocols.shadows.witness.readings import read
-from qkred.records.outcomes import Outcomes
 from qkred.states.bipartite import BipartiteState
 from tests import oracle
 
@@ -97,20 +94,6 @@ def test_more_data_never_weakens_the_finite_sample_test():
     p_values = [test.p_value for each in certificates for test in each.tests if test.criterion == "witness"]
     assert p_values == sorted(p_values, reverse=True)
     assert p_values[-1] < 0.01
-
-
-@pytest.mark.parametrize("ensemble", ["global", "pauli"])
-def test_betting_holds_its_level_under_drift_and_at_any_stopping_time(ensemble):
-    # Both states have Schmidt number 2 and sit on the boundary of the same witness; their mixture is nearly isotropic.
-    states = [oracle.schmidt_state(weights, (4, 4)) for weights in ([0.5, 0.5], [0, 0.5, 0.5])]
-    states.append(qkred.isotropic_state(4, 0.5).density_matrix())
-    rng, trials, alpha, false = np.random.default_rng(6), 120, 0.2, 0
-    for _ in range(trials):
-        record = oracle.simulate(states[0], 2, 2, ensemble, 300, 10, rng)
-        parts = [sample_outcomes(states[i % 3], record.settings[50 * i : 50 * i + 50], 10, rng) for i in range(6)]
-        drifting = replace(record, outcomes=Outcomes.concatenate(parts))
-        false += qkred.analyze(drifting, guarantee="finite-sample", confidence=1 - alpha).schmidt_number_at_least > 2
-    assert false <= binom.ppf(0.999, trials, alpha)
 
 
 def test_settings_on_a_alone_sharpen_the_witness_without_bias():

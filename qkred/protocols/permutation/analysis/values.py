@@ -12,7 +12,7 @@ from typing import Self
 
 import numpy as np
 
-from qkred.protocols.permutation.record import REFERENCE_SIGNS, PermutationRecord, Probe
+from qkred.protocols.permutation.record import REFERENCE_SIGNS, PermutationRecord, ShiftTest
 from qkred.protocols.permutation.words import distinct_words, moment_coefficients
 from qkred.states.bipartite import qubits_for
 from qkred.support.checks import whole_number
@@ -118,18 +118,18 @@ def read_words(record: PermutationRecord, order: int, level: float = 0.0025, err
     tallies, slip = record.tallies(), 2 * error
     signs = (1, -1) if record.noisy else (1,)
 
-    def references(word: str, echo: bool = False) -> list[Probe]:
-        return [Probe(word, source, sign, echo) for source, sign in REFERENCE_SIGNS.items()] if record.noisy else []
+    def references(word: str, echo: bool = False) -> list[ShiftTest]:
+        return [ShiftTest(word, source, sign, echo) for source, sign in REFERENCE_SIGNS.items()] if record.noisy else []
 
-    def pooled(probes: Sequence[Probe]) -> tuple[float, float]:
+    def pooled(probes: Sequence[ShiftTest]) -> tuple[float, float]:
         counts = np.array([tallies[probe] for probe in probes])
         shots = counts.sum(axis=1)
         return float(np.mean((counts[:, 0] - counts[:, 1]) / shots)), float(len(probes) * shots.min())
 
-    def ran(probes: Sequence[Probe]) -> bool:
+    def ran(probes: Sequence[ShiftTest]) -> bool:
         return all(probe in tallies for probe in probes)
 
-    own = {word: [Probe(word, sign=sign) for sign in signs] for word in distinct_words(order)}
+    own = {word: [ShiftTest(word, sign=sign) for sign in signs] for word in distinct_words(order)}
     words = tuple(word for word, probes in own.items() if ran(probes + references(word)))
     counts = np.array([[tallies[probe] for probe in own[word]] for word in words], np.int64).reshape(-1, len(signs), 2)
     if not record.noisy or not words:

@@ -17,7 +17,7 @@ from qkred.circuits.targets import restrict
 from qkred.circuits.work import WholeCircuits
 from qkred.protocols.permutation.circuits.gates import prepare_copies, shift_and_measure
 from qkred.protocols.permutation.circuits.layout import choose_layout, route, usable_qubits
-from qkred.protocols.permutation.record import Probe
+from qkred.protocols.permutation.record import ShiftTest
 from qkred.support.errors import InputError
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ _last_used: "WeakKeyDictionary[Preparation, tuple[Target | None, object, _Parts]
 
 def build_circuits(
     tests: WholeCircuits,
-    probes: Sequence[Probe],
+    probes: Sequence[ShiftTest],
     order: int,
     preparation: "Preparation",
     target: Target | None,
@@ -87,7 +87,7 @@ class _Parts:
             1, target=self.target, initial_layout=list(range(len(region))), seed_transpiler=0
         )
 
-    def assemble(self, probe: Probe) -> QuantumCircuit:
+    def assemble(self, probe: ShiftTest) -> QuantumCircuit:
         """One whole circuit: the copies or an echo, a layer of one-qubit gates, and the shift."""
         places = self.places[: 1 + len(probe.word) * self.size]
         physical = self.region if self.target else places
@@ -136,7 +136,7 @@ class _Parts:
         echo.barrier()
         return echo.compose(self._translate(gates.inverse()))
 
-    def _inputs(self, probe: Probe, places: Sequence[int]) -> QuantumCircuit:
+    def _inputs(self, probe: ShiftTest, places: Sequence[int]) -> QuantumCircuit:
         layer = QuantumCircuit(len(self.region))
         layer.h(places[0])
         if probe.sign < 0:

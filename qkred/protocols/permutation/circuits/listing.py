@@ -8,7 +8,7 @@ import numpy as np
 
 from qkred.circuits.work import Needs, WholeCircuits
 from qkred.frames.sampling import sample_bits
-from qkred.protocols.permutation.record import REFERENCE_SIGNS, Probe, read_description
+from qkred.protocols.permutation.record import REFERENCE_SIGNS, ShiftTest, read_description
 from qkred.protocols.permutation.words import distinct_words, word_values
 from qkred.records.outcomes import Outcomes
 from qkred.states.bipartite import BipartiteState
@@ -46,7 +46,7 @@ class PermutationTests(WholeCircuits):
     (5, 34)
     """
 
-    probes: tuple[Probe, ...]
+    probes: tuple[ShiftTest, ...]
     order: int
     noisy: bool = False
     register = "test"
@@ -56,10 +56,10 @@ class PermutationTests(WholeCircuits):
         """Every circuit needed up to `order`. With noise, each word runs with both signs and next to its references."""
         words = distinct_words(order)
         if not noisy:
-            return cls(tuple(map(Probe, words)), order)
+            return cls(tuple(map(ShiftTest, words)), order)
         kinds = [("state", 1), ("state", -1), *REFERENCE_SIGNS.items()]
-        probes = [Probe(word, source, sign) for word in words for source, sign in kinds]
-        probes += [Probe("R" * order, source, sign, echo=True) for source, sign in REFERENCE_SIGNS.items()]
+        probes = [ShiftTest(word, source, sign) for word in words for source, sign in kinds]
+        probes += [ShiftTest("R" * order, source, sign, echo=True) for source, sign in REFERENCE_SIGNS.items()]
         return cls(tuple(probes), order, noisy=True)
 
     @classmethod

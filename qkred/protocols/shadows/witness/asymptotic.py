@@ -12,11 +12,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from qkred.inference.jackknife import RESERVE, GroupSums, negativity_p_value
-from qkred.inference.witness import WitnessTest
 from qkred.protocols.shadows.witness.choice import FUTILE, choose_witnesses
 from qkred.protocols.shadows.witness.lessons import Lesson
 from qkred.protocols.shadows.witness.probes import Probe, PureProbe
 from qkred.protocols.shadows.witness.readings import Readings, read, read_marginal
+from qkred.protocols.shadows.witness.result import WitnessTest
 from qkred.states.bipartite import BipartiteState
 
 

@@ -12,11 +12,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qkred.inference.witness import WitnessTest
 from qkred.protocols.shadows.witness.choice import Choice, choose_witnesses
 from qkred.protocols.shadows.witness.lessons import Lesson
 from qkred.protocols.shadows.witness.probes import Probe
 from qkred.protocols.shadows.witness.readings import Readings, read
+from qkred.protocols.shadows.witness.result import WitnessTest
 
 _REHEARSED_SETTINGS = 512
 _CONTROLS = np.array([0, 0.1, 0.25, 0.5, 0.75, 1])

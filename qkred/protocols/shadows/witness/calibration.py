@@ -14,7 +14,7 @@ _UNEVEN = ("rotated schmidt:0.9,0.1,d=4", 2)
 
 _ASYMPTOTIC, _BOTH = ("witness",), ("witness", "finite-sample")
 
-CASES = [
+WITNESS_CASES = [
     *(
         CalibrationCase(*state, design, settings, shots, methods=methods, confidence=confidence, trial_share=share)
         for state in (_NOISY_BELL, _NOISY_UNEVEN, _CORRELATED, _ISOTROPIC, _UNEVEN)
