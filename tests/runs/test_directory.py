@@ -107,6 +107,14 @@ def test_damage_is_named(run, damage, message):
         analyze(run)
 
 
+@pytest.mark.parametrize("fields", [{"design": "witnesses"}, {"budget": {"shots": "many"}}, {"chip": 3}])
+def test_damage_to_the_keys_of_a_target_is_named(fields, tmp_path):
+    run = Path(shutil.copytree(SAMPLES.with_name("runs_v2") / "pairs", tmp_path / "run"))
+    edit_manifest(run, **fields)
+    with pytest.raises(InputError, match=r"run\.json is damaged"):
+        analyze(run)
+
+
 def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     def full_disk(descriptor):
         raise OSError(28, "No space left on device")

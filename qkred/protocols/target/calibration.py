@@ -46,7 +46,7 @@ def _cases() -> list[CalibrationCase]:
         chosen: dict[str, Any] = {
             "methods": ("auto",),
             "confidence": 0.9,
-            "trial_share": 0.25,
+            "trial_share": 0.2,
             "design": "target",
         } | more
         return CalibrationCase(state, truth, settings=settings, shots=shots, fault=fault, **chosen)
@@ -73,7 +73,7 @@ def _cases() -> list[CalibrationCase]:
         case(*CLASSICAL, 200, 10, "target is unfaithful"),
         *(case(_SATURATING, 2, *size, "target is unfaithful") for size in ((1000, 1), (200, 100))),
         case(*NOISY_PAIRS, 250, 1, **usual),
-        case(*UNFAITHFUL, 150, 100, confidence=None),
+        case(*UNFAITHFUL, 200, 100, confidence=None),
     ]
 
 

@@ -1,9 +1,10 @@
 """Draw the settings of a run, store them with their design, and make a record of their outcomes."""
 
 from collections.abc import Mapping
-from dataclasses import asdict
+from typing import Final, Literal
 
 import numpy as np
+from pydantic import BaseModel, ValidationError
 
 from qkred.backends.base import Backend, Chip
 from qkred.preparation.load import Preparation
@@ -17,11 +18,20 @@ from qkred.protocols.target.outlook import TargetBudget
 from qkred.protocols.target.record import TargetRecord
 from qkred.protocols.target.stabilizer.design import StabilizerDesign
 from qkred.records.provenance import Provenance
+from qkred.support.errors import InputError
 from qkred.support.packing import pack_arrays, unpack_arrays
 
 PART = "settings"
 _SETTINGS, _DESIGN = "settings.npz", "design.npz"
 _FORMAT_VERSION = 2
+
+
+class _Keys(BaseModel):
+    """What this protocol adds to run.json."""
+
+    design: Literal["stabilizers", "witnesses"]
+    budget: TargetBudget
+    chip: Chip | None
 
 
 def draw_schedule(preparation: Preparation, options: SettingOptions, backend: Backend, streams: Streams) -> Schedule:
@@ -39,12 +49,12 @@ def draw_schedule(preparation: Preparation, options: SettingOptions, backend: Ba
     if all(outlook.scale.ebits(outlook.mean) <= 1e-9 for outlook in outlooks):
         noise = ", under this backend's noise" * (backend.noisy and bool(outlooks))
         notices.append(f"The target has no entanglement across this cut that its tests can show{noise}.")
-    kind = "stabilizers" if isinstance(design, StabilizerDesign) else "witnesses"
+    kind: Final = "stabilizers" if isinstance(design, StabilizerDesign) else "witnesses"
     return Schedule(
         {PART: settings},
         [Piece(PART, start, stop, shots, number) for number, start, stop in pieces],
         files={_SETTINGS: pack_arrays(**vars(settings)), _DESIGN: pack_arrays(**design.arrays())},
-        values={"design": kind, "budget": asdict(budget), "chip": chip and asdict(chip)},
+        values=_Keys(design=kind, budget=budget, chip=chip).model_dump(mode="json"),
         arguments={"shots": shots},
         notices=tuple(notices),
         version=_FORMAT_VERSION,
@@ -58,14 +68,17 @@ def stored_settings(stored: StoredSchedule) -> TargetSettings:
 
 def run_record(stored: StoredSchedule, measured: Mapping[str, MeasuredPart], provenance: Provenance) -> TargetRecord:
     """The record of a run's finished pieces."""
-    arrays, values, part = unpack_arrays(stored.file(_DESIGN)), stored.values, measured[PART]
-    design = (
-        StabilizerDesign.from_arrays(arrays, TargetBudget(**values["budget"]))
-        if values["design"] == "stabilizers"
-        else WitnessDesign.from_arrays(arrays)
-    )
-    chip = values["chip"] and Chip(
-        values["chip"]["qubits"], tuple(map(tuple, values["chip"]["couplers"])), tuple(values["chip"]["sites"])
-    )
+    arrays, part = unpack_arrays(stored.file(_DESIGN)), measured[PART]
+    try:
+        keys = _Keys.model_validate(dict(stored.values))
+        design = (
+            StabilizerDesign.from_arrays(arrays, keys.budget)
+            if keys.design == "stabilizers"
+            else WitnessDesign.from_arrays(arrays)
+        )
+    except (ValidationError, KeyError) as error:
+        raise InputError(
+            "The run's run.json is damaged: its design, budget or chip does not fit. Restore it from a copy."
+        ) from error
     settings = TargetSettings.concatenate(part.pieces)
-    return TargetRecord(design, settings, part.outcomes, stored.a, stored.b, provenance, chip)
+    return TargetRecord(design, settings, part.outcomes, stored.a, stored.b, provenance, keys.chip)

@@ -47,7 +47,7 @@ def born(rho, axes):
     """The chances of the outcomes along one Bloch vector for each site."""
     bases = [np.linalg.eigh(-np.tensordot(axis, PAULIS[1:], 1))[1] for axis in axes]
     basis = reduce(np.kron, bases)
-    return np.einsum("ij,ik,kj->j", basis.conj(), rho, basis).real
+    return (basis.conj() * (rho @ basis)).sum(axis=0).real
 
 
 def exact_outcomes(rho, settings, shots=10**9):

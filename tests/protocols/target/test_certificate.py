@@ -57,7 +57,8 @@ def test_a_dead_qubit_of_one_large_block_leaves_the_error_rates():
     gates = " ".join(f"{j} {j + 1}" for j in range(39))
     chip = StimChip(f"H {' '.join(map(str, range(40)))}\nCZ {gates}\nZ 9", [*range(0, 40, 2), *range(1, 40, 2)])
     certificate = run(cluster(40), chip, a=range(0, 40, 2), settings=1000, shots=10)
-    assert certificate.method == "error-rates" and 15 < certificate.ebits < 20
+    # 75 settings test the rates, and their scores span 45 bits: the limit lies 45 ln(1/level)/75 ≈ 4 below the mean.
+    assert certificate.method == "error-rates" and 14 < certificate.ebits < 20
 
 
 def test_a_device_much_worse_than_expected_leaves_the_reserve():
