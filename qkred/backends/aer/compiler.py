@@ -105,6 +105,7 @@ class NoisyCompiler:
         for site in range(bits):
             turns.u(angles[2 * site + 1] - np.pi, 0, angles[2 * site], site)
         turns = transpile(turns, basis_gates=self.gates, optimization_level=0)
+        turns.global_phase = 0  # it would be a sum over every angle, which takes quadratic time to bind
         return with_readout(QuantumCircuit(prepared.qubits), turns, places[:bits])
 
     @cached_property
