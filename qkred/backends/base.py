@@ -21,11 +21,15 @@ _CIRCUITS_A_TASK = 100
 
 @dataclass(frozen=True, eq=False)
 class TaskResult:
-    """The raw outcomes of a task, one row for each circuit. `Task.result` makes one from counts.
+    """The raw outcomes of a task. `Task.result` makes one from Qiskit's counts.
 
-    `measured` says what each raw bit measured, if the compiled circuits use other generators of the task's groups.
-    `details` holds JSON values worth keeping, such as "qpu_seconds", the time used. For settings, "twirled" says that
-    their two-qubit gates were Pauli-twirled, and "joined" lists the sets of sites that those gates connected.
+    Attributes:
+        outcomes: The bit strings seen and their counts, with one row for each circuit.
+        measured: The Pauli operator that each bit measured, if the compiled circuits measure the task's bases through
+            other generators of the same stabilizer groups.
+        details: JSON values worth keeping, such as "qpu_seconds", the time used. For random settings, "twirled" says
+            that their two-qubit gates were Pauli-twirled, and "joined" lists the sets of sites that those gates
+            connected.
     """
 
     outcomes: Outcomes
@@ -56,7 +60,7 @@ class Task:
     def circuits(self) -> "list[QuantumCircuit]":
         """The circuits to run, measurements included. A compiler must not move gates across their barriers.
 
-        The two-qubit gates of a setting are Pauli-twirled. `result` reports them as they stand here, so a compiler
+        The two-qubit gates of a setting are Pauli-twirled. `result` reports them as they are here, so a compiler
         should neither merge them nor route them through other qubits.
         """
         assert self.preparation is not None
@@ -107,9 +111,12 @@ def outcomes_of(counts: Sequence[Mapping[Any, int]], first: int, bits: int) -> O
 
 @dataclass(frozen=True)
 class JobStatus:
-    """Where a job stands. A job that ran out of time has "failed", with that as its reason.
+    """The state of one job on a device.
 
-    `qpu_seconds` is what a failed or cancelled job was charged, if the service says.
+    Attributes:
+        state: A job that ran out of time has "failed", with that as its reason.
+        reason: Why the job failed or was cancelled.
+        qpu_seconds: What a failed or cancelled job was charged, if the service says.
     """
 
     state: Literal["queued", "running", "done", "failed", "cancelled"]
@@ -119,7 +126,14 @@ class JobStatus:
 
 @dataclass(frozen=True)
 class Cost:
-    """What a list of tasks would take. The gate counts are means over the compiled circuits."""
+    """A backend's estimate of what a list of tasks would take. What it cannot tell is None.
+
+    Attributes:
+        jobs: The number of jobs.
+        executions: The shots of all circuits together.
+        qpu_seconds: The time that the device would charge for.
+        depth, two_qubit_gates: Means over the compiled circuits.
+    """
 
     jobs: int
     executions: int

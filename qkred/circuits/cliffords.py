@@ -22,12 +22,18 @@ _MOST_WIDE_MASKS = 2 * 10**6  # settings times qubits, past 16 qubits
 def random_settings(
     n_a: int, n_b: int, count: int, *, ensemble: str = "global", seed: int | None = None
 ) -> CliffordSettings:
-    """`count` random settings on the `n_a` qubits of A and then the `n_b` of B.
+    """Draw `count` random Clifford measurements of the `n_a` qubits of A followed by the `n_b` qubits of B.
+
+    A setting is a uniformly random Clifford unitary followed by a readout of every qubit. The `ensemble` "global" draws
+    one Clifford on all qubits, "party" one on each party, and "pauli" one on each qubit. Pass the result to
+    `shadow_circuits`, `measurement_circuits` or `setting_tableau`. Source: the classical shadows of Huang, Kueng and
+    Preskill (2020), reviewed in section VI A of Yi, Li and Zhu.
 
     The limits are 1000 qubits, of which 128 under one Clifford, and 10⁷ settings, or 2·10⁶ / qubits past 16 qubits.
 
-    >>> len(random_settings(2, 1, 5, seed=0))
-    5
+    >>> settings = random_settings(2, 1, 5, ensemble="party", seed=0)
+    >>> len(settings), settings.blocks
+    (5, ((0, 1), (2,)))
     """
     n_a = whole_number("n_a", n_a, 1, _MOST_QUBITS)
     n_b = whole_number("n_b", n_b, 0, _MOST_QUBITS - n_a)
@@ -56,7 +62,14 @@ def sample_settings(blocks: Blocks, count: int, rng: np.random.Generator | None 
 
 
 def setting_tableau(settings: CliffordSettings, index: int) -> stim.Tableau:
-    """A Clifford U such that applying U and reading out Z performs the setting."""
+    """The Clifford unitary U of setting number `index`, as a `stim.Tableau`.
+
+    Applying U and then reading out each qubit in the Z basis performs the setting: qubit j measures U† Z_j U.
+
+    >>> tableau = setting_tableau(random_settings(1, 1, 5, ensemble="pauli", seed=0), 0)
+    >>> [tableau.inverse().z_output(qubit).pauli_indices() for qubit in range(2)]  # one Pauli on each qubit
+    [[0], [1]]
+    """
     bits = site_bits(len(settings.dims))
     generators = [
         stim.PauliString.from_numpy(xs=(x & bits) > 0, zs=(z & bits) > 0, sign=-1 if sign else 1)

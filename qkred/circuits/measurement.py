@@ -19,7 +19,16 @@ from qkred.support.errors import InputError
 
 
 def measurement_circuits(settings: CliffordSettings | LocalSettings, seed: int = 0) -> list[QuantumCircuit]:
-    """For each setting, the gates after which reading out qubit j gives the setting's bit j. Each CZ is twirled."""
+    """The change of basis for each of the `random_settings`, as Qiskit circuits without preparation or readout.
+
+    Append one to your own preparation and measure in the Z basis: qubit j then gives bit j of the setting's outcome.
+    Each CZ gate is Pauli-twirled, with Paulis drawn from `seed`. `shadow_circuits` builds the whole circuits.
+
+    >>> from qkred import random_settings
+    >>> circuits = measurement_circuits(random_settings(1, 1, 3, ensemble="pauli", seed=0))
+    >>> [(circuit.num_qubits, circuit.num_nonlocal_gates()) for circuit in circuits]
+    [(2, 0), (2, 0), (2, 0)]
+    """
     blank = QuantumCircuit(settings.bits)
     circuits = [blank.copy() for _ in range(len(settings))]
     if isinstance(settings, LocalSettings):
@@ -36,16 +45,16 @@ def measurement_circuits(settings: CliffordSettings | LocalSettings, seed: int =
 def shadow_circuits(
     state: Any, settings: CliffordSettings, *, a: Sites = None, b: Sites = None, dims: GivenDims = None
 ) -> list[QuantumCircuit]:
-    """For each setting from `sample_settings`: the preparation, a barrier, the Clifford and the readout.
+    """One Qiskit circuit for each of the `random_settings`: the preparation, a barrier, the Clifford and the readout.
 
-    The settings cover the qubits of A then B, or those of A alone. The last classical register holds the outcome with
-    the first qubit of A as its highest bit, so Qiskit's bit strings read in the settings' order. Each CZ of
-    the Clifford is Pauli-twirled.
+    `state`, `a`, `b` and `dims` are as for `certify`. The settings cover the qubits of A then B, or those of A alone.
+    The last classical register holds the outcome with the first qubit of A as its highest bit, so Qiskit's bit strings
+    read in the settings' order. Each CZ of the Clifford is Pauli-twirled. Source: Yi, Li and Zhu, section VI A.
 
-    >>> from qkred.circuits.cliffords import sample_settings
+    >>> from qkred import random_settings
     >>> bell = QuantumCircuit(2)
     >>> _ = bell.h(0), bell.cx(0, 1)
-    >>> [circuit.num_clbits for circuit in shadow_circuits(bell, sample_settings(((0, 1),), 3), a=0)]
+    >>> [circuit.num_clbits for circuit in shadow_circuits(bell, random_settings(1, 1, 3), a=0)]
     [2, 2, 2]
     """
     return setting_circuits(load_preparation(state, a=a, b=b, dims=dims), settings)

@@ -40,7 +40,15 @@ def _traceless(matrix: np.ndarray, dims: Dims) -> np.ndarray:
 
 
 def correlation_values(state: BipartiteState) -> np.ndarray:
-    """The d² − 1 singular values of T, falling, where d = min(d_A, d_B)."""
+    """The singular values of the correlation matrix T, of shape (d² − 1,) for d = min(d_A, d_B), in decreasing order.
+
+    T_ij = Tr ρ (P_i ⊗ Q_j), where P and Q are orthonormal bases of the traceless Hermitian operators on A and on B.
+    Source: Yi, Li and Zhu, section II B.
+
+    >>> from qkred import named_state
+    >>> correlation_values(named_state("bell")).round(6).tolist()
+    [0.5, 0.5, 0.5]
+    """
     count = min(state.dims) ** 2 - 1
     if state.factor.shape[1] == 1:
         # In the Schmidt basis, T is √(λ_i λ_j) for i ≠ j, and diag(λ) with its row and column means removed.
@@ -57,7 +65,15 @@ def correlation_values(state: BipartiteState) -> np.ndarray:
 
 
 def correlation_norms(state: BipartiteState) -> tuple[float, float]:
-    """‖T‖₂ and ‖T‖₄, which need no singular values."""
+    """The Schatten norms (‖T‖₂, ‖T‖₄) of the correlation matrix, with ‖T‖_p = (Σ v^p)^(1/p) over `correlation_values`.
+
+    These are the two norms that randomized measurements can estimate. Source: Yi, Li and Zhu, section II B.
+
+    >>> from qkred import named_state
+    >>> norm_2, norm_4 = correlation_norms(named_state("bell"))
+    >>> round(norm_2**2, 6), round(norm_4**4, 6)  # 3/4 and 3/16
+    (0.75, 0.1875)
+    """
     if state.factor.shape[1] == 1:
         return _norms(correlation_values(state))
     gram = _gram(state)
@@ -65,9 +81,10 @@ def correlation_norms(state: BipartiteState) -> tuple[float, float]:
 
 
 def least_trace_norm(norm_2: float, norm_4: float) -> float:
-    """The least ‖T‖₁ of any matrix with these norms. (‖T‖₂², ‖T‖₄⁴) is in the region T_k if it is ≤ k − 1/d.
+    """The least trace norm ‖T‖₁ of any matrix T with the Schatten norms ‖T‖₂ = `norm_2` and ‖T‖₄ = `norm_4`.
 
-    The least is reached by m equal singular values and one smaller one.
+    It is reached by several equal singular values and one smaller one. A result above k − 1/d shows Schmidt number > k:
+    the pair (‖T‖₂², ‖T‖₄⁴) then lies outside the region T_k of Yi, Li and Zhu, section II B.
 
     >>> round(least_trace_norm(3 ** (1 / 2), 3 ** (1 / 4)), 6)
     3.0
@@ -81,7 +98,16 @@ def least_trace_norm(norm_2: float, norm_4: float) -> float:
 
 
 def correlation_bound(state: BipartiteState, form: str = "matrix") -> int:
-    """The bound from ‖T‖₁ ("matrix"), from the region T_k ("moments") or from ‖T‖₂³/‖T‖₄² ("holder")."""
+    """A lower bound on the Schmidt number from the correlation matrix T: the least k with ‖T‖₁ ≤ k − 1/√(d_A d_B).
+
+    The form "matrix" uses the trace norm ‖T‖₁ itself. The other two use a lower bound on it from ‖T‖₂ and ‖T‖₄:
+    "moments" uses `least_trace_norm`, and "holder" uses ‖T‖₂³/‖T‖₄². Source: Liu et al. (2023) and Wyderka and Ketterer
+    (2023), reviewed in section II B of Yi, Li and Zhu.
+
+    >>> from qkred import schmidt_state
+    >>> correlation_bound(schmidt_state([12 / 15, 1 / 15, 1 / 15, 1 / 15]))  # section III E: it misses rank 4
+    3
+    """
     if one_of("form", form, FORMS) == "matrix":
         return correlation_bounds(state)[form]
     return _moment_bounds(state, *correlation_norms(state))[form]

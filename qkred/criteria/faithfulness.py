@@ -12,9 +12,17 @@ TOLERANCE = 1e-6
 
 
 def unfaithfulness_margin(state: BipartiteState, k: int) -> float:
-    """The largest t with E_A ⊗ I + I ⊗ E_B − ρ ≥ t I over the E_A and E_B that the test allows.
+    """The largest t with E_A ⊗ I + I ⊗ E_B − ρ ≥ t I. If t ≥ 0, no fidelity witness shows Schmidt number ≥ k.
 
-    Every fidelity witness of Schmidt number ≥ k has an expectation value of at least t.
+    The maximum is over 0 ≤ E_A ≤ μ I and 0 ≤ E_B ≤ (1 − μ) I with the traces μ (k − 1) and (1 − μ)(k − 1). Every
+    fidelity witness of Schmidt number ≥ k has an expectation value of at least t. This semidefinite program needs the
+    extra `sdp`, and d_A d_B ≤ 100. Source: Weilenmann et al. (2020), as stated in section III G of Yi, Li and Zhu.
+
+    >>> import pytest
+    >>> _ = pytest.importorskip("cvxpy")  # only so that the test suite skips this example without the extra
+    >>> from qkred import named_state
+    >>> round(unfaithfulness_margin(named_state("bell"), k=2), 4)  # the mean of I/2 − |Φ⁺⟩⟨Φ⁺|
+    -0.5
     """
     k = whole_number("k", k, 2, min(state.dims))
     size = len(state.factor)
@@ -38,5 +46,16 @@ def unfaithfulness_margin(state: BipartiteState, k: int) -> float:
 
 
 def is_unfaithful(state: BipartiteState, k: int = 2) -> bool:
-    """True if no fidelity witness can show Schmidt number ≥ k. The test is only sufficient: False proves nothing."""
+    """Whether a semidefinite program proves that no fidelity witness can show Schmidt number ≥ k for this state.
+
+    That is so when `unfaithfulness_margin` is not negative, up to the solver's error. The test is only sufficient:
+    False proves nothing. It needs the extra `sdp`. Source: Weilenmann et al. (2020), as stated in section III G of Yi,
+    Li and Zhu.
+
+    >>> import pytest
+    >>> _ = pytest.importorskip("cvxpy")  # only so that the test suite skips this example without the extra
+    >>> from qkred import unfaithful_state
+    >>> is_unfaithful(unfaithful_state(3), k=3)
+    True
+    """
     return unfaithfulness_margin(state, k) >= -TOLERANCE

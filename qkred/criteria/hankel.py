@@ -27,11 +27,15 @@ _RESOLUTION = 3e-14
 
 
 def hankel_matrix(q: ArrayLike, k: float, order: int) -> np.ndarray:
-    """B_N from q[n] = q_n (q[0] is not used): [q_{i+j+1}] for odd N and [k q_{i+j+1} − q_{i+j+2}] for even N.
+    """The Hankel matrix B_N of the moments q[n] = Tr R_k^n, where N is `order`.
 
-    Further axes of `q` follow the two of the matrix.
+    Its entry (i, j), counted from 0, is q_{i+j+1} for odd N and k q_{i+j+1} − q_{i+j+2} for even N. It is positive
+    semidefinite if the Schmidt number is at most k. The result has shape (⌈N/2⌉, ⌈N/2⌉), followed by any further axes
+    of `q`; q[0] is not used. Source: Yi, Li and Zhu, section IV C and Theorem 4.
 
-    >>> hankel_matrix([0, 1, 2, 3, 4], 2, 4).tolist()
+    >>> hankel_matrix([4, 1, 1, 0.25], k=1, order=3).tolist()  # a Bell pair: the determinant is negative
+    [[1.0, 1.0], [1.0, 0.25]]
+    >>> hankel_matrix([0, 1, 2, 3, 4], k=2, order=4).tolist()
     [[0, 1], [1, 2]]
     """
     moments = np.asarray(q)
@@ -44,7 +48,15 @@ def hankel_matrix(q: ArrayLike, k: float, order: int) -> np.ndarray:
 
 
 def det_b3_coefficients(moments: Mapping[str, float], d_b: int) -> tuple[float, ...]:
-    """(β_0, …, β_4) with det B_3 = Σ β_n k^n, from the moments p2, p3, a2, a3 and t2."""
+    """The coefficients (β_0, …, β_4) of the determinant of the Hankel matrix B_3 as a polynomial in k, Σ β_n k^n.
+
+    `moments` holds p2, p3, a2, a3 and t2, as `state_moments` returns them, and `d_b` is the dimension of B. Source: Yi,
+    Li and Zhu, section IV D.
+
+    >>> bell = {"p2": 1, "p3": 1, "a2": 0.5, "a3": 0.25, "t2": 0.5}
+    >>> det_b3_coefficients(bell, d_b=2) == (0, -1.5, 0.75, 0, 0)  # 3k (k − 2)/4
+    True
+    """
     p2, p3, a2, a3, t2 = (moments[name] for name in ("p2", "p3", "a2", "a3", "t2"))
     return (
         p3 - p2**2,
@@ -56,17 +68,27 @@ def det_b3_coefficients(moments: Mapping[str, float], d_b: int) -> tuple[float, 
 
 
 def det_b3(moments: Mapping[str, float], k: float, d_b: int) -> float:
-    """det B_3 = q_1 q_3 − q_2², from the moments p2, p3, a2, a3 and t2. A negative value shows Schmidt number > k."""
+    """The determinant q_1 q_3 − q_2² of the Hankel matrix B_3. A negative value shows Schmidt number > k.
+
+    `moments` holds p2, p3, a2, a3 and t2, as `state_moments` returns them, and `d_b` is the dimension of B. This takes
+    the moments as exact; for measured data use `analyze`. Source: Yi, Li and Zhu, section IV D.
+
+    >>> bell = {"p2": 1, "p3": 1, "a2": 0.5, "a3": 0.25, "t2": 0.5}
+    >>> det_b3(bell, k=1, d_b=2), det_b3(bell, k=2, d_b=2)
+    (-0.75, 0.0)
+    """
     return sum(beta * k**power for power, beta in enumerate(det_b3_coefficients(moments, d_b)))
 
 
 def least_detecting_order(state: BipartiteState, k: int, side: str = "A", max_order: int = 31) -> int | None:
-    """The least N from 3 to `max_order` at which B_N is not positive, or None (the paper's Algorithm 1).
+    """The least moment order N that shows Schmidt number > k, or None if no order from 3 to `max_order` does.
 
-    Every higher order then fails too.
+    Order N shows it when `hankel_matrix` B_N has a negative eigenvalue, and then every higher order does too. On side
+    "B" the parties change roles. Source: Yi, Li and Zhu, Algorithm 1, whose k is this k + 1. The example is the first
+    row of their Table IV.
 
-    >>> from qkred.states.named import named_state
-    >>> least_detecting_order(named_state("unfaithful:d=16"), 2)
+    >>> from qkred import unfaithful_state
+    >>> least_detecting_order(unfaithful_state(3, d=16), k=2)
     7
     """
     return least_detecting_orders(state, [k], side, max_order)[0]
@@ -83,7 +105,15 @@ def least_detecting_orders(
 
 
 def hankel_bound(state: BipartiteState, order: int = 3, side: str | None = None) -> int:
-    """The first k that no moment up to `order` rules out, on one side or on either (the paper's Algorithm 2)."""
+    """A lower bound on the Schmidt number from the moments Tr R_k^n up to n = `order`.
+
+    It is the least k whose Hankel matrices up to that order are all positive semidefinite, on `side` "A" or "B", or by
+    default on both. Source: Yi, Li and Zhu, Theorem 4 and Algorithm 2.
+
+    >>> from qkred import isotropic_state
+    >>> hankel_bound(isotropic_state(4, fidelity=0.7))  # order 3 reaches ⌈dF⌉, by Proposition 7
+    3
+    """
     ks = range(1, min(state.dims) + 1)
     by_side = [least_detecting_orders(state, ks, each, order) for each in (SIDES if side is None else [side])]
     return next(k for k, *orders in zip(ks, *by_side, strict=True) if not any(orders))

@@ -8,7 +8,15 @@ from qkred.states.bipartite import SIDES, BipartiteState
 
 
 def state_moments(state: BipartiteState, side: str = "A") -> dict[str, float]:
-    """p2, p3 (Tr ρⁿ), a2, a3 (Tr ρ_Aⁿ) and t2 = Tr (ρ_A ⊗ I) ρ². On side "B", ρ_B takes the place of ρ_A."""
+    """The five moments that the third-order criterion needs, by name.
+
+    They are p2 = Tr ρ², p3 = Tr ρ³, a2 = Tr ρ_A², a3 = Tr ρ_A³ and t2 = Tr[(ρ_A ⊗ I) ρ²]. On side "B", ρ_B takes the
+    place of ρ_A. Source: Yi, Li and Zhu, section IV D.
+
+    >>> from qkred import named_state
+    >>> {name: round(value, 6) for name, value in state_moments(named_state("bell")).items()}
+    {'p2': 1.0, 'p3': 1.0, 'a2': 0.5, 'a3': 0.25, 't2': 0.5}
+    """
     state = state.seen_from(side)
     factor, white = state.factor, state.noise / len(state.factor)
     gram, marginal = factor.conj().T @ factor, state.marginal()
@@ -26,7 +34,14 @@ def state_moments(state: BipartiteState, side: str = "A") -> dict[str, float]:
 
 
 def purity_bound(state: BipartiteState, side: str | None = None) -> int:
-    """The bound from Tr ρ² ≤ k Tr ρ_A², on one side or on both."""
+    """A lower bound on the Schmidt number from two purities: the least k with Tr ρ² ≤ k Tr ρ_A².
+
+    On side "B", ρ_B takes the place of ρ_A; the default is the better side. Source: Yi, Li and Zhu, section III F.
+
+    >>> from qkred import schmidt_state
+    >>> purity_bound(schmidt_state([0.8, 0.1, 0.1]))  # ⌈1/0.66⌉, although the Schmidt rank is 3
+    2
+    """
     if side is None:
         return max(purity_bound(state, each) for each in SIDES)
     state = state.seen_from(side)
@@ -38,7 +53,14 @@ def purity_bound(state: BipartiteState, side: str | None = None) -> int:
 
 
 def partial_transpose_moments(state: BipartiteState) -> tuple[float, float]:
-    """The second and third moments of the partial transpose of ρ."""
+    """The moments (p₂, p₃) of the partial transpose of ρ, where p_n is the trace of its n-th power.
+
+    Source: Elben et al. (2020), reviewed in section IV A of Yi, Li and Zhu.
+
+    >>> from qkred import named_state
+    >>> [round(p, 6) for p in partial_transpose_moments(named_state("bell"))]  # eigenvalues ½, ½, ½ and −½
+    [1.0, 0.25]
+    """
     state = state.seen_from("A" if state.dims[0] <= state.dims[1] else "B")
     (d_a, d_b), (size, rank) = state.dims, state.factor.shape
     amplitudes = state.factor.reshape(d_a, d_b, rank)
@@ -54,7 +76,14 @@ def partial_transpose_moments(state: BipartiteState) -> tuple[float, float]:
 
 
 def violates_p3_ppt(state: BipartiteState) -> bool:
-    """Whether p₃ < p₂² for the partial transpose, which shows entanglement."""
+    """Whether the `partial_transpose_moments` have p₃ < p₂², which shows that the state is entangled.
+
+    This is the p₃-PPT test of Elben et al. (2020). It cannot show a Schmidt number above 2.
+
+    >>> from qkred import named_state
+    >>> violates_p3_ppt(named_state("bell")), violates_p3_ppt(named_state("product"))
+    (True, False)
+    """
     second, third = partial_transpose_moments(state)
     error = state.error()
     most_third = third + 3 * error * second + 3 * error**2 + error**3

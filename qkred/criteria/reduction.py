@@ -15,16 +15,29 @@ _AMPLITUDE_ERROR = 1e-7
 
 
 def reduction_negativity(state: BipartiteState, k: int, side: str = "A") -> float:
-    """N_k, the absolute sum of the negative eigenvalues of R_k; 0 if rounding could explain them."""
+    """The k-reduction negativity N_k: the absolute sum of the negative eigenvalues of R_k = k ρ_A ⊗ I − ρ.
+
+    A positive value shows Schmidt number > k. The result is 0 if rounding errors could explain the negative
+    eigenvalues. On side "B" the operator is k I ⊗ ρ_B − ρ. Source: Yi, Li and Zhu, section III B. The example is the
+    first row of their Table IV.
+
+    >>> from qkred import unfaithful_state
+    >>> round(reduction_negativity(unfaithful_state(3), k=2), 4)
+    0.0749
+    """
     if whole_number("k", k, 1) >= reduction_bound(state, side):
         return 0.0
     return ReducedOperators(state.seen_from(side)).negativity(k)
 
 
 def reduction_bound(state: BipartiteState, side: str | None = None) -> int:
-    """The least k for which R_k may be positive, on one side or on both: a lower bound on the Schmidt number.
+    """A lower bound on the Schmidt number: the least k for which R_k = k ρ_A ⊗ I − ρ has no negative eigenvalue.
 
-    >>> from qkred.states.named import named_state
+    Eigenvalues that rounding errors could explain do not count. On side "B" the operator is k I ⊗ ρ_B − ρ; the default
+    is the better side. For a pure state the bound is the Schmidt rank. Source: Terhal and Horodecki (2000); Proposition
+    1 of Yi, Li and Zhu.
+
+    >>> from qkred import named_state
     >>> reduction_bound(named_state("isotropic:d=4,F=0.75")), reduction_bound(named_state("unfaithful"))
     (3, 3)
     """

@@ -78,18 +78,39 @@ class ReducedOperators:
 
 
 def reduced_operator(state: BipartiteState, k: int, side: str = "A") -> np.ndarray:
-    """The D × D matrix k ρ_A ⊗ I − ρ, or k I ⊗ ρ_B − ρ on side "B"."""
+    """The k-reduced operator R_k = k ρ_A ⊗ I − ρ, or k I ⊗ ρ_B − ρ on side "B", of shape (d_A d_B, d_A d_B).
+
+    It is positive semidefinite if the Schmidt number is at most k. Source: Yi, Li and Zhu, Proposition 1.
+
+    >>> from qkred import product_state
+    >>> reduced_operator(product_state(2), k=3).diagonal().real.tolist()  # 3 |0⟩⟨0| ⊗ I − |00⟩⟨00|
+    [2.0, 3.0, 0.0, 0.0]
+    """
     factors = [np.eye(state.dims[0]), np.eye(state.dims[1])]
     factors[one_of("side", side, ("A", "B")) == "B"] = state.marginal(side)
     return whole_number("k", k, 1) * np.kron(*factors) - state.density_matrix()
 
 
 def reduced_spectrum(state: BipartiteState, k: int, side: str = "A") -> np.ndarray:
-    """The D eigenvalues of R_k, rising."""
+    """The eigenvalues of `reduced_operator`, R_k = k ρ_A ⊗ I − ρ, of shape (d_A d_B,), in increasing order.
+
+    A negative one shows Schmidt number > k. Source: Yi, Li and Zhu, Proposition 1, and Theorem 1 for pure states.
+
+    >>> from qkred import named_state
+    >>> reduced_spectrum(named_state("bell"), k=1).round(6).tolist()
+    [-0.5, 0.5, 0.5, 0.5]
+    """
     spectrum = ReducedOperators(state.seen_from(side)).spectrum(whole_number("k", k, 1))
     return np.sort(np.repeat(spectrum.values, spectrum.counts))
 
 
 def reduction_moments(state: BipartiteState, k: int, order: int, side: str = "A") -> np.ndarray:
-    """The array q with q[n] = Tr R_k^n for n = 0 … order."""
+    """The k-reduction moments q[n] = Tr R_k^n for n = 0, …, `order`, of shape (order + 1,).
+
+    R_k is the `reduced_operator`. Pass the result to `hankel_matrix`. Source: Yi, Li and Zhu, section IV A.
+
+    >>> from qkred import named_state
+    >>> reduction_moments(named_state("bell"), k=1, order=3).round(6).tolist()  # eigenvalues −½, ½, ½ and ½
+    [4.0, 1.0, 1.0, 0.25]
+    """
     return np.vander(reduced_spectrum(state, k, side), whole_number("order", order, 0) + 1, increasing=True).sum(0)

@@ -13,20 +13,41 @@ _ASCENT_STEPS = 100
 
 
 def fidelity(state: BipartiteState, target: BipartiteState) -> float:
-    """⟨ψ|ρ|ψ⟩ for the pure state `target`."""
+    """The fidelity ⟨ψ|ρ|ψ⟩ of the state ρ with the pure state ψ given as `target`. No square root is taken.
+
+    >>> from qkred import named_state
+    >>> round(fidelity(named_state("bell:noise=0.2"), named_state("bell")), 6)  # 0.8 + 0.2/4
+    0.85
+    """
     return _overlap(state, _amplitudes(target, state.dims))
 
 
 def fidelity_witness(target: BipartiteState, k: int) -> np.ndarray:
-    """c I − |ψ⟩⟨ψ| for the pure state `target`, where c is the sum of its k largest Schmidt coefficients."""
+    """The witness c I − |ψ⟩⟨ψ| for the pure state `target`, of shape (d_A d_B, d_A d_B).
+
+    c is the sum of the k largest entries of ψ's Schmidt vector (its squared Schmidt amplitudes). A negative expectation
+    value shows Schmidt number > k. Source: Terhal and Horodecki (2000), as stated in section II A of Yi, Li and Zhu.
+
+    >>> from qkred import max_entangled_state
+    >>> psi = max_entangled_state(4)
+    >>> round(float(np.trace(fidelity_witness(psi, k=3) @ psi.density_matrix()).real), 6)  # 3/4 − 1
+    -0.25
+    """
     limits = _limits(_amplitudes(target, target.dims))
     return limits[whole_number("k", k, 1, len(limits)) - 1] * np.eye(len(target.factor)) - target.density_matrix()
 
 
 def fidelity_bound(state: BipartiteState, target: BipartiteState | None = None) -> int:
-    """The bound from the fidelity with `target`, or with the best pure state that a local search finds.
+    """A lower bound on the Schmidt number from the fidelity with a pure state ψ.
 
-    The search tries |+_d⟩, the leading eigenvectors of ρ, and maximally entangled states reached by ascent from these.
+    It is the least k for which ⟨ψ|ρ|ψ⟩ is at most the sum of the k largest entries of ψ's Schmidt vector. ψ is
+    `target`, or by default the best state that a local search finds. The search tries |+_d⟩, the leading eigenvectors
+    of ρ, and maximally entangled states reached by ascent from these. Source: Terhal and Horodecki (2000), as stated in
+    section II A of Yi, Li and Zhu.
+
+    >>> from qkred import isotropic_state, max_entangled_state
+    >>> fidelity_bound(isotropic_state(4, fidelity=0.7), max_entangled_state(4))  # 2/4 < 0.7 ≤ 3/4
+    3
     """
     if target is not None:
         return _target_bound(state, _amplitudes(target, state.dims))
@@ -37,7 +58,17 @@ def fidelity_bound(state: BipartiteState, target: BipartiteState | None = None) 
 
 
 def reduction_witness(state: BipartiteState, k: int, side: str = "A") -> np.ndarray:
-    """R_k(Ψ) for the lowest eigenvector Ψ of R_k(ρ): a witness that detects the state (the paper's Theorem 3)."""
+    """A witness whose negative expectation value in `state` shows Schmidt number > k, of shape (d_A d_B, d_A d_B).
+
+    It is k Ψ_A ⊗ I − |Ψ⟩⟨Ψ|, where Ψ is the eigenvector of the state's `reduced_operator` with the lowest eigenvalue.
+    Its expectation value is that eigenvalue. If none is negative, `InputError` is raised. Source: Yi, Li and Zhu,
+    Theorem 3.
+
+    >>> from qkred import unfaithful_state
+    >>> rho = unfaithful_state(3)
+    >>> round(float(np.trace(reduction_witness(rho, k=2) @ rho.density_matrix()).real), 4)  # see their Table IV
+    -0.0749
+    """
     if whole_number("k", k, 1) >= reduction_bound(state, side):
         raise InputError(f"R_{k} of this state is positive on side {side}, so it gives no witness. Try a smaller k.")
     lowest = ReducedOperators(state.seen_from(side)).eigenpairs(k)[1][..., 0]

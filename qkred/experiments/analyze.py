@@ -26,10 +26,19 @@ from qkred.support.options import takes
 
 @takes(AnalysisRequest)
 def analyze(request: AnalysisRequest) -> Certificate:
-    """Certify a Schmidt number from measured data.
+    """Certify a lower bound on the Schmidt number from measured data, and return the `Certificate`.
 
     `source` is a run directory, a file of measurements, a record, or data in memory such as a PennyLane shadow. For a
     run, the cut and the options that are not given are the run's own.
+
+    The hypothesis "Schmidt number ≤ k" is tested for k = 1, 2, …, and the bound is the first k that is not rejected.
+    This is Algorithm 2 of Yi, Li and Zhu, with statistical tests in place of exact moments. The kind of data decides
+    which criteria are tested.
+
+    >>> from qkred import from_mub_counts
+    >>> perfect = [[500, 0, 0], [0, 500, 0], [0, 0, 500]]  # two qutrits that always agree, in two unbiased bases
+    >>> analyze(from_mub_counts([perfect, perfect])).schmidt_number_at_least
+    3
     """
     return certify_record(*load_source(request), request.a, request.b)
 
@@ -37,9 +46,17 @@ def analyze(request: AnalysisRequest) -> Certificate:
 def measured_moments(
     source: Any, k: int, order: int = 3, *, side: str = "A", a: Sites = None, b: Sites = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Unbiased estimates of q[n] = Tr R_k^n for n = 0 … `order`, and their covariance matrix.
+    """Unbiased estimates of the moments q[n] = Tr R_k^n of R_k = k ρ_A ⊗ I − ρ, and their covariance matrix.
 
-    `source`, `a` and `b` are as for `analyze`. Pass the estimates to `hankel_matrix` to see B_N.
+    n runs from 0 to `order`, so the shapes are (order + 1,) and (order + 1, order + 1). `source`, `a` and `b` are as
+    for `analyze`. Pass the estimates to `hankel_matrix` to see B_N. Source: Yi, Li and Zhu, section VI.
+
+    >>> import qkred, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = qkred.submit("bell", backend="ideal", settings=300, seed=1, out=folder)
+    ...     q, covariance = measured_moments(folder, k=1)
+    >>> bool(abs(q[3] - 0.25) < 5 * covariance[3, 3] ** 0.5)  # R_1 has the eigenvalues −½, ½, ½ and ½
+    True
     """
     k, side = whole_number("k", k, 1), one_of("side", side, SIDES)
     record, options = load_source(AnalysisRequest(source, order=order))

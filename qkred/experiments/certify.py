@@ -24,10 +24,13 @@ from qkred.support.options import takes
 
 @takes(Request)
 def certify(request: Request) -> Certificate:
-    """Measure a state on a backend, and certify a lower bound on its Schmidt number.
+    """Measure a state on a backend, certify a lower bound on its Schmidt number, and return the `Certificate`.
 
     `state` is a `QuantumCircuit`, `Statevector`, `DensityMatrix`, array, file or named state. Qubits in neither `a` nor
     `b` are traced out. `backend` may also be a Qiskit backend or a `Backend` of your own.
+
+    The outcomes are tested as in `analyze`. The protocols "shadows" (randomized measurements) and "permutation"
+    (permutation tests) follow sections VI A and VI B of Yi, Li and Zhu.
 
     >>> certify([0.5**0.5, 0, 0, 0.5**0.5], dims=(2, 2), backend="ideal", seed=1).schmidt_number_at_least
     2
@@ -37,13 +40,28 @@ def certify(request: Request) -> Certificate:
 
 @takes(Request)
 def dry_run(request: Request) -> Quote:
-    """What `certify` would run with these arguments, and its cost. Nothing is sent or written."""
+    """A `Quote` of the jobs, shots and QPU seconds that `certify` would use. Nothing is sent or written.
+
+    It takes the arguments of `certify`.
+
+    >>> dry_run("bell", backend="ideal", settings=200, shots=50).executions
+    10000
+    """
     return draft_run(request).quote
 
 
 @takes(Request)
 def submit(request: Request) -> RunStatus:
-    """Send the jobs of `certify` with these arguments, and return without waiting. `resume` gives the certificate."""
+    """Start the run that `certify` would make with these arguments, and return its `RunStatus`.
+
+    On a remote device this sends the jobs and does not wait for them; a simulator finishes before it returns. `resume`
+    gives the certificate from the run directory, `out`.
+
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     submit("bell", backend="ideal", settings=100, seed=1, out=folder).state
+    'finished'
+    """
     return dispatch(request)
 
 

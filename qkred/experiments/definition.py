@@ -31,7 +31,18 @@ class ExperimentRequest(RunArguments):
 
 @takes(ExperimentRequest)
 def run_experiment(request: ExperimentRequest) -> Certificate:
-    """`certify` with the arguments in the experiment file at `path`, except for those that are given here."""
+    """Run `certify` with the arguments in the TOML file at `path`, and return the `Certificate`.
+
+    The file's keys are the names of those arguments, and its paths are relative to the file. An argument that is given
+    here overrides the file's.
+
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = Path(folder, "bell.toml")
+    ...     _ = path.write_text('state = "bell"')
+    ...     run_experiment(path, backend="ideal", settings=100, seed=1).schmidt_number_at_least
+    2
+    """
     return measure(experiment_request(request.path, **ExperimentRequest.given_in(request)))
 
 

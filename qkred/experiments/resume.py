@@ -29,12 +29,22 @@ def resume(
     max_qpu_seconds: float | None = None,
     backend: Any = None,
 ) -> Certificate:
-    """Finish a run that is queued or was interrupted. If chunks stay missing, the certificate says that it is partial.
+    """Finish the run in `directory`, which may be queued or interrupted, and return its `Certificate`.
+
+    This waits for the jobs, and measures only what is missing. If some data cannot be had, the certificate says that it
+    is partial.
 
     Args:
-        retry_failed: Send failed and cancelled chunks again, at their cost. A function is asked with their `Quote`.
+        retry_failed: Send failed and cancelled jobs again, at their cost. If this is a function, it is called with
+            their `Quote` and returns whether to send them.
         max_qpu_seconds: A new spending cap for the whole run, including what it has used.
         backend: The backend object, if the run began on one that qkred cannot open by name.
+
+    >>> import qkred, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = qkred.submit("bell", backend="ideal", settings=100, seed=1, out=folder)
+    ...     resume(folder).schmidt_number_at_least
+    2
     """
     with _reopened(directory, max_qpu_seconds) as run:
         return conclude(run, _go_on(run, backend, retry_failed, wait=True))
@@ -47,7 +57,16 @@ def advance(
     max_qpu_seconds: float | None = None,
     backend: Any = None,
 ) -> RunStatus:
-    """Like `resume`, but return as soon as there is only a queue to wait for."""
+    """Collect a run's finished jobs and send those that are due, and return its `RunStatus` without waiting.
+
+    It takes the arguments of `resume`, which also waits for the jobs in the device's queue.
+
+    >>> import qkred, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = qkred.submit("bell", backend="ideal", settings=100, seed=1, out=folder)
+    ...     advance(folder).state
+    'finished'
+    """
     with _reopened(directory, max_qpu_seconds) as run:
         certificate = _go_on(run, backend, retry_failed, wait=False)
         if run.finished:
@@ -56,7 +75,16 @@ def advance(
 
 
 def status(directory: str | os.PathLike, *, backend: Any = None) -> RunStatus:
-    """Where a run stands. This asks the service about open jobs, and changes nothing."""
+    """The progress and the spending of the run in `directory`, as a `RunStatus`.
+
+    This asks the device's service about unfinished jobs, and changes nothing. `backend` is as for `resume`.
+
+    >>> import qkred, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = qkred.submit("bell", backend="ideal", settings=100, seed=1, out=folder)
+    ...     status(folder).state
+    'finished'
+    """
     run = read_run(directory)
     seen: dict[int, Journal] = {}
     faults: list[QkredError] = []
@@ -73,9 +101,15 @@ def status(directory: str | os.PathLike, *, backend: Any = None) -> RunStatus:
 
 
 def cancel(directory: str | os.PathLike, *, backend: Any = None) -> RunStatus:
-    """Stop a run's pending jobs, and keep the rest from being sent. Finished jobs stay, for `resume` to collect.
+    """Cancel a run's queued and running jobs, keep the rest from being sent, and return its `RunStatus`.
 
-    This needs no lock, so it works while another process waits for the jobs.
+    Finished jobs are kept, for `resume` to collect. This works even while another process waits for the jobs.
+
+    >>> import qkred, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = qkred.submit("bell", backend="ideal", settings=100, seed=1, out=folder)
+    ...     cancel(folder).warnings
+    ('The run has no remote jobs to cancel.',)
     """
     run = read_run(directory)
     if not run.manifest.remote or not (missing := _missing(run)):

@@ -89,14 +89,18 @@ class Certificate:
     Attributes:
         method: The criterion that gave the bound.
         guarantee: "finite-sample" if the error rate is proved for this amount of data, else "asymptotic".
-        bounds: The bound that each criterion gives alone, at its share of the error budget.
+        moments: An `Estimate` of each measured moment by name, such as "p2" for the purity Tr ρ².
+        tests: Every `HypothesisTest` that was made.
+        assumptions: What must be true of the experiment for the claim to hold.
+        warnings: What to check or know before quoting the claim.
+        bounds: The bound that each criterion gives alone, at its share of the allowed error rate, 1 − `confidence`.
         advice: Whether more data is likely to raise the bound.
-        details: JSON values that describe the data and the analysis: the serialised form of the protocol's `Details`.
+        details: JSON values that describe the data and the analysis. Their keys depend on the protocol.
         witness: The learned witness behind the highest k that a witness rejected, if any.
-        tolerance: The largest measurement error at which the bound stands; for a bound above 64, at which half of it
-            does. The error is the total variation distance of each setting's outcomes from those of an ideal
-            measurement. It is 1 for a bound of 1, and None where no test behind the bound can pay for an error.
-        measurement_error: The error that the bound has already paid for.
+        tolerance: The largest measurement error at which the bound still holds; for a bound above 64, at which half of
+            it does. The error is the total variation distance of each setting's outcomes from those of an ideal
+            measurement. It is 1 for a bound of 1, and None where no test behind the bound can allow for an error.
+        measurement_error: The error that the bound already allows for.
     """
 
     schmidt_number_at_least: int

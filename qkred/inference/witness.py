@@ -13,13 +13,14 @@ from qkred.support.errors import InputError
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LearnedWitness:
-    """An observable whose mean is non-negative in every state of Schmidt number at most `k`.
+    """A Schmidt-number witness fitted to the data: its mean is not negative if the Schmidt number is at most `k`.
 
-    The form "reduction" is `k Ψ_A ⊗ I − |Ψ><Ψ|` for `side` "A", and `k I ⊗ Ψ_B − |Ψ><Ψ|` for "B". `vector` is Ψ,
-    in the Kronecker order of the sites of A and then B as the cut lists them, with dimensions `dims`.
+    The form "reduction" is `k Ψ_A ⊗ I − |Ψ><Ψ|` for `side` "A", and `k I ⊗ Ψ_B − |Ψ><Ψ|` for "B" (Yi, Li and Zhu,
+    Theorem 3). `vector` is Ψ, of shape (d_A d_B,), in the Kronecker order of the sites of A and then B as the cut lists
+    them. `dims` is (d_A, d_B).
 
-    The forms "negativity" and "correlation" are held whole in `matrix`, and their `vector` is its lowest eigenvector.
-    They do not depend on a side, and have "A".
+    For the forms "negativity" and "correlation", `matrix` is the witness itself and `vector` its lowest eigenvector.
+    They do not depend on a side, and have "A". `operator()` gives the matrix of any form.
     """
 
     vector: np.ndarray

@@ -24,19 +24,21 @@ UNFAITHFUL = ("unfaithful", 3)
 
 @dataclass(frozen=True)
 class CalibrationCase:
-    """One simulated experiment, judged by each of `methods`.
+    """One experiment for `calibrate` to simulate, and to analyse with each of `methods`.
 
     Attributes:
-        state: A named state on whole qubits. A leading "rotated " turns it by fixed random local unitaries, and
-            "dephased " keeps its diagonal only. There are also "4 qubits along 1,0,1", with any number and any Bloch
-            vector, and "a Bell pair inside each side".
+        state: A named state whose dimensions are powers of 2. A leading "rotated " turns it by fixed random local
+            unitaries, and "dephased " keeps its diagonal only. There are also "4 qubits along 1,0,1", with any number
+            and any Bloch vector, and "a Bell pair inside each side".
         schmidt_number: The true one. A higher bound is a false certificate; reaching it counts as power.
-        design: "global", "party", "pauli", "haar", "table" (all Pauli bases) or "permutation".
-        settings: Not used by the last two designs.
+        design: How the state is measured: "global", "party", "pauli", "haar", "table" (all Pauli bases) or
+            "permutation".
+        settings: The number of random settings. It is not used by the last two designs.
+        shots, order, marginal_settings: As for `certify`.
         methods: Values of `method`, or "finite-sample" for `auto` with that guarantee.
         fault: What is wrong with the measurement or the source, in words that the design's protocol knows.
-        confidence: Of this case, if not that of the study.
-        trial_share: The part of the study's trials that a slow case gets.
+        confidence: The confidence of this case, if it is not that of the study.
+        trial_share: The fraction of the study's trials that a slow case gets.
     """
 
     state: str

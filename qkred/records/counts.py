@@ -9,7 +9,11 @@ from qkred.records.provenance import Provenance
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MubRecord:
-    """`counts[m, i, j]` in mutually unbiased bases m, where B measures the conjugates of A's. A is site 0, B site 1."""
+    """Coincidence counts in mutually unbiased bases, where B measures the complex conjugates of A's bases.
+
+    `counts[m, i, j]`, of shape (bases, d, d), is the number of times that A saw outcome i and B outcome j in basis m. A
+    is site 0, and B is site 1. `from_mub_counts` makes one.
+    """
 
     counts: np.ndarray
     a: tuple[int, ...] | None = (0,)
@@ -23,9 +27,10 @@ class MubRecord:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ProjectorRecord:
-    """Row i counted `counts[i]` coincidences on the unit vectors `kets_a[i]` and `kets_b[i]`, over the time `times[i]`.
+    """Coincidence counts on product projectors. `from_projectors` makes one.
 
-    The counts are Poisson, with means in proportion to the times. A is site 0, and B is site 1.
+    Row i counted `counts[i]` coincidences on the normalised vectors `kets_a[i]` and `kets_b[i]`, over the time
+    `times[i]`. The counts are Poisson, with means in proportion to the times. A is site 0, and B is site 1.
     """
 
     kets_a: np.ndarray

@@ -34,7 +34,9 @@ def from_pennylane(bits: Any, recipes: ArrayLike | None = None) -> ShadowRecord:
 
 
 def from_mitiq(bitstrings: Any, pauli_strings: Sequence[str] | None = None) -> ShadowRecord:
-    """A record from Mitiq's two lists, or the pair of them. Character i is qubit i.
+    """A `ShadowRecord` for `analyze` from the two lists of Mitiq's classical shadows, or from the pair of them.
+
+    Each shot has a bit string and a string of the Paulis X, Y and Z that were measured. Character i is qubit i.
 
     >>> from_mitiq(["01", "11"], ["ZZ", "XY"]).outcomes.values.tolist()
     [1, 3]
@@ -95,10 +97,12 @@ def from_unitaries(
 
 
 def from_mub_counts(counts: ArrayLike) -> MubRecord:
-    """A record of raw coincidences `counts[m, i, j]` of A's outcome i and B's outcome j in basis m.
+    """A `MubRecord` for `analyze` from coincidence counts in mutually unbiased bases, of shape (bases, d, d).
 
-    You declare that the bases are mutually unbiased and that B measures the conjugates of A's. Nothing in the counts
-    can confirm that, so the certificate lists it as an assumption.
+    `counts[m, i, j]` is the raw number of coincidences of A's outcome i and B's outcome j in basis m. You declare that
+    the bases are mutually unbiased and that B measures the conjugates of A's. Nothing in the counts can confirm that,
+    so the certificate lists it as an assumption. The criterion for such data is that of Morelli, Huber and Tavakoli
+    (2023).
 
     >>> from_mub_counts([[[48, 2], [1, 49]], [[45, 4], [3, 48]]])
     <MubRecord: 2 bases, 200 counts, d = 2>

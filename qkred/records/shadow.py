@@ -10,12 +10,17 @@ from qkred.records.settings import Settings
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ShadowRecord:
-    """Settings and their outcomes, row for row.
+    """The data of randomized measurements: the bases that were measured, and what was seen in each.
+
+    A site is one qubit or qudit, and a setting is one choice of measurement basis for all the sites.
 
     Attributes:
+        settings: The settings, one in each row.
+        outcomes: The outcomes and their counts, with one row for each setting.
         labels: The user's number for each site, if that is not its position.
         a, b: The cut that the measurement was made for, in the user's numbers; an analysis may choose another.
         marginal: Further settings on the sites `a` alone, in that order.
+        provenance: Where the data came from.
     """
 
     settings: Settings

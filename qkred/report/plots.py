@@ -32,10 +32,15 @@ _MARKS: dict[Standing, dict[str, Any]] = {
 
 
 def plot_margins(certificate: Certificate) -> Figure:
-    """The estimated violation of "Schmidt number ≤ k" for each k, with one standard error.
+    """A Matplotlib figure of the estimated violation of "Schmidt number ≤ k" for each k, with one standard error.
 
     Each criterion has its own panel and scale, and shows its strongest test of each k. The marker tells the test's
     decision, which rests on its p-value and not on the bar.
+
+    >>> import qkred
+    >>> certificate = qkred.certify("bell", backend="ideal", method="hankel", settings=100, seed=1)
+    >>> len(plot_margins(certificate).axes)  # one criterion, so one panel
+    1
     """
     if not isinstance(certificate, Certificate):
         raise InputError(f"plot_margins got a {type(certificate).__name__}. Give the result of certify or analyze.")

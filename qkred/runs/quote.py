@@ -10,11 +10,14 @@ HEADROOM = 1.5
 
 @dataclass(frozen=True)
 class Quote:
-    """What a run, or a part of one, would take. Gate counts are means over circuits, and None where unknown.
+    """What a run, or a part of one, would cost: the result of `dry_run`. What is not known is None.
 
     Attributes:
         remote: Whether the jobs go to a service that charges for them.
-        qpu_seconds: An estimate. With early stopping, it is for the whole budget.
+        executions: The shots of all circuits together.
+        qpu_seconds: An estimate. With early stopping (`until`), it is for a run that does not stop early.
+        depth, two_qubit_gates: Means over the circuits.
+        max_qpu_seconds: The spending cap, if one was given.
         details: What the backend chose, such as the physical qubits.
     """
 

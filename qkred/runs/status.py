@@ -12,15 +12,20 @@ from qkred.runs.storage.manifest import Journal
 
 @dataclass(frozen=True)
 class RunStatus:
-    """A look at a run directory.
+    """The progress and the spending of a run. A run is split into chunks, each of which is one job on a device.
 
     Attributes:
         state: "finished"; "queued" or "running"; "ready" if results wait to be collected; "failed" or "cancelled" if
-            chunks need consent to go again; "capped" if the spending cap stopped it; else "incomplete".
-        chunks: How many the run has. `finished` of them are saved, and `counts` says where all of them stand.
-        jobs: For each remote job its chunk, id, state, reason, qpu_seconds and limit, and whether it is settled.
+            chunks are sent again only with `retry_failed`; "capped" if the spending cap stopped it; else "incomplete".
+        chunks: How many chunks the run has.
+        finished: How many of them have their outcomes saved.
+        counts: The number of chunks in each state.
+        jobs: For each remote job its chunk, id, state, reason, qpu_seconds and limit, and "settled": whether the
+            service has given its final charge.
         qpu_seconds: As charged where the service has said. Until then a job that has ended counts at its time limit,
             and any other as estimated.
+        max_qpu_seconds: The spending cap of the whole run.
+        advice: What to do next.
     """
 
     directory: str

@@ -32,12 +32,18 @@ def check_dimension(size: int) -> None:
 
 @dataclass(frozen=True, eq=False)
 class BipartiteState:
-    """The state `factor @ factor† + noise · I/D` of dimension D = d_A d_B, with A the first Kronecker factor.
+    """A known state of two parties, as the exact criteria take it. `load_state` and `named_state` make one.
 
-    `factor` has shape (D, K). `rounding` is the largest error of an entry of the array that the state was read from,
-    or 0 if it is exact; `notices` tell the user what was assumed or repaired. The rounding puts the true state
-    within `matrix_error` (Frobenius norm) if the array was a matrix, and within the angle arcsin(`vector_error`) if
-    it was a vector.
+    The density matrix is `factor @ factor† + noise · I/D`, where D = d_A d_B and A is the first Kronecker factor.
+
+    Attributes:
+        factor: An array of shape (D, K). For a pure state its one column is the state vector.
+        dims: The dimensions (d_A, d_B).
+        noise: The weight of the maximally mixed state.
+        rounding: The largest error of an entry of the array that the state was read from, or 0 if it is exact.
+        notices: What was assumed or repaired when the state was read.
+        matrix_error: If that array was a matrix, the true state is within this distance in the Frobenius norm.
+        vector_error: If it was a vector, the true state is within the angle arcsin(`vector_error`).
     """
 
     factor: np.ndarray

@@ -45,7 +45,13 @@ def schmidt_vector(coefficients: ArrayLike) -> np.ndarray:
 
 
 def depolarized(state: BipartiteState, noise: float) -> BipartiteState:
-    """(1 − noise) ρ + noise · I/D."""
+    """The state (1 − ε) ρ + ε I/(d_A d_B): ρ mixed with the fraction ε = `noise` of white noise.
+
+    Source: Yi, Li and Zhu, section III D.
+
+    >>> depolarized(product_state(2), 0.4).density_matrix().diagonal().real.round(6).tolist()
+    [0.7, 0.1, 0.1, 0.1]
+    """
     kept = 1 - fraction("noise", noise)
     if kept == 1:
         return state
@@ -53,7 +59,14 @@ def depolarized(state: BipartiteState, noise: float) -> BipartiteState:
 
 
 def schmidt_state(coefficients: ArrayLike, d: LocalDims | None = None) -> BipartiteState:
-    """Σ √λ_i |ii⟩ for the Schmidt vector λ, in local dimension `d` (default: the length of λ)."""
+    """The pure state Σ_i √λ_i |ii⟩ with the Schmidt vector λ given as `coefficients`: probabilities that sum to 1.
+
+    `d` is one local dimension or the pair (d_A, d_B); by default it is the length of λ, and at least 2. Source: Yi, Li
+    and Zhu, section II A.
+
+    >>> schmidt_state([0.5, 0.3, 0.2], d=4).marginal("A").diagonal().real.round(6).tolist()
+    [0.5, 0.3, 0.2, 0.0]
+    """
     values = schmidt_vector(coefficients)
     dims = local_dims(max(len(values), 2) if d is None else d)
     if len(values) > min(dims):
@@ -64,19 +77,35 @@ def schmidt_state(coefficients: ArrayLike, d: LocalDims | None = None) -> Bipart
 
 
 def max_entangled_state(d: LocalDims = 2, r: int | None = None) -> BipartiteState:
-    """|+_r⟩ = Σ_{i<r} |ii⟩ / √r in local dimension `d`; by default r is as large as fits."""
+    """The maximally entangled state of Schmidt rank r, |+_r⟩ = Σ_{i<r} |ii⟩ / √r.
+
+    `d` is one local dimension or the pair (d_A, d_B), and r is by default the smaller of them. Source: Yi, Li and Zhu,
+    section II A.
+
+    >>> max_entangled_state(3, r=2).marginal("A").diagonal().real.round(6).tolist()
+    [0.5, 0.5, 0.0]
+    """
     most = min(local_dims(d))
     rank = most if r is None else whole_number("r", r, 1, most)
     return schmidt_state(np.full(rank, 1 / rank), d)
 
 
 def product_state(d: LocalDims = 2) -> BipartiteState:
-    """|00⟩."""
+    """The product state |00⟩, of Schmidt number 1. `d` is one local dimension or the pair (d_A, d_B).
+
+    >>> product_state((2, 3)).density_matrix().diagonal().real.tolist()
+    [1.0, 0.0, 0.0, 0.0, 0.0, 0.0]
+    """
     return schmidt_state([1], d)
 
 
 def ghz_state(n: int = 4) -> BipartiteState:
-    """(|0…0⟩ + |1…1⟩)/√2 on n qubits, cut in halves."""
+    """The GHZ state (|0…0⟩ + |1…1⟩)/√2 of n qubits, of which A holds the first ⌊n/2⌋. Its Schmidt number is 2.
+
+    >>> state = ghz_state(5)
+    >>> state.dims, state.marginal("A").diagonal().real.round(6).tolist()
+    ((4, 8), [0.5, 0.0, 0.0, 0.5])
+    """
     qubits = whole_number("n", n, 2, MAX_QUBITS)
     factor = np.zeros((2**qubits, 1), complex)
     factor[[0, -1]] = np.sqrt(0.5)
@@ -84,7 +113,14 @@ def ghz_state(n: int = 4) -> BipartiteState:
 
 
 def isotropic_state(d: int, fidelity: float) -> BipartiteState:
-    """The isotropic state with the given fidelity F to |+_d⟩. Its Schmidt number is ⌈dF⌉, or 1 if F = 0."""
+    """The isotropic state F P + (1 − F)(I − P)/(d² − 1), where P projects on the maximally entangled state |+_d⟩.
+
+    F is its `fidelity` with |+_d⟩. Its Schmidt number is ⌈dF⌉, or 1 if F = 0. Source: Terhal and Horodecki (2000);
+    section IV F of Yi, Li and Zhu.
+
+    >>> np.linalg.eigvalsh(isotropic_state(2, fidelity=0.7).density_matrix()).round(6).tolist()
+    [0.1, 0.1, 0.1, 0.7]
+    """
     target = max_entangled_state(whole_number("d", d, 2))
     size = len(target.factor)
     noise = (1 - fraction("F", fidelity)) * size / (size - 1)
@@ -96,9 +132,14 @@ def isotropic_state(d: int, fidelity: float) -> BipartiteState:
 
 
 def unfaithful_state(k: int = 3, d: int | None = None) -> BipartiteState:
-    """ρ_UF,k, an equal mixture of |+_k⟩ and (|k−1,k⟩ + |k,k−1⟩)/√2, in local dimension `d` (default k + 1).
+    """The state ρ_UF,k, which has Schmidt number k although no fidelity witness shows that.
 
-    Its Schmidt number is k, which no fidelity witness shows. k = 3 gives the paper's ρ_UF.
+    It is an equal mixture of the maximally entangled state |+_k⟩ and (|k−1,k⟩ + |k,k−1⟩)/√2, for k ≥ 3, in local
+    dimension `d` (default k + 1). Source: Yi, Li and Zhu, section IV G; k = 3 gives the ρ_UF of section III G.
+
+    >>> from qkred import fidelity_bound, reduction_bound
+    >>> reduction_bound(unfaithful_state(3)), fidelity_bound(unfaithful_state(3))
+    (3, 2)
     """
     k = whole_number("k", k, 3)
     d = k + 1 if d is None else whole_number("d", d, k + 1)
@@ -106,7 +147,15 @@ def unfaithful_state(k: int = 3, d: int | None = None) -> BipartiteState:
 
 
 def unfaithful_mixture(k: int, d: int, phi: ArrayLike, pi: Sequence[int], tau: Sequence[int]) -> BipartiteState:
-    """The paper's general family: an equal mixture of |+_k⟩ and Σ_j √φ_j |π(j), τ(j)⟩."""
+    """An equal mixture of the maximally entangled state |+_k⟩ and Σ_j √φ_j |π(j), τ(j)⟩, in local dimension d.
+
+    `phi` holds probabilities that sum to 1. `pi` and `tau` list as many different levels of A and of B. Proposition 9
+    of Yi, Li and Zhu gives conditions under which the state is k-unfaithful; they are not checked here.
+
+    >>> state = unfaithful_mixture(3, 4, phi=[0.5, 0.5], pi=[2, 3], tau=[3, 2])
+    >>> (12 * state.marginal("A").diagonal().real).round(6).tolist()  # 1/6 on levels 0 to 2, and 1/4 on 2 and 3
+    [2.0, 2.0, 5.0, 3.0]
+    """
     first, weights = max_entangled_state(whole_number("d", d, 2), k), schmidt_vector(phi)
     for name, levels in (("pi", pi), ("tau", tau)):
         if len(levels) != len(weights) or len(set(levels) & set(range(d))) != len(weights):

@@ -61,7 +61,12 @@ def is_named(text: object) -> bool:
 
 
 def named_state(text: str) -> BipartiteState:
-    """The state that `text` names. Every name also takes `noise`, a share of white noise.
+    """The `BipartiteState` that `text` describes: a name, then optionally a colon and parameters.
+
+    The names, with their parameters, are bell (d), max-entangled (d, r), isotropic (d, F), schmidt (the Schmidt vector,
+    d), unfaithful (k, d), product (d), ghz (n), haar (d, seed), dirichlet (d, r, seed) and induced (d, K, seed). See
+    `isotropic_state` and the like for the definitions. Every name also takes `noise`, a fraction of white noise. A seed
+    is 0 by default, so one text always means one state.
 
     >>> named_state("max-entangled:d=3x4,noise=0.1").dims
     (3, 4)

@@ -98,7 +98,10 @@ def detection_ratios(
     scheduler: str | None = None,
     checkpoint: str | PathLike[str] | None = None,
 ) -> list[DetectionRatio]:
-    """The detection ratio of each criterion, order and k on `samples` states of an ensemble.
+    """The fraction of random states in which a criterion shows Schmidt number > k, from `samples` states.
+
+    The result has one `DetectionRatio` for each criterion, moment order and k. The criteria are computed exactly, with
+    no measurement. Source: Yi, Li and Zhu, section V.
 
     Args:
         ensemble: A name such as "haar:d=8,noise=0.1", or a function that draws a state from the generator it is given.
@@ -109,7 +112,7 @@ def detection_ratios(
         seed: One seed gives the same ratios on any number of workers. A checkpoint needs one.
         workers, scheduler, checkpoint: As in `run_tasks`.
 
-    >>> [ratio.value for ratio in detection_ratios("dirichlet:d=4,r=3", samples=20, seed=1)]
+    >>> [ratio.value for ratio in detection_ratios("dirichlet:d=4,r=3", samples=20, seed=1)]  # k = 1, 2 and 3
     [1.0, 1.0, 0.0]
     """
     if not (isinstance(ensemble, str) or callable(ensemble)):

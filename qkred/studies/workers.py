@@ -32,14 +32,20 @@ def run_tasks(
     checkpoint: str | os.PathLike[str] | None = None,
     label: str = "Computing",
 ) -> list[Any]:
-    """`[function(task) for task in tasks]`, with each result passed through JSON.
+    """Compute `[function(task) for task in tasks]` in parallel. Each result passes through JSON.
 
     A task must carry its own seed; the results then do not depend on where or in what order they were computed.
 
     Args:
-        workers: Local processes, each with one BLAS thread. Default: one a core. With 1, the tasks run in this process.
+        workers: Local processes, each with one BLAS thread. Default: one for each core. With 1, the tasks run in this
+            process.
         scheduler: The address of a Dask scheduler, to use instead of local processes.
         checkpoint: A file that keeps each result under a hash of its task, so that a rerun computes only the rest.
+        label: The title of the progress bar.
+
+    >>> import math
+    >>> run_tasks(math.factorial, [3, 4, 5], workers=1)
+    [6, 24, 120]
     """
     if workers is not None:
         workers = whole_number("workers", workers, 1, MAX_WORKERS)

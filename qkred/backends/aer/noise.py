@@ -15,12 +15,17 @@ _STANDARD = get_standard_gate_name_mapping()
 
 
 def uniform_noise(one_qubit: float = 0, two_qubit: float = 0, readout: float = 0, damping: float = 0) -> NoiseModel:
-    """The same errors on every qubit, for the gates sx, x and cz; rz is free, as on IBM's devices.
+    """A Qiskit Aer `NoiseModel` with the same errors on every qubit, to pass to `certify` as `noise_model`.
+
+    The gates sx, x and cz are noisy. The gate rz has no error, as on IBM's devices.
 
     Args:
         one_qubit, two_qubit: The chance that a gate depolarises its qubits completely.
         readout: The chance that a bit is read wrongly.
         damping: The chance that each qubit of a gate decays from 1 to 0.
+
+    >>> sorted(uniform_noise(two_qubit=0.01, readout=0.02).noise_instructions)
+    ['cz', 'measure']
     """
     model = NoiseModel(basis_gates=["id", "rz", "sx", "x", "cz"])
     decay = amplitude_damping_error(damping)

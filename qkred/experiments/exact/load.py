@@ -17,9 +17,9 @@ _ABOUT_THE_MATRIX = (
 
 @takes(StateRequest)
 def load_state(request: StateRequest) -> BipartiteState:
-    """The state of A and B from a circuit, a state of Qiskit or QuTiP, an array, a file or a name.
+    """The `BipartiteState` of A and B from a circuit, a state of Qiskit or QuTiP, an array, a file or a name.
 
-    The plain criteria, such as `reduction_bound`, take what this returns.
+    Qubits in neither `a` nor `b` are traced out. The exact criteria, such as `reduction_bound`, take what this returns.
 
     >>> load_state("ghz:n=4", a=[0], b=[1, 3]).dims
     (2, 4)
@@ -30,9 +30,11 @@ def load_state(request: StateRequest) -> BipartiteState:
 
 @takes(ExactRequest)
 def certify_exact(request: ExactRequest) -> ExactReport:
-    """Bound the Schmidt number of a known state by every criterion, from both sides.
+    """Bound the Schmidt number of a known state by every criterion, from both sides, and return an `ExactReport`.
 
-    `state` is a circuit, a state of Qiskit, QuTiP or stim, an array, a file or a named state.
+    `state` is a circuit, a state of Qiskit, QuTiP or stim, an array, a file or a named state. Nothing is measured: the
+    criteria are computed from the state itself. For their definitions and sources see `reduction_bound`,
+    `hankel_bound`, `correlation_bound`, `purity_bound` and `fidelity_bound`.
 
     >>> report = certify_exact("unfaithful", order=5)
     >>> report.schmidt_number_at_least, report.bounds["fidelity"], report.least_order[2]

@@ -27,20 +27,22 @@ class ReductionRow:
 
 @dataclass(frozen=True, repr=False)
 class ExactReport:
-    """What each criterion proves about a known state.
+    """What each criterion proves about a known state: the result of `certify_exact`.
 
     Attributes:
         schmidt_number_at_least: The best bound.
         bounds: The bound of each criterion: "reduction", "hankel" (at `order`), "correlation_matrix",
             "correlation_moments", "correlation_holder", "purity", "fidelity" and "negativity" (of the partial
             transpose).
-        negativity: For each k, the k-reduction negativity on the side where it is larger.
-        least_order: For each k, the least detecting order on either side, or None up to `searched_order`.
-        by_side: The same for each side.
+        negativity: For each k, the `reduction_negativity` on the side where it is larger.
+        least_order: For each k, the `least_detecting_order` on either side, or None if it exceeds `searched_order`.
+        by_side: The same two numbers for each k and each side.
         violates_p3_ppt: Whether the p3-PPT test shows entanglement, and so a Schmidt number of at least 2.
-        moments: p2, p3, a2, a3 and t2.
+        dims: The dimensions (d_A, d_B).
+        moments: p2, p3, a2, a3 and t2, as defined in `state_moments`.
         det_b3: The coefficients β_0 … β_4 of det B_3 on side A as a polynomial in k.
         unfaithful: For each k that was asked for, whether the semidefinite test shows k-unfaithfulness.
+        notices: What was assumed or repaired when the state was read.
     """
 
     schmidt_number_at_least: int

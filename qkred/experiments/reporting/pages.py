@@ -64,20 +64,35 @@ class _Analysis:
 
 @takes(ReportRequest)
 def write_report(request: ReportRequest) -> Path:
-    """Analyse data as `analyze` does, write one self-contained page, and return its path.
+    """Analyse data as `analyze` does, write the result as one self-contained HTML page, and return its path.
 
     Args:
         source: A run directory, a file of measurements, or data in memory.
         out: An .html file or a directory. Default: report.html in a run directory, NAME.report.html beside a file.
+
+    >>> import qkred, tempfile
+    >>> record = qkred.from_mub_counts([[[48, 2], [1, 49]], [[45, 4], [3, 48]]])
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     page = write_report(record, out=Path(folder, "bell.html"))
+    ...     "Schmidt number ≥ 2" in page.read_text(encoding="utf-8")
+    True
     """
     return analyze_to_page(request)[1]
 
 
 @takes(AnalysisRequest)
 def plot_evidence(request: AnalysisRequest) -> "Figure":
-    """The bound and the strength of its tests against the amount of data, for the arguments of `analyze`.
+    """A Matplotlib figure of the bound and the strength of its tests against the amount of data used.
 
-    The plot is descriptive: only its last point is a certificate.
+    It takes the arguments of `analyze`. The plot is descriptive: only its last point is a certificate.
+
+    >>> import qkred, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = qkred.submit("bell", backend="ideal", settings=100, seed=1, out=folder)
+    ...     figure = plot_evidence(folder)
+    ...     figure.savefig(Path(folder, "evidence.svg"))
+    >>> int(figure.axes[0].lines[0].get_ydata()[-1])  # the bound from all the data
+    2
     """
     from qkred.report.plots import plot_growth
 

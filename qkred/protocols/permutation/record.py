@@ -56,13 +56,17 @@ def read_description(description: Mapping[str, Any]) -> tuple[tuple[ShiftTest, .
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PermutationRecord:
-    """Circuits and the counts of their one bit, row for row.
+    """The data of a run of permutation tests.
 
     Attributes:
+        probes: What each circuit measured: its word, as in `permutation_test`, and whether it ran on the state or, as a
+            reference, on a known product state.
+        outcomes: The counts of the control qubit's 0 and 1, with one row for each circuit.
         dims: The true d_A and d_B, before any padding into qubits.
         order: The order that the run was planned for. An unfinished run lacks some of its circuits.
         noisy: The gates may have been faulty, so no word counts without its reference circuits.
         a, b: The cut, in the preparation's qubit numbers.
+        provenance: Where the data came from.
     """
 
     probes: tuple[ShiftTest, ...]

@@ -44,7 +44,11 @@ def _multiplicities(length: int) -> Counter[str]:
 
 @cache
 def distinct_words(order: int) -> tuple[str, ...]:
-    """The fewest words that give q_1, …, q_order for every k, shortest first.
+    """The traces that permutation tests must measure to give the moments Tr R_k^n up to n = `order`, for every k.
+
+    Each is written as a word in "R" for ρ and "A" for ρ_A ⊗ I, shortest first: "RRA" is Tr[ρ² (ρ_A ⊗ I)], and "AA" is
+    Tr ρ_A². Products whose traces have the same real part on every state are listed once. At order 3 these are a2, p2,
+    a3, t2 and p3 of Yi, Li and Zhu, section IV D.
 
     >>> distinct_words(3)
     ('AA', 'RR', 'AAA', 'RRA', 'RRR')

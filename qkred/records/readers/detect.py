@@ -54,7 +54,7 @@ def read_record(
     select: str | Sequence[str] | None = None,
     basis_axis: str | None = None,
 ) -> Any:
-    """Read measurements that were taken elsewhere, as a `ShadowRecord`, a `MubRecord` or a `ProjectorRecord`.
+    """Read a file of measurements for `analyze`, as a `ShadowRecord`, a `MubRecord` or a `ProjectorRecord`.
 
     Args:
         path: A file in one of the forms of docs/importing.md. Or a list of files: matrices of coincidences, the
@@ -65,6 +65,13 @@ def read_record(
         bases: "mub" for matrices in mutually unbiased bases, or the Pauli basis of each circuit of a Qiskit result.
         select: The variables, sheets, groups or classical registers to read, where there are several.
         basis_axis: "first" or "last": where the bases run in an array whose three axes are equally long.
+
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = Path(folder, "counts.json")
+    ...     _ = path.write_text('{"ZZ": {"00": 48, "11": 52}, "XX": {"00": 55, "11": 45}}')
+    ...     read_record(path)
+    <ShadowRecord: 2 settings, 200 shots, sites (2, 2)>
     """
     reading = Reading.checked(format, bit_order, bases, select, basis_axis)
     paths = [path] if isinstance(path, str | os.PathLike) else list(path)

@@ -236,7 +236,17 @@ def is_run(path: str | os.PathLike) -> bool:
 
 
 def read_run(path: str | os.PathLike) -> Run:
-    """Open a run directory. Its outcomes are read when `record` is asked for."""
+    """Open the directory that `certify` or `submit` wrote as `out`, and return the run. Nothing is changed.
+
+    The run's `manifest` says what was planned, and `finished` whether all of it was measured. Its `record` holds the
+    settings and outcomes in a form that `analyze` takes; they are read from disk on first use.
+
+    >>> import qkred, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = qkred.submit("bell", backend="ideal", settings=100, shots=20, seed=1, out=folder)
+    ...     read_run(folder).record
+    <ShadowRecord: 100 settings, 2000 shots, sites (2, 2)>
+    """
     if not isinstance(path, str | os.PathLike) or not is_run(path):
         raise InputError(f"{path} is not a run directory, as it has no {MANIFEST}. Give the --out of a qkred run.")
     store = Store(_directory(path))

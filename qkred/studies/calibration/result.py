@@ -15,9 +15,12 @@ _POWER = 0.9
 
 @dataclass(frozen=True)
 class CalibrationCell:
-    """One method on one case: of `trials` certificates, `false` were too high and `reached` not too low.
+    """How one method did on one `CalibrationCase`, whose fields it repeats.
 
     Attributes:
+        trials: The number of simulated certificates.
+        false: Those whose bound exceeded the true Schmidt number.
+        reached: Those whose bound was at least the true Schmidt number.
         fault, confidence: Those of the case. No confidence means that of the study.
         excused: Further certificates that were too high, but warned of the fault or had a tolerance below its size.
         at_risk: The trials in which other outcomes could have given too high a bound. None means all.
@@ -57,7 +60,10 @@ class CalibrationCell:
 
 @dataclass(frozen=True, repr=False)
 class Calibration:
-    """The cells of a study. `confidence` is that of every cell without one of its own."""
+    """The result of `calibrate`, with one `CalibrationCell` for each case and method.
+
+    `confidence` is that of every cell without one of its own.
+    """
 
     confidence: float
     cells: tuple[CalibrationCell, ...]

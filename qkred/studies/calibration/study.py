@@ -33,14 +33,22 @@ def calibrate(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> Calibration:
-    """Simulate each case `trials` times, and count the bounds that each of its methods certifies.
+    """Measure how often certificates are false, by simulating experiments on states of known Schmidt number.
+
+    Each `CalibrationCase` is simulated `trials` times. The resulting `Calibration` has one cell for each case and
+    method, which counts the bounds that were too high and those that reached the true Schmidt number.
 
     Args:
-        cases: Default: the standard grid, which takes about an hour of one core.
+        cases: Default: the standard set of cases, which takes about an hour of one core.
         trials, confidence: A case may have a `trial_share` of the trials, and a `confidence` of its own.
         only: Keep the cases whose state, design or fault contains this text.
         out: A directory for calibration.csv and for a checkpoint, from which a rerun continues.
         workers, scheduler: Local processes, or the address of a Dask scheduler. They do not change the numbers.
+
+    >>> case = CalibrationCase("bell", 2, "global", settings=300, shots=50, methods=("auto",))
+    >>> (cell,) = calibrate([case], trials=5, workers=1).cells
+    >>> cell.trials, cell.false, cell.reached
+    (5, 0, 5)
     """
     trials, seed = whole_number("trials", trials, 1, _MOST_TRIALS), whole_number("seed", seed, 0)
     confidence = confidence_level(confidence)

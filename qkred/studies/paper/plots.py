@@ -28,7 +28,15 @@ _DISAGREES: dict[str, Any] = {
 
 
 def plot_reproduction(result: Reproduction) -> Figure:
-    """Our curves with their 95% intervals, and the published points as open squares."""
+    """A Matplotlib figure of a result of `reproduce`, which sets the computed values beside those of Yi, Li and Zhu.
+
+    The computed values are curves, with 95% intervals where states were sampled. The published ones are open squares.
+
+    >>> from qkred import reproduce
+    >>> figure = plot_reproduction(reproduce("figure-1"))  # the k-reduction negativity against noise
+    >>> round(float(figure.axes[0].lines[0].get_ydata()[0]), 6)  # without noise it is 1 − k/r, at k = 1 and r = 4
+    0.75
+    """
     panels = result.curves()
     figure = Picture(figsize=(4 + 3.8 * len(panels), 4.8), dpi=150, layout="constrained")
     sampled = (

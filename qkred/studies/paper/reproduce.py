@@ -26,7 +26,9 @@ def reproduce(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> Reproduction:
-    """Compute "table-2" … "table-6" or "figure-1" … "figure-10", and set the published values beside ours.
+    """Recompute a table or figure of Yi, Li and Zhu, and return a `Reproduction` with the published values beside it.
+
+    `name` is one of "table-2" to "table-6" or "figure-1" to "figure-10".
 
     Args:
         samples: States from each ensemble. Default: 2,000 to 10,000, by cost.

@@ -51,9 +51,11 @@ class Layout:
 
 @dataclass(frozen=True, repr=False)
 class Reproduction:
-    """A table or figure.
+    """A table or figure of Yi, Li and Zhu as `reproduce` computed it.
 
     Attributes:
+        layout: Which coordinates give the x axis, the curves and the panels of its plot.
+        cells: Each computed value with its coordinates, its error, the published value and whether the two agree.
         samples, seed: The states drawn from each ensemble and their seed; None if nothing is random.
         points: For Figure 4, (x1, x2, least detecting order or None) on its grid.
         notes: What a reader needs to interpret the comparison.

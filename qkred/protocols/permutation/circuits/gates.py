@@ -11,10 +11,11 @@ from qkred.support.errors import InputError
 
 
 def controlled_shift(word: str, qubits: int, a: Sites = None, b: Sites = None) -> QuantumCircuit:
-    """The controlled cyclic shift of a word in "R" (ρ) and "A" (ρ_A), with one copy of `qubits` qubits for each letter.
+    """The controlled cyclic shift of a permutation test, as a circuit of Fredkin (controlled-swap) gates.
 
-    Qubit 0 is the control, and qubit j of copy i is qubit 1 + i · qubits + j. The qubits `a` are shifted through all
-    the copies, the qubits `b` through the copies of ρ, and the others are left alone.
+    `word` names a product of ρ ("R") and ρ_A ⊗ I ("A"), and each letter gets one copy of `qubits` qubits. Qubit 0 is
+    the control, and qubit j of copy i is qubit 1 + i · qubits + j. The qubits `a` are shifted through all the copies,
+    the qubits `b` through the copies of ρ, and the others are left alone. Source: Yi, Li and Zhu, section VI B.
 
     >>> dict(controlled_shift("RRA", 2, a=0, b=1).count_ops())
     {'cswap': 3}
@@ -31,14 +32,19 @@ def controlled_shift(word: str, qubits: int, a: Sites = None, b: Sites = None) -
 
 
 def permutation_test(word: str, preparation: QuantumCircuit, a: Sites = None, b: Sites = None) -> QuantumCircuit:
-    """The circuit whose clbit 0 has P(0) − P(1) = Re Tr of the word, for the state that `preparation` leaves.
+    """The circuit that measures the trace of a product of ρ and ρ_A ⊗ I, for the state ρ that `preparation` makes.
 
-    A word without "R" gives Tr ρ_A^n. Each copy has its own classical bits, if the preparation uses any.
+    `word` names the product, with "R" for ρ and "A" for ρ_A ⊗ I: "RRA" is Tr[ρ² (ρ_A ⊗ I)]. The real part of the trace
+    is P(0) − P(1) of classical bit 0. A word of n letters without "R" gives Tr ρ_A^n. The circuit has one control qubit
+    and one copy of the state for each letter. Each copy has its own classical bits, if the preparation uses any.
+    Source: Yi, Li and Zhu, section VI B.
 
+    >>> from qiskit.quantum_info import Statevector
     >>> bell = QuantumCircuit(2)
     >>> _ = bell.h(0), bell.cx(0, 1)
-    >>> permutation_test("RRA", bell, a=0, b=1).num_qubits
-    7
+    >>> circuit = permutation_test("AA", bell, a=0, b=1).remove_final_measurements(inplace=False)
+    >>> Statevector(circuit).probabilities([0]).round(6).tolist()  # they differ by Tr ρ_A² = 1/2
+    [0.75, 0.25]
     """
     if not isinstance(preparation, QuantumCircuit):
         raise InputError(f"The preparation is a {type(preparation).__name__}; give a QuantumCircuit.")

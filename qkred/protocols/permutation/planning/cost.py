@@ -31,13 +31,16 @@ _TRIALS = 100
 
 @dataclass(frozen=True)
 class PermutationCost:
-    """The price of rejecting "Schmidt number ≤ k" on a device without noise.
+    """What permutation tests need to reject "Schmidt number ≤ k" on a device without noise.
 
     Attributes:
-        total_shots: With the budget shared out to minimise the variance; infinite if this order detects nothing.
-        shots: For each circuit, if all get the same.
-        width: The qubits of the widest circuit, without spectators or a purification.
-        fredkin_gates: In the deepest circuit.
+        order: The highest moment that is measured.
+        total_shots: The shots of all circuits, divided among them to minimise the variance. It is infinite if this
+            order detects nothing.
+        shots: The shots of each circuit, if all get the same number.
+        circuits: The number of different circuits.
+        width: The qubits of the widest circuit, not counting any that the preparation uses outside A and B.
+        fredkin_gates: The controlled swaps in the deepest circuit.
     """
 
     k: int
@@ -108,9 +111,16 @@ def predict_permutation(
     confidence: float = 0.99,
     guarantee: str = "any",
 ) -> PermutationCost:
-    """The cost of showing, with chance `power`, that the Schmidt number of `state` exceeds k, in a run of this order.
+    """The shots and circuits that permutation tests need to show Schmidt number > k, as a `PermutationCost`.
 
-    The normal approximation gives a first figure, which is raised until simulated runs bear it out.
+    The prediction is for a noiseless device and moments up to `order`. With that many shots a run succeeds with the
+    probability `power`. The normal approximation gives a first figure, which is raised until simulated runs bear it
+    out. `confidence` and `guarantee` are as for `certify`. The tests are those of Yi, Li and Zhu, section VI B.
+
+    >>> from qkred import named_state
+    >>> cost = predict_permutation(named_state("bell"), k=1)
+    >>> cost.circuits, cost.width  # five moments; three copies of two qubits, and a control
+    (5, 7)
     """
     options = AnalysisOptions(order=order, confidence=confidence, guarantee=guarantee)
     k, order = whole_number("k", k, 1), options.order
