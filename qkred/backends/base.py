@@ -223,7 +223,7 @@ class Backend:
         return [task.tag] if task.tag in self._results else []
 
     def status(self, job: str) -> JobStatus:
-        """Where the job stands now."""
+        """The present state of the job."""
         return JobStatus("done")
 
     def collect(self, task: Task, job: str) -> TaskResult:
