@@ -166,9 +166,9 @@ def _draw_strengths(growth: Growth, axes: Axes) -> None:
 def _amount_axis(growth: Growth, axes: Axes) -> None:
     low, high = growth.amounts[0], growth.amounts[-1]
     axes.set(xscale="log", xlabel=growth.unit, xlim=(low / 1.4, high * 1.4))
-    axes.xaxis.set_major_locator(
-        LogLocator(subs=(1, 2, 5) if high < 12 * low else (1, 3) if high < 300 * low else (1,))
-    )
+    ticks_by_span = {4: (1, 1.5, 2, 3, 5, 7), 12: (1, 2, 5), 300: (1, 3)}
+    subs = next((ticks for span, ticks in ticks_by_span.items() if high < span * low), (1,))
+    axes.xaxis.set_major_locator(LogLocator(subs=subs))
     axes.xaxis.set_minor_locator(NullLocator())
     axes.xaxis.set_major_formatter(FuncFormatter(_short))
 

@@ -8,7 +8,7 @@ from qkred.inference.certificate import Certificate, HypothesisTest
 from qkred.inference.details import Details
 from qkred.report.evidence import LEAST_P_VALUE, leading, standing
 from qkred.report.lookup import criterion_of
-from qkred.report.wording import dimensions, unpadded
+from qkred.report.wording import dimensions, ranges, unpadded
 from qkred.support.table import Facts, Table, facts, with_error
 
 MOMENT_MEANINGS = {
@@ -82,8 +82,8 @@ def data_facts(details: Details) -> Facts:
             "File": details.file,
             "Format": details.format,
             "Bit order": details.bit_order,
-            "Sites of A": details.a,
-            "Sites of B": details.b,
+            "Sites of A": ranges(details.a, whole=True) if details.a else None,
+            "Sites of B": ranges(details.b, whole=True) if details.b else None,
             "Dimensions": dimensions(details.dims),
             "Before padding": unpadded(details),
             **details.facts(),

@@ -31,7 +31,9 @@ def origin(details: Details) -> str:
     if name == "ideal":
         how = "by sampling the state's exact outcome distribution"
     elif name == "aer":
-        how = f"on Qiskit Aer {'with a noise model' if details.noisy_instructions is not None else 'without noise'}"
+        how = (
+            f"on the backend aer, {'with a noise model' if details.noisy_instructions is not None else 'without noise'}"
+        )
     else:
         how = f"on {name}, a {'noise model of a device' if name.startswith('fake_') else 'simulator'}"
     return f"The data were simulated {how}. No quantum hardware was used."
@@ -95,14 +97,16 @@ def moment_remark(certificate: Certificate) -> str:
     )
 
 
-def ranges(listed: Sequence[int]) -> str:
-    """Numbers as a flag takes them, with runs joined and a long list cut short.
+def ranges(listed: Sequence[int], whole: bool = False) -> str:
+    """Numbers as a flag takes them, with runs joined and a long list cut short unless it is wanted `whole`.
 
     >>> ranges([0, 1, 2, 5, 7, 8]), ranges(range(0, 120, 2))
     ('0-2,5,7,8', '0,2,4,…,118 (60 in all)')
     """
     runs = [[number for _, number in run] for _, run in groupby(enumerate(listed), lambda pair: pair[1] - pair[0])]
     parts = [f"{run[0]}-{run[-1]}" if len(run) > 2 else ",".join(map(str, run)) for run in runs]
+    if whole:
+        return ",".join(parts).replace(",", ", ")
     if len(parts) <= _MOST_LISTED:
         return ",".join(parts)
     return f"{','.join(parts[:3])},…,{parts[-1]} ({len(listed)} in all)"

@@ -41,3 +41,8 @@ def test_a_state_at_the_ceiling_fails_but_not_too_often(design, shots):
     trial = STUDY.simulator(case, 0.7)
     false = sum(trial(rng).bounds[0] > 7 for _ in range(200))
     assert 5 <= false <= 60 + 3 * (200 * 0.21) ** 0.5
+
+
+def test_the_page_may_show_the_images_that_it_holds(tmp_path):
+    page = qkred.write_report(matched(3, 2, 1000), tmp_path / "page.html").read_text(encoding="utf-8")
+    assert 'href="data:image/png' in page and "img-src data:" in page
