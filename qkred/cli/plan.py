@@ -15,11 +15,18 @@ def command(
     as_json: common.AsJson = False,
     **options: Any,
 ) -> None:
-    """Show what each protocol would certify, and its cost."""
-    from qkred.experiments.planning.planner import plan
+    """Show what each way to measure would prove and cost, and recommend one. Nothing is spent."""
+    from qkred.experiments.planning.plan import Plan, closing_text, table_text
+    from qkred.experiments.planning.planner import make_plan, plan
 
-    result = plan(state, **options)
     if as_json:
-        common.print_json(result.to_dict())
-    else:
-        print(result)
+        common.print_json(plan(state, **options).to_dict())
+        return
+    printed: list[str] = []
+
+    def show(so_far: Plan) -> None:
+        lines = table_text(so_far).splitlines()[len(printed) :]
+        print(*lines, sep="\n", flush=True)
+        printed.extend(lines)
+
+    print(closing_text(make_plan(PlanRequest.of(state, **options), show)))

@@ -1,7 +1,7 @@
 """What the planner asks of a protocol, and the tools with which one answers. Nothing here is sent to a service."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -83,6 +83,8 @@ class Inquiry:
         shots: For each setting.
         order: The highest moment order to consider.
         warnings: The plan's warnings, to which a protocol may add.
+        later: Rows are shown as they come. Here a protocol leaves what makes its slower or less useful rows, which is
+            called once every protocol has given its first ones.
     """
 
     preparation: Preparation
@@ -93,14 +95,15 @@ class Inquiry:
     confidence: float
     rng: np.random.Generator
     warnings: list[str]
+    later: list[Callable[["Inquiry"], Iterator[Offer]]] = field(default_factory=list)
 
-    def dense_orders(self) -> range:
-        """The moment orders for which the state is small enough to simulate many trials."""
+    def dense_orders(self, tests: str) -> range:
+        """The moment orders for which the state is small enough to simulate many trials of these `tests`."""
         qubits = len(self.preparation.a + self.preparation.b)
         if qubits > _MOST_DENSE_QUBITS:
             raise InputError(
-                f"A plan is limited to {_MOST_DENSE_QUBITS} qubits in A and B, and this cut has {qubits}. "
-                "Use qkred exact for the reachable bound, and qkred run --dry-run for the cost."
+                f"{tests} are not priced: their plan is limited to {_MOST_DENSE_QUBITS} qubits in A and B, and this "
+                f"cut has {qubits} (qkred run --dry-run gives the cost of a run)."
             )
         if qubits > _MOST_QUBITS_AT_HIGH_ORDER and self.order > 3:
             self.warnings.append(f"Orders above 3 are planned for up to {_MOST_QUBITS_AT_HIGH_ORDER} qubits only.")

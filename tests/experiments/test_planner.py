@@ -5,9 +5,14 @@ import numpy as np
 import pytest
 
 import qkred
+from qkred.backends.opening.names import open_backend
+from qkred.circuits.work import Needs
 from qkred.cli.main import main
+from qkred.experiments.planning.opening import Opener
 from qkred.inference.options import AnalysisOptions
+from qkred.preparation.load import load_preparation
 from qkred.protocols.shadows.planning.power import PowerModel
+from qkred.protocols.shadows.schedule import ensemble_needs
 
 
 def run(arguments, capsys):
@@ -73,6 +78,40 @@ def test_a_device_plan_has_the_cost_of_its_dry_run():
     assert best.qpu_seconds == pytest.approx(quote.qpu_seconds, rel=0.05)
 
 
-def test_a_large_cut_is_refused():
-    with pytest.raises(qkred.InputError, match="limited to 10 qubits"):
-        qkred.plan("ghz:n=12")
+def test_a_large_cut_prices_the_target_alone_and_says_so():
+    plan = qkred.plan("ghz:n=12")
+    assert [(option.protocol, option.target) for option in plan.options] == [("target", 2)]
+    refused = [warning.split(" are not priced")[0] for warning in plan.warnings if "limited to 10 qubits" in warning]
+    assert refused == ["Shadows", "Permutation tests"]
+
+
+def test_rows_are_printed_as_they_come_and_the_command_last(capsys, monkeypatch):
+    need, printed = PowerModel.need, []
+
+    def watched(*arguments):
+        printed.append(capsys.readouterr().out)
+        return need(*arguments)
+
+    monkeypatch.setattr(PowerModel, "need", watched)
+    with pytest.raises(SystemExit, match="0"):
+        main(["plan", "bell", "--backend", "ideal", "--order", "3"])
+    lines = ("".join(printed) + capsys.readouterr().out).splitlines()
+    monkeypatch.undo()
+    assert "global shadows, witness" in printed[1]
+    assert "party" not in printed[1]
+    whole = qkred.plan("bell", backend="ideal", order=3)
+    assert sorted(lines) == sorted(repr(whole).splitlines())
+    assert lines[-1] == whole.command
+    rows = [line for line in lines if " × " in line and "≥" in line]
+    assert ["Hankel" in row for row in rows] == [False] * 4 + [True] * 4
+    assert len({row.index("≥") for row in rows}) == 1
+    assert [option.ensemble for option in whole.options[:3]] == ["global", "global", "party"]
+
+
+def test_a_device_that_is_opened_again_is_laid_out_as_a_new_one():
+    pytest.importorskip("qiskit_ibm_runtime")
+    preparation = load_preparation("ghz:n=4")
+    opener, needs = Opener("fake_manila", preparation, None), ensemble_needs(preparation, "global")
+    assert opener(Needs()) is opener(Needs())
+    assert opener(needs) is not opener(Needs())
+    assert opener(needs).save()[0] == open_backend("fake_manila", preparation, needs).save()[0]

@@ -1,13 +1,12 @@
 """What each protocol would certify for a state, and at what cost, before anything is spent."""
 
 import os
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
-from qkred.backends.base import Backend
-from qkred.backends.opening.names import open_backend
-from qkred.circuits.work import Needs
+from qkred.experiments.planning.opening import Opener
 from qkred.experiments.planning.plan import Plan
 from qkred.experiments.requests import PlanRequest
 from qkred.inference.options import AnalysisOptions
@@ -16,31 +15,52 @@ from qkred.preparation.options import StateOptions
 from qkred.protocols.planning import Inquiry, Offer
 from qkred.protocols.registry import runnable_protocols
 from qkred.report.commands import shell_command
+from qkred.report.wording import ranges
 from qkred.support.errors import InputError
 from qkred.support.options import takes
 from qkred.support.progress import progress
 
+_USUAL_ROWS = 16  # for the progress bar; the true number is known only at the end
+
 
 @takes(PlanRequest)
 def plan(request: PlanRequest) -> Plan:
-    """Predict the bound and the cost of every protocol, ensemble and odd order, and recommend one.
+    """Predict the bound and the cost of each way to measure a state, and recommend one. Nothing is spent.
+
+    For each protocol, ensemble and odd order, a `PlanOption` gives the highest Schmidt number that unlimited data would
+    certify, and the circuits and shots with which nine runs in ten certify its `target`. Shadows are priced from
+    simulated runs, under the backend's noise model if it has one, and permutation tests without noise. The Hankel
+    tests are those of Yi, Li and Zhu, "Certifying entanglement dimensionality by k-reduction moments". The
+    recommendation is the practical option with the highest bound, and among those the one with the fewest shots.
 
     `state` is as for `certify`. A device is only asked for its calibration data.
+
+    >>> found = plan("bell", backend="ideal", order=3)
+    >>> found.recommended.target
+    2
+    >>> found.command.startswith("qkred run bell --backend ideal")
+    True
     """
+    with progress("Planning", _USUAL_ROWS) as advance:
+        return make_plan(request, lambda so_far: advance(1))
+
+
+def make_plan(request: PlanRequest, on_row: Callable[[Plan], None]) -> Plan:
+    """The work of `plan`. After each option, `on_row` gets the options so far, in the order in which they came."""
     preparation = load_preparation(request.state, **StateOptions.values_in(request))
-    opened: list[Backend] = []
-
-    def open_for(needs: Needs) -> Backend:
-        opened.append(open_backend(request.backend, preparation, needs, noise_model=request.noise_model))
-        return opened[-1]
-
+    opener = Opener(request.backend, preparation, request.noise_model)
     rng, warnings = np.random.default_rng(request.seed), list(preparation.notices)
     inquiry = Inquiry(
-        preparation, open_for, request.target, request.shots, request.order, request.confidence, rng, warnings
+        preparation, opener, request.target, request.shots, request.order, request.confidence, rng, warnings
     )
-    offers = _gather(inquiry)
+    offers: list[Offer] = []
+    for offer in _offers(inquiry):
+        offers.append(offer)
+        on_row(Plan(preparation.name, opener.name, request.confidence, tuple(o.option for o in offers), None, None))
+    families = [(offer.option.protocol, offer.option.ensemble) for offer in offers]
+    offers.sort(key=lambda offer: families.index((offer.option.protocol, offer.option.ensemble)))
     usable = [offer for offer in offers if offer.option.is_practical and not offer.option.note]
-    best, name = min(usable, key=_preference, default=None), opened[-1].name
+    best, name = min(usable, key=_preference, default=None), opener.name
     given = preparation.cut_arguments(request.a, request.b, request.dims)
     given["backend"] = os.fspath(request.backend) if isinstance(request.backend, str | os.PathLike) else name
     return Plan(
@@ -54,22 +74,34 @@ def plan(request: PlanRequest) -> Plan:
     )
 
 
-def _gather(inquiry: Inquiry) -> list[Offer]:
-    """The offers of all protocols. One that cannot plan for the state says why in a warning, unless none can."""
-    offers: list[Offer] = []
+def _offers(inquiry: Inquiry) -> Iterator[Offer]:
+    """The offers of all protocols, and then those that they put off.
+
+    A protocol that cannot plan for the state says why in a warning, unless none can.
+    """
     refusals: list[InputError] = []
-    protocols = runnable_protocols().values()
-    with progress("Planning", len(protocols)) as advance:
-        for protocol in protocols:
-            try:
-                offers += protocol.offers(inquiry)
-            except InputError as refusal:
-                refusals.append(refusal)
-                inquiry.warnings.append(f"The protocol {protocol.name} was left out. {refusal}")
-            advance(1)
-    if not offers:
+    found = False
+
+    def guarded(name: str, offers: Callable[[Inquiry], Iterator[Offer]]) -> Iterator[Offer]:
+        nonlocal found
+        try:
+            for offer in offers(inquiry):
+                found = True
+                yield offer
+        except InputError as refusal:
+            refusals.append(refusal)
+            is_named = name in str(refusal).lower().split()[:1]
+            inquiry.warnings.append(f"The protocol {name} was left out. " * (not is_named) + str(refusal))
+
+    later = []
+    for protocol in runnable_protocols().values():
+        yield from guarded(protocol.name, protocol.offers)
+        later += [(protocol.name, offers) for offers in inquiry.later]
+        inquiry.later.clear()
+    for name, offers in later:
+        yield from guarded(name, offers)
+    if not found:
         raise refusals[0]
-    return offers
 
 
 def _preference(offer: Offer) -> tuple[float, ...]:
@@ -80,7 +112,11 @@ def _preference(offer: Offer) -> tuple[float, ...]:
 
 def _command(offer: Offer, request: PlanRequest, given: dict[str, Any]) -> str:
     option, usual = offer.option, AnalysisOptions()
-    flags = given | dict(offer.arguments) | {"shots": option.shots, "method": option.method}
+    flags = given | dict(offer.arguments) | {"shots": option.shots}
+    for side in ("a", "b"):
+        if isinstance(sites := flags.get(side), list | tuple) and "…" not in (short := ranges(sites)):
+            flags[side] = short
+    flags["method"] = None if option.method == usual.method else option.method
     flags["order"] = None if option.order == usual.order else option.order
     flags["confidence"] = None if request.confidence == usual.confidence else request.confidence
     state = os.fspath(request.state) if isinstance(request.state, str | os.PathLike) else "STATE_FILE"

@@ -15,8 +15,13 @@ _GATES_IN_FREDKIN = 7
 
 
 def permutation_offers(inquiry: Inquiry) -> Iterator[Offer]:
-    """Each odd order, priced without noise."""
-    orders = inquiry.dense_orders()
+    """Each odd order, priced without noise. These rows are seldom the best, so they all come later."""
+    inquiry.later.append(_by_order)
+    return iter(())
+
+
+def _by_order(inquiry: Inquiry) -> Iterator[Offer]:
+    orders = inquiry.dense_orders("Permutation tests")
     backend, state = inquiry.open(NEEDS), inquiry.preparation.state()
     for order in orders:
         reachable = min(inquiry.preparation.max_bound, hankel_bound(state, order, "A"))
@@ -41,6 +46,6 @@ def _priced(inquiry: Inquiry, option: PlanOption, backend: Backend) -> PlanOptio
     try:
         priced = inquiry.priced(option, backend, tests)
     except InputError:
-        return replace(option, note=f"needs {tests.width(inquiry.preparation)} qubits, too wide to run here")
+        return replace(option, note=f"needs {tests.width(inquiry.preparation)} qubits, too many here")
     priced = replace(priced, two_qubit_gates=priced.two_qubit_gates or option.two_qubit_gates)
-    return replace(priced, note="without noise; gate noise will lower the bound") if backend.noisy else priced
+    return replace(priced, note="ignores noise, which lowers the bound") if backend.noisy else priced

@@ -32,6 +32,11 @@ def batch_count(size: int, units: int, order: int) -> int:
     return min(units, max(wanted, order + 7))
 
 
+def batch_orderings(count: int, size: int) -> list[np.ndarray]:
+    """Orderings differ only in the terms of second order in the noise, so a second one helps and more hardly do."""
+    return [np.arange(count), np.random.default_rng(0).permutation(count)][: 2 if size <= 64 else 1]
+
+
 def make_batches(data: Units, order: int) -> Batches:
     """Average consecutive units. Settings on A alone join in if there is one for every batch."""
     count, dims = batch_count(data.ensemble.size, len(data), order), data.ensemble.dims
@@ -47,8 +52,7 @@ def reduction_moment_estimates(batches: Batches, k: int, side: str, order: int) 
     """q_0 … q_order, from more than `order` batches."""
     count, size, _ = batches.states.shape
     reduced = k * embed(batches.marginals[side], batches.dims, side) - batches.states
-    # Orderings differ only in the terms of second order in the noise, so a second one helps and more hardly do.
-    orderings = [np.arange(count), np.random.default_rng(0).permutation(count)][: 2 if size <= 64 else 1]
+    orderings = batch_orderings(count, size)
     totals, without = np.zeros(order + 1), np.zeros((count, order + 1))
     for ordering in orderings:
         total, parts = _ordered_sums(reduced, ordering, order)

@@ -28,20 +28,25 @@ _PILOT_SHOTS = 1000
 
 
 def shadow_offers(inquiry: Inquiry) -> Iterator[Offer]:
-    """The witness and each odd order, for each ensemble."""
-    orders = inquiry.dense_orders()
+    """The witness for each ensemble, and later each odd order."""
+    orders, setups = inquiry.dense_orders("Shadows"), []
     for ensemble in ENSEMBLES:
         backend = inquiry.open(ensemble_needs(inquiry.preparation, ensemble))
-        for option in _Setup(inquiry, backend, ensemble).options(orders):
-            # Global Cliffords must be trusted, so they have to be clearly cheaper. The witness wins a tie.
-            penalty = (2 if ensemble == "global" else 1) * (1 if option.method == "witness" else 1 + 1e-9)
-            yield Offer(option, {"ensemble": ensemble, "settings": option.settings}, penalty)
+        setups.append(_Setup(inquiry, backend, ensemble))
+        yield _offer(setups[-1].witness())
+    inquiry.later.append(lambda _: (_offer(setup.hankel(order)) for setup in setups for order in orders))
     if backend.noisy and backend.rehearsal():
         inquiry.warnings.append(
             "Shadows are predicted under the backend's noise model. A real device is often noisier."
         )
     elif backend.noisy:
         inquiry.warnings.append("Shadows are predicted without noise, as this backend has no noise model.")
+
+
+def _offer(option: PlanOption) -> Offer:
+    # Global Cliffords must be trusted, so they have to be clearly cheaper. The witness wins a tie.
+    penalty = (2 if option.ensemble == "global" else 1) * (1 if option.method == "witness" else 1 + 1e-9)
+    return Offer(option, {"ensemble": option.ensemble, "settings": option.settings}, penalty)
 
 
 def _witnessed_bound(state: BipartiteState) -> int:
@@ -60,33 +65,44 @@ class _Setup:
     backend: Backend
     ensemble: str
 
-    def options(self, orders: range) -> Iterator[PlanOption]:
-        inquiry, preparation, state = self.inquiry, self.inquiry.preparation, self._measured_state()
-        # A fit to a noisy pilot has errors of its own, which must not promise more than the state holds.
-        highest = min(preparation.max_bound, _witnessed_bound(preparation.state()), _witnessed_bound(state))
-        model = PowerModel(state, self.ensemble, inquiry.shots, inquiry.rng)
-
-        def sized(option: PlanOption) -> PlanOption:
-            if option.target is None:
-                return option
-            analysis = AnalysisOptions(order=option.order, method=option.method, confidence=inquiry.confidence)
-            need = model.need(option.target, analysis)
-            if math.isinf(need.settings):
-                return replace(option, note=TOO_SMALL)
-            settings = round_up(need.settings)
-            option = replace(option, settings=settings, shots=inquiry.shots, executions=settings * inquiry.shots)
-            return self._priced(replace(option, extrapolated=need.extrapolated))
-
-        witness = sized(inquiry.aimed(PlanOption("shadows", self.ensemble, "witness", 3, highest)))
+    def witness(self) -> PlanOption:
+        """The row of the witness, for the highest bound that is practical."""
+        inquiry, option = self.inquiry, PlanOption("shadows", self.ensemble, "witness", 3, self._highest)
+        witness = self._sized(inquiry.aimed(option))
         while inquiry.target is None and witness.target and witness.target > 2 and not witness.is_practical:
-            witness = sized(PlanOption("shadows", self.ensemble, "witness", 3, highest, witness.target - 1))
-        yield witness
-        for order in orders:
-            reachable = min(highest, hankel_bound(state, order))
-            option = PlanOption("shadows", self.ensemble, "hankel", order, reachable, test=f"Hankel order {order}")
-            yield sized(inquiry.aimed(option))
+            witness = self._sized(replace(option, target=witness.target - 1))
+        return witness
 
-    def _measured_state(self) -> BipartiteState:
+    def hankel(self, order: int) -> PlanOption:
+        """The row of the Hankel tests up to this order."""
+        reachable = min(self._highest, hankel_bound(self._state, order))
+        option = PlanOption("shadows", self.ensemble, "hankel", order, reachable, test=f"Hankel order {order}")
+        return self._sized(self.inquiry.aimed(option))
+
+    def _sized(self, option: PlanOption) -> PlanOption:
+        if option.target is None:
+            return option
+        inquiry = self.inquiry
+        analysis = AnalysisOptions(order=option.order, method=option.method, confidence=inquiry.confidence)
+        need = self._model.need(option.target, analysis)
+        if math.isinf(need.settings):
+            return replace(option, note=TOO_SMALL)
+        settings = round_up(need.settings)
+        option = replace(option, settings=settings, shots=inquiry.shots, executions=settings * inquiry.shots)
+        return self._priced(replace(option, extrapolated=need.extrapolated))
+
+    @cached_property
+    def _highest(self) -> int:
+        """A fit to a noisy pilot has errors of its own, which must not promise more than the state holds."""
+        preparation = self.inquiry.preparation
+        return min(preparation.max_bound, _witnessed_bound(preparation.state()), _witnessed_bound(self._state))
+
+    @cached_property
+    def _model(self) -> PowerModel:
+        return PowerModel(self._state, self.ensemble, self.inquiry.shots, self.inquiry.rng)
+
+    @cached_property
+    def _state(self) -> BipartiteState:
         """The state as measured: under noise, a fit to a pilot run on a local copy of the device."""
         preparation = self.inquiry.preparation
         if not self.backend.noisy or not (simulator := self.backend.rehearsal()):
