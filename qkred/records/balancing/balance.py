@@ -15,7 +15,6 @@ from qkred.records.numerals import as_numbers, pack_digits, unpack_digits
 from qkred.records.outcomes import Outcomes
 from qkred.records.provenance import Provenance
 from qkred.records.resampling import generator_for
-from qkred.records.settings import CliffordSettings
 from qkred.records.shadow import ShadowRecord
 from qkred.support.errors import InputError
 
@@ -41,11 +40,8 @@ def balanced(record: Any, readout_errors: Any = None, efficiencies: Any = None) 
         dims, outcomes = record.settings.dims, record.outcomes
     errors = None if readout_errors is None else readout_table(readout_errors, dims)
     chances = None if efficiencies is None else efficiency_table(efficiencies, dims)
-    if (
-        isinstance(record, ShadowRecord)
-        and record.provenance.drawn_by_qkred
-        and isinstance(record.settings, CliffordSettings)
-    ):
+    # A wide run's record has its signs folded into the outcomes, so balancing it would put a bias in.
+    if isinstance(record, ShadowRecord) and record.provenance.drawn_by_qkred:
         notice = f"qkred's own settings have random signs, which undo a bias of readout; {names[0]} was not needed."
         return replace(record, provenance=_noted(record.provenance, (), (notice,)))
 

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from qiskit import QuantumCircuit
 
 import qkred
 from qkred.records.balancing.balance import balanced
@@ -7,6 +8,7 @@ from qkred.records.counts import MubRecord, ProjectorRecord
 from qkred.records.outcomes import Outcomes
 from qkred.records.settings import PauliSettings
 from qkred.records.shadow import ShadowRecord
+from qkred.runs.storage.directory import read_run
 from tests import oracle
 
 
@@ -56,6 +58,14 @@ def test_a_run_of_qkred_needs_no_balancing_and_keeps_its_outcomes():
     result = balanced(record, (0.005, 0.04))
     assert result.outcomes is record.outcomes
     assert "not needed" in result.provenance.notices[-1]
+
+
+def test_a_wide_run_is_not_given_a_bias_by_stated_readout_errors(tmp_path):
+    circuit = QuantumCircuit(13)
+    qkred.submit(circuit, backend="ideal", ensemble="pauli", settings=140, shots=5, seed=1, out=tmp_path / "run")
+    record = read_run(tmp_path / "run").record
+    result = balanced(record, (0.005, 0.04), (1, 0.9))
+    assert result.outcomes is record.outcomes and not result.provenance.balanced
 
 
 QUBITS = qkred.from_pauli_counts({"ZZ": {"00": 5}})
