@@ -115,7 +115,9 @@ def certify_record(record: Any, options: AnalysisOptions, a: Sites = None, b: Si
 
     protocol = protocol_for(record, options, a, b)
     certificate = protocol.certify(record, options, a, b)
-    if protocol.hands_over(record, certificate):
+    # A bet that was made has spent the error budget, even if it never gained or a guard stopped it.
+    has_bet = any(test.guarantee == "finite-sample" for test in certificate.tests)
+    if not has_bet and protocol.hands_over(record, certificate):
         with suppress(InputError):
             second = protocol_for(record, options, a, b, but=protocol).certify(record, options, a, b)
             if second.schmidt_number_at_least > 1:

@@ -27,3 +27,8 @@ def test_a_method_takes_the_record_to_the_protocol_that_has_it():
     assert qkred.analyze(record).details["protocol"] == "shadows"
     fitted = qkred.analyze(record, method="fitted")
     assert (fitted.details["protocol"], fitted.schmidt_number_at_least) == ("fixed", 2)
+
+
+def test_a_bet_that_was_lost_leaves_no_budget_to_hand_over():
+    records = (haar_counts(qkred.named_state("bell:noise=0.4"), 66, 200, seed) for seed in range(8))
+    assert {qkred.analyze(record, guarantee="finite-sample").details["protocol"] for record in records} == {"shadows"}
