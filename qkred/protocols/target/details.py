@@ -64,8 +64,6 @@ class TargetDetails(Details):
                 else f"The fidelity with {self.fidelity_with} has no lower limit above 0 (estimate {estimate})."
             )
         if self.counted_ebits and self.target_ebits and self.counted_ebits < self.target_ebits:
-            if self.design == "listed":  # these bases show only a quantity that the fidelity exceeds
-                estimate = f"of a lower bound on it: {estimate}"
             found.append(
                 f"The bound counts {self.counted_ebits} of the target's {self.target_ebits} ebits; the others would "
                 "have cost more than they bring."

@@ -80,6 +80,11 @@ def basis_list(record: ShadowRecord, a: Sites, b: Sites) -> BasisList:
 def certify_list(record: ShadowRecord, listed: BasisList, options: AnalysisOptions) -> Certificate:
     """The certificate of a record's `basis_list`."""
     cut, provenance = listed.cut, record.provenance
+    if provenance.sequential:
+        raise InputError(
+            "This run was made with until, so its length depended on its outcomes, and the tests of a list of bases "
+            "need a fixed length. Leave out target and method, or measure again with the protocol target."
+        )
     found = examine_list(
         listed.stabilizers, listed.bases, listed.outcomes, len(cut.a), options.method, 1 - options.confidence
     )

@@ -34,6 +34,21 @@ class LinearScale:
 
 
 @dataclass(frozen=True)
+class PairScale:
+    """Schmidt number ≤ k keeps the mean at most k/2^`pairs`. Neither k nor that power need fit in a float."""
+
+    pairs: int
+
+    def threshold(self, k: int) -> float:
+        """The highest mean of a state of Schmidt number k."""
+        return min(k, 1 << self.pairs) / (1 << self.pairs)
+
+    def ebits(self, mean: float) -> float:
+        """log₂ of the real k whose threshold is `mean`."""
+        return self.pairs + math.log2(mean) if mean > 0 else -math.inf
+
+
+@dataclass(frozen=True)
 class EbitScale:
     """Schmidt number ≤ k keeps the mean at most log₂ k."""
 
@@ -46,7 +61,7 @@ class EbitScale:
         return mean
 
 
-Scale = LinearScale | EbitScale
+Scale = LinearScale | PairScale | EbitScale
 
 
 @dataclass(frozen=True, eq=False)

@@ -195,3 +195,17 @@ def test_the_plan_has_about_the_power_it_states(state, shots):
     assert offer.option.reachable == pytest.approx(3 if state == "unfaithful" else preparation.max_bound)
     bounds = [run(state, settings=offer.option.settings, shots=shots, seed=s).schmidt_number_at_least for s in range(8)]
     assert sum(bound >= offer.option.target for bound in bounds) >= 5  # at 90%, fewer has a chance of 0.5%
+
+
+@pytest.mark.parametrize(
+    ("state", "is_exact"),
+    [
+        ("max-entangled:d=4", True),
+        ("max-entangled:d=4,noise=0.5", False),
+        (np.array([1, 0, 0, np.exp(0.02j)]) / 2**0.5, False),
+    ],
+)
+def test_a_fidelity_is_said_to_be_with_the_target_only_if_it_is(state, is_exact, tmp_path):
+    qkred.certify(state, protocol="target", backend="ideal", settings=200, shots=10, seed=1, out=tmp_path)
+    named = qkred.analyze(tmp_path).details["fidelity_with"]
+    assert named == ("the target state" if is_exact else "the stabilizer state nearest to the target")

@@ -1,6 +1,7 @@
 """Fixed lists of Pauli bases from elsewhere, with a Clifford circuit as the target."""
 
 import math
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -8,13 +9,19 @@ import pytest
 
 import qkred
 from qkred.inference.bounds import tolerated_bound
+from qkred.inference.options import AnalysisOptions
 from qkred.preparation.load import load_preparation
+from qkred.protocols.target.certificate import conclude_tests
+from qkred.protocols.target.design import TargetEvidence
 from qkred.protocols.target.imported import basis_list
 from qkred.protocols.target.means import LinearScale, PooledTest
+from qkred.protocols.target.stabilizer.checks import Checks
+from qkred.protocols.target.stabilizer.listed import _Pool
 from qkred.records.outcomes import Outcomes
 from qkred.records.provenance import Provenance
 from qkred.records.settings import PauliSettings
 from qkred.records.shadow import ShadowRecord
+from qkred.states.cut import resolve_cut
 from qkred.support.errors import InputError
 from tests.protocols.target.cases import StimChip, bell_pairs, born, cluster, matrices, pairs_chip
 
@@ -71,6 +78,31 @@ def test_a_turned_site_keeps_only_the_stabilizers_that_still_hold(gate):
 def test_bases_that_test_nothing_are_declined():
     with pytest.raises(InputError, match="no two stabilizers"):
         qkred.analyze(measured(pairs_chip(20), ["Z" * 40], 10), target=bell_pairs(20))
+
+
+def test_a_run_that_could_stop_early_is_refused():
+    record = replace(measured(pairs_chip(3), ["X" * 6, "Z" * 6], 100), provenance=Provenance(True, sequential=True))
+    with pytest.raises(InputError, match="made with until"):
+        qkred.analyze(record, target=bell_pairs(3), method="fidelity")
+
+
+def test_error_rates_alone_are_printed_when_a_pair_is_left_out():
+    record = measured(pairs_chip(3, "DEPOLARIZE1(0.75) 1"), ["X" * 6, "Z" * 6], 500)
+    assert "counts 2 of the target's 3" in str(qkred.analyze(record, target=bell_pairs(3), method="error-rates"))
+
+
+@pytest.mark.parametrize("pairs", [20, 1030, 1100])
+def test_a_fidelity_of_a_half_costs_an_ebit_also_past_the_range_of_floats(pairs):
+    fails = np.zeros((3, 2 * pairs), np.uint8)
+    fails[1, 0] = 1
+    which = np.where(np.repeat(np.eye(2), pairs, axis=1), np.arange(2 * pairs), -1)
+    checks = Checks(which, fails, np.array([0, 0, 1]), np.array([5000, 5000, 10000]))
+    test = _Pool.of(checks, 2 * pairs).by_fidelity(np.ones(2 * pairs, bool), 0.01)
+    labels = range(2 * pairs)
+    cut, found = resolve_cut(labels, labels[:pairs], labels[pairs:]), TargetEvidence([test], 2**pairs)
+    certificate = conclude_tests(found, AnalysisOptions(), Provenance(), cut, labels, (), {"design": "listed"})
+    assert pairs - 1.1 < certificate.ebits < pairs - 1
+    assert f"{pairs - 2}.9 ebits" in certificate.to_text(verbose=True)
 
 
 def test_units_with_unequal_means_are_judged_by_their_average():

@@ -87,9 +87,8 @@ def choose_stabilizers(
         fewer = max(1, int((forecast.fidelities[: count - 1] >= outlook.mean ** (1 / 3)).sum()))
         reserve = _blocks(sampler.generators, every[: 2 * fewer])
     blocks, planned = _with_spares(sampler.generators, every, whole, 2 * count)
-    design = StabilizerDesign(
-        replace(sampler, blocks=blocks, class_share=share), planned, outlook.stake(budget), budget, reserve
-    )
+    sampler = replace(sampler, blocks=blocks, class_share=share)
+    design = StabilizerDesign(sampler, planned, outlook.stake(budget), budget, reserve, target.is_exact)
     by_rates = replace(by_rates, share=(share or 1.0) - budget.training(share or 1.0) / budget.settings)
     counted = {"auto": [outlook, by_rates], ERROR_RATES: [by_rates]}
     return design, counted.get(budget.method, [outlook])

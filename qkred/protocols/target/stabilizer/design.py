@@ -50,6 +50,7 @@ class StabilizerDesign(Design):
 
     A large block cannot be trimmed after the data, and its fidelity vanishes on a device that is worse than expected.
     So some settings may go to a `reserve`: the blocks of a smaller group, numbered as the sampler's are.
+    `is_exact` is that of the `StabilizerTarget`.
     """
 
     sampler: StabilizerSampler
@@ -57,13 +58,15 @@ class StabilizerDesign(Design):
     stake: float
     budget: TargetBudget
     reserve: np.ndarray | None = None
+    is_exact: bool = True
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, np.ndarray], budget: TargetBudget) -> Self:
         """The inverse of `arrays`."""
         generators = PauliRows(arrays["x"], arrays["z"], arrays["signs"])
         sampler = StabilizerSampler(generators, arrays["blocks"], arrays.get("classes"), float(arrays["class_share"]))
-        return cls(sampler, arrays["planned"], float(arrays["stake"]), budget, arrays.get("reserve"))
+        is_exact = bool(arrays.get("is_exact", True))
+        return cls(sampler, arrays["planned"], float(arrays["stake"]), budget, arrays.get("reserve"), is_exact)
 
     def arrays(self) -> dict[str, Any]:
         sampler, generators = self.sampler, self.sampler.generators
@@ -75,6 +78,7 @@ class StabilizerDesign(Design):
             "class_share": sampler.class_share,
             "planned": self.planned,
             "stake": self.stake,
+            "is_exact": self.is_exact,
         }
 
     def draw(self, count: int, rng: np.random.Generator) -> TargetSettings:
@@ -122,7 +126,8 @@ class StabilizerDesign(Design):
             test, kept = scheme.test(rest, smoothed_rates(*training.tally(scheme.size)), self.budget, by_rates, left)
             tests.append(test)
             used.append((kept[: len(sampler.generators)], round(test.ceiling)))
-        tests = [described(test, *own, pairs, len(a) + len(b)) for test, own in zip(tests, used, strict=True)]
+        sites = len(a) + len(b)
+        tests = [described(test, *own, pairs, sites, self.is_exact) for test, own in zip(tests, used, strict=True)]
         parts = listed_parts(sampler.generators, *classed.tally(scheme.size))
         return TargetEvidence(tests, 2**pairs, pairs, parts, used)
 

@@ -18,12 +18,14 @@ if TYPE_CHECKING:
 class StabilizerTarget:
     """The state that `generators` stabilize on the sites of A and then B, with each site's Bloch vector then turned.
 
-    `fidelity` is below 1 for a known state that is this one with noise.
+    `fidelity` is below 1 for a known state that is this one with noise. `is_exact` if the user's target is this very
+    state, and not only near it.
     """
 
     generators: PauliRows
     rotations: np.ndarray | None = None
     fidelity: float = 1.0
+    is_exact: bool = True
 
 
 @lru_cache(maxsize=1)
@@ -50,9 +52,11 @@ def vector_target(vector: np.ndarray, fidelity: float) -> StabilizerTarget | Non
         tableau = stim.Tableau.from_state_vector(vector, endian="big")
     except ValueError:
         return None
-    if abs(np.vdot(tableau.to_state_vector(endian="big"), vector)) < 0.9999:  # stim rounds generously
+    nearest = tableau.to_state_vector(endian="big")
+    if abs(overlap := np.vdot(nearest, vector)) < 0.9999:  # stim rounds generously
         return None
-    return StabilizerTarget(_images_of_z(tableau).lightened(), None, fidelity)
+    is_exact = max(1 - fidelity, float(np.linalg.norm(vector - overlap * nearest))) < 1e-6  # stim's single precision
+    return StabilizerTarget(_images_of_z(tableau).lightened(), None, fidelity, is_exact)
 
 
 def stabilizers(circuit: "stim.Circuit", width: int, sites: Sequence[int]) -> PauliRows:

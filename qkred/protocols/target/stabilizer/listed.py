@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 
 from qkred.protocols.target.design import ERROR_RATES, FIDELITY, TargetEvidence
-from qkred.protocols.target.means import EbitScale, LinearScale, PooledTest
+from qkred.protocols.target.means import EbitScale, PairScale, PooledTest
 from qkred.protocols.target.outlook import ScoreOutlook, TargetBudget
 from qkred.protocols.target.stabilizer.checks import Checks, binary_entropy, smoothed_rates
 from qkred.protocols.target.stabilizer.design import levels
@@ -65,7 +65,7 @@ def examine_list(
         if (level := by_level[place]) and len(pairs):
             kept = np.isin(np.arange(count), pairs)
             test = pool.by_rates(kept, rates, level) if place == 2 else pool.by_fidelity(kept, level)
-            tests.append(described(test, kept, len(pairs), len(every), sites))
+            tests.append(described(test, kept, len(pairs), len(every), sites, is_exact=True))
             used.append((kept, len(pairs)))
     return TargetEvidence(tests, 2 ** len(every), len(every), listed_parts(stabilizers, *whole.tally(count)), used)
 
@@ -92,7 +92,7 @@ class _Pool:
         weights, scores = self.weights * kept, np.ones(len(self.checks.rows))
         for check in np.argsort(weights)[np.sort(weights) > 0]:
             scores[self.checks.fails[:, check] > 0] = 1 - weights[check]
-        scale = LinearScale(2.0 ** -int(kept.sum() // 2))
+        scale = PairScale(int(kept.sum() // 2))
         return PooledTest(FIDELITY, scores, 1 - weights.max(), 1, scale, _FIRST_STAKE, level, counts=self.checks.counts)
 
     def by_rates(self, kept: np.ndarray, rates: np.ndarray, level: float) -> PooledTest:

@@ -9,13 +9,14 @@ from qkred.protocols.target.means import MeanTest
 from qkred.protocols.target.stabilizer.paulis import PauliRows
 
 
-def described(test: MeanTest, used: np.ndarray, counted: int, pairs: int, sites: int) -> MeanTest:
+def described(test: MeanTest, used: np.ndarray, counted: int, pairs: int, sites: int, is_exact: bool) -> MeanTest:
     """A test of fidelity with its subject in words, if its `used` generators hold `counted` of the target's `pairs`."""
     if test.criterion != FIDELITY:
         return test
     held = f"{counted} of the target's {pairs}" if counted < pairs else f"the target's {pairs}"
     subspace = f"the subspace that holds {held} ebit{'s' * (pairs > 1)}"
-    return replace(test, fidelity_with="the target state" if used.sum() == sites else subspace)
+    whole = "the target state" if is_exact else "the stabilizer state nearest to the target"
+    return replace(test, fidelity_with=whole if used.sum() == sites else subspace)
 
 
 def listed_parts(generators: PauliRows, failed: np.ndarray, measured: np.ndarray) -> list[TargetPart]:
