@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qkred.protocols.shadows.design.labels import LabelledRows, LocalSettings, label_rows
+from qkred.protocols.shadows.design.order import sorted_by_unitary
 from qkred.protocols.shadows.design.pooling import pool
 from qkred.protocols.shadows.design.uniformity import (
     BIASED,
@@ -97,6 +98,9 @@ def _fresh(rows: LabelledRows, first: np.ndarray, groups: np.ndarray, names: tup
     assert isinstance(settings, UnitarySettings)
     fault = check_unitary_design(settings, names)
     outcomes = merge_rows(rows.outcomes, groups, len(first))[order] if len(first) < len(groups) else rows.outcomes
+    if sorted_by_unitary(settings):
+        order = generator_for(outcomes).permutation(len(settings))
+        return SettingDesign(settings[order], outcomes[order], faults=(fault,))
     in_order = np.count_nonzero(np.diff(groups)) == len(first) - 1
     return SettingDesign(settings, outcomes, in_order=bool(in_order), faults=(fault,))
 

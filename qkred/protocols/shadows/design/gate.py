@@ -1,9 +1,12 @@
 """Whether a record's settings are such that the estimators of shadows hold, and its independent rows if so."""
 
 import math
+from dataclasses import replace
 from weakref import WeakKeyDictionary
 
 from qkred.protocols.shadows.design.bases import SettingDesign, examine_design
+from qkred.protocols.shadows.design.order import sorted_by_outcome
+from qkred.records.resampling import generator_for
 from qkred.records.settings import CliffordSettings, PauliSettings, UnitarySettings
 from qkred.records.shadow import ShadowRecord
 from qkred.states.cut import Cut, Sites, resolve_cut
@@ -77,4 +80,8 @@ def _examine(record: ShadowRecord, cut: Cut) -> SettingDesign:
     if record.provenance.drawn_by_qkred:
         scrambled = isinstance(settings, UnitarySettings)
         return SettingDesign(settings, outcomes, in_order=True, scrambled=scrambled)
+    # Sorting by a site outside the cut misleads too, since it selects a conditional state.
+    if sorted_by_outcome(record.outcomes, record.settings.dims):
+        order = generator_for(outcomes).permutation(len(settings))
+        return replace(examine_design(settings[order], outcomes[order], cut.a + cut.b), in_order=False)
     return examine_design(settings, outcomes, cut.a + cut.b)
