@@ -21,7 +21,8 @@ def proofs(evidence: Evidence, bound: int, alpha: float, error: float) -> list[H
     """
     if bound == 1 or evidence.data.ensemble.size > _LARGEST_UPGRADE or isinstance(evidence.data, CompleteTable):
         return []
-    betting = evidence.once(("proofs", bound), lambda: BettingTests(evidence.lessons, bound - 1))
+    # The witness of one k depends on which others are served, so `bound`, which has seen all the data, must not say.
+    betting = evidence.once("proofs", lambda: BettingTests(evidence.lessons, evidence.most_k))
     tests: list[HypothesisTest] = [betting.test(k, alpha, error) for k in range(1, bound)]
     return tests if all(test.rejected for test in tests) else []
 
