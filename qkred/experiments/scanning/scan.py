@@ -10,8 +10,9 @@ from qkred.experiments.analyze import load_source
 from qkred.experiments.requests import ScanRequest
 from qkred.experiments.scanning.result import Scan
 from qkred.inference.certificate import Certificate
-from qkred.protocols.registry import protocol_for
-from qkred.states.cut import Cut, resolve_cut
+from qkred.inference.own_rank import with_own_rank
+from qkred.protocols.registry import certify_record, protocol_for
+from qkred.states.cut import Cut, resolve_cut, same_cut
 from qkred.support.errors import InputError
 from qkred.support.options import takes
 from qkred.support.progress import progress
@@ -46,8 +47,12 @@ def scan(request: ScanRequest) -> Scan:
     found: dict[Cut, Certificate] = {}
     with progress("Scanning the cuts", len(cuts)) as advance:
         for group in by_sites.values():
-            certificates = protocol_for(record, each, group[0].a, group[0].b).certify_cuts(record, each, group)
-            for cut, certificate in zip(group, certificates, strict=True):
+            protocol = protocol_for(record, each, group[0].a, group[0].b)
+            for cut, certificate in zip(group, protocol.certify_cuts(record, each, group), strict=True):
+                if protocol.hands_over(record, certificate):
+                    certificate = certify_record(record, each, cut.a, cut.b)
+                elif same_cut((cut.a, cut.b), (record.a, record.b)):
+                    certificate = with_own_rank(certificate)
                 found[cut] = certificate
                 advance(1)
     return Scan.of(options.confidence, {cut: found[cut] for cut in cuts})

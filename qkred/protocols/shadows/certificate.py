@@ -9,12 +9,14 @@ from qkred.inference.criterion import share_budget
 from qkred.inference.jackknife import Estimates
 from qkred.inference.options import AnalysisOptions
 from qkred.protocols.shadows.advice import advise
-from qkred.protocols.shadows.analysis import CRITERIA, Findings, check_analysis
+from qkred.protocols.shadows.analysis import CRITERIA, Findings, check_analysis, find_witnessed
 from qkred.protocols.shadows.assumptions import assumptions, doubts, hankel_room
 from qkred.protocols.shadows.details import ShadowDetails
 from qkred.protocols.shadows.evidence import Evidence
+from qkred.protocols.shadows.guards.drift import purity_alarms
+from qkred.protocols.shadows.guards.screen import Screen
 from qkred.protocols.shadows.guards.verdict import Verdict, guarded
-from qkred.protocols.shadows.moments.shot_pairs import blend_purities, purity_mismatch, within_setting_purities
+from qkred.protocols.shadows.moments.shot_pairs import blend_purities, within_setting_purities
 from qkred.protocols.shadows.moments.third_order import FEWEST_UNITS, NAMES
 from qkred.protocols.shadows.snapshots.complete_table import CompleteTable
 from qkred.protocols.shadows.snapshots.shadow import Shadow
@@ -22,11 +24,14 @@ from qkred.protocols.shadows.snapshots.units import Sample, record_cut, take_sam
 from qkred.records.shadow import ShadowRecord
 from qkred.states.cut import Sites, same_cut
 
-_MISMATCH_ALARM = 5.0
 
+def certify_shadows(
+    record: ShadowRecord, options: AnalysisOptions, a: Sites = None, b: Sites = None, screen: Screen | None = None
+) -> Certificate:
+    """Estimate the moments on a cut, test each k, and say what was assumed.
 
-def certify_shadows(record: ShadowRecord, options: AnalysisOptions, a: Sites = None, b: Sites = None) -> Certificate:
-    """Estimate the moments on a cut, test each k, and say what was assumed."""
+    With the method "witness" only the guards need the moments, so a cut that the `screen` clears gets none.
+    """
     provenance, cut = record.provenance, record_cut(record, a, b)
     sample = take_sample(record, cut, options.guarantee == "finite-sample", 1 - options.confidence)
     data = sample.units
@@ -38,8 +43,11 @@ def certify_shadows(record: ShadowRecord, options: AnalysisOptions, a: Sites = N
         highest = min(highest, provenance.max_bound)
     warnings = [*provenance.notices, *cut.notices, *sample.notices]
 
-    estimates, verdict = _examine(sample, options, highest, warnings)
-    moments = Moments(zip(NAMES, map(Estimate, estimates.values.tolist(), estimates.stderr.tolist()), strict=True))
+    if screen and options.method == "witness" and screen.clears(cut, sample):
+        moments, verdict = Moments(), Verdict(find_witnessed(Evidence(data, highest - 1), options))
+    else:
+        estimates, verdict = _examine(sample, options, highest, warnings)
+        moments = Moments(zip(NAMES, map(Estimate, estimates.values.tolist(), estimates.stderr.tolist()), strict=True))
     findings, tests = verdict.findings, verdict.findings.tests
     bound = certified_bound(tests)
     counted = sorted({test.criterion for test in findings.tests if test.level > 0})
@@ -90,11 +98,7 @@ def _examine(sample: Sample, options: AnalysisOptions, highest: int, warnings: l
     evidence = Evidence(data, highest - 1)
     moments = evidence.moments
     if isinstance(data, Shadow) and (within := within_setting_purities(data)):
-        if evidence.is_ample and (gap := purity_mismatch(moments, within)) > _MISMATCH_ALARM:
-            warnings.append(
-                f"Purities from within settings and from between them differ by {gap:.0f} standard errors. The state "
-                "may have drifted, or the recorded bases may not be the ones applied."
-            )
+        warnings += purity_alarms(evidence, within)
         moments = blend_purities(moments, within)
     return moments, guarded(evidence, options, sample.faults)
 

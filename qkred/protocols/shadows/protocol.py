@@ -1,7 +1,7 @@
 """Shadows behind the interface of a protocol."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from qkred.protocols.calibration import Study
 from qkred.protocols.planning import Inquiry, Offer
 from qkred.protocols.shadows.analysis import CRITERIA, check_analysis
 from qkred.protocols.shadows.calibration import STUDY
+from qkred.protocols.shadows.cuts import certify_cuts
 from qkred.protocols.shadows.design.gate import is_shadow_design
 from qkred.protocols.shadows.entropy import run as local_run
 from qkred.protocols.shadows.entropy.budget import MOST_QUBITS
@@ -36,7 +37,7 @@ from qkred.protocols.shadows.thinning import thin_shadows
 from qkred.protocols.thinning import Thinning
 from qkred.records.provenance import Provenance
 from qkred.records.shadow import ShadowRecord
-from qkred.states.cut import Sites
+from qkred.states.cut import Cut, Sites
 from qkred.support.checks import MAX_QUBITS
 from qkred.support.errors import InputError
 
@@ -94,6 +95,11 @@ class Shadows(MeasurementProtocol[ShadowRecord, ShadowOptions]):
 
     def certify(self, record: ShadowRecord, options: AnalysisOptions, a: Sites, b: Sites) -> Certificate:
         return certify_any_width(record, options, a, b)
+
+    def certify_cuts(
+        self, record: ShadowRecord, options: AnalysisOptions, cuts: Sequence[Cut]
+    ) -> Iterator[Certificate]:
+        return certify_cuts(record, options, cuts)
 
     def hands_over(self, record: ShadowRecord, certificate: Certificate) -> bool:
         """A lab's few random bases with many shots each are better taken as fixed ones."""

@@ -1,5 +1,6 @@
 """From local shadows to a certificate: the entropy bound and the dense tests, under one error budget."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from qkred.inference.certificate import Certificate, Moments
@@ -13,6 +14,7 @@ from qkred.protocols.shadows.entropy.details import EntropyDetails, WindowEstima
 from qkred.protocols.shadows.entropy.survey import COUPLINGS, Survey, fewest_settings
 from qkred.protocols.shadows.entropy.testing.criterion import ENTROPY, EntropyTest
 from qkred.protocols.shadows.entropy.testing.guard import guard_entropy
+from qkred.protocols.shadows.guards.screen import Screen
 from qkred.records.balancing.bias import readout_assumption, readout_warnings
 from qkred.records.provenance import Provenance
 from qkred.records.settings import PauliSettings, UnitarySettings
@@ -22,17 +24,28 @@ from qkred.support.checks import MAX_QUBITS
 from qkred.support.errors import InputError
 
 
-def certify_any_width(record: ShadowRecord, options: AnalysisOptions, a: Sites = None, b: Sites = None) -> Certificate:
-    """Windows on a wide cut. On a small one the dense tests, and windows too if the settings are too few for those."""
+def certify_any_width(
+    record: ShadowRecord,
+    options: AnalysisOptions,
+    a: Sites = None,
+    b: Sites = None,
+    surveyor: Callable[[], Survey] | None = None,
+    screen: Screen | None = None,
+) -> Certificate:
+    """Windows on a wide cut. On a small one the dense tests, and windows too if the settings are too few for those.
+
+    Several cuts of the same sites may share the survey that `surveyor` returns, and a `screen`.
+    """
     cut = record_cut(record, a, b)
+    surveyor = surveyor or (lambda: Survey(record, cut, options))
     qubits = len(cut.a + cut.b)
     if options.method == ENTROPY.name or (qubits > MAX_QUBITS and is_local(record, cut)):
         check_entropy_analysis(options, qubits, record.provenance.sequential)
-        return certify_windows(record, cut, Survey(record, cut, options))
-    dense = certify_shadows(_without_couplings(record), options, a, b)
+        return certify_windows(record, cut, surveyor())
+    dense = certify_shadows(_without_couplings(record), options, a, b, screen)
     known = EntropyDetails.of(dense.details)
     level = unspent_level(dense, options) if (known.settings or 0) >= fewest_settings(options, False) else 0.0
-    if not level or known.is_table or not is_local(record, cut) or (survey := Survey(record, cut, options)).shortage:
+    if not level or known.is_table or not is_local(record, cut) or (survey := surveyor()).shortage:
         return dense
     own = _entropy_certificate(record, cut, survey, survey.entropy_test(cut, _highest(record, cut)), level)
     both = replace(_better(own, dense), moments=dense.moments, details={**own.details, **dense.details})

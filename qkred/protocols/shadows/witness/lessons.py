@@ -18,7 +18,9 @@ FIRST_BET = 64
 
 _MOST_REFITTED_ENTRIES = 1 << 24
 
-_shared: ContextVar[dict[bytes, list[Fit]] | None] = ContextVar("shared fits", default=None)
+SharedFits = dict[bytes, list[Fit]]
+
+_shared: ContextVar[SharedFits | None] = ContextVar("shared fits", default=None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,9 +75,12 @@ def learn(stream: Shadow, starts: Sequence[int]) -> list[Lesson]:
 
 
 @contextmanager
-def sharing_fits() -> Iterator[None]:
-    """Inside this, cuts of one record that list the same sites in the same order, A and then B, share their fits."""
-    token = _shared.set({})
+def sharing_fits(fits: SharedFits | None = None) -> Iterator[None]:
+    """Inside this, cuts of one record that list the same sites in the same order, A and then B, share their fits.
+
+    They are kept in `fits`, if given, for the next time that it is entered.
+    """
+    token = _shared.set({} if fits is None else fits)
     try:
         yield
     finally:

@@ -1,0 +1,45 @@
+"""Several cuts of the same sites, which share their fits, their windows and the search for faults."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cache
+
+from qkred.inference.certificate import Certificate
+from qkred.inference.options import AnalysisOptions
+from qkred.protocols.shadows.entropy.certificate import certify_any_width
+from qkred.protocols.shadows.entropy.survey import Survey
+from qkred.protocols.shadows.evidence import too_thin
+from qkred.protocols.shadows.guards.negativity import LARGEST_DIMENSION
+from qkred.protocols.shadows.guards.screen import Screen
+from qkred.protocols.shadows.snapshots.shadow import Shadow
+from qkred.protocols.shadows.snapshots.units import take_sample
+from qkred.protocols.shadows.witness.lessons import SharedFits, sharing_fits
+from qkred.records.shadow import ShadowRecord
+from qkred.states.cut import Cut
+from qkred.support.checks import MAX_QUBITS
+
+
+def certify_cuts(record: ShadowRecord, options: AnalysisOptions, cuts: Sequence[Cut]) -> Iterator[Certificate]:
+    """Each cut's certificate. Where moments are dear and the witness can do without them, it is tested alone."""
+    screen = Screen(record, cuts) if len(cuts) > 1 else None
+    survey = cache(lambda: Survey(record, cuts[0], options))
+    fits: SharedFits = {}
+    for cut in cuts:
+        alone = screen is not None and _witness_suffices(record, options, cut)
+        own = replace(options, method="witness") if alone else options
+        # The context ends before the yield, or it would stay open in the caller's code. Each core has other qubits.
+        with sharing_fits(fits if len(cut.a + cut.b) <= MAX_QUBITS else None):
+            certificate = certify_any_width(record, own, cut.a, cut.b, survey, screen if alone else None)
+        yield certificate
+
+
+def _witness_suffices(record: ShadowRecord, options: AnalysisOptions, cut: Cut) -> bool:
+    """This gives the witness the whole error budget, so it looks at the design and never at a test or a guard."""
+    if options.method not in ("auto", "witness") or options.order > 3 or len(cut.a + cut.b) > MAX_QUBITS:
+        return False
+    alpha = 1 - options.confidence
+    data = take_sample(record, cut, options.guarantee == "finite-sample", alpha).units
+    if not isinstance(data, Shadow) or data.ensemble.size <= LARGEST_DIMENSION:
+        return False
+    bets = options.guarantee == "finite-sample" or record.provenance.sequential
+    return not too_thin(data if bets else data[data.training_count :], 1.0, alpha)
