@@ -60,15 +60,18 @@ class Scan:
 
     @property
     def assumptions(self) -> tuple[str, ...]:
-        """What the bound of any of the cuts rests on."""
-        return tuple(dict.fromkeys(sentence for cut in self.cuts for sentence in cut.certificate.assumptions))
+        """Each assumption once, with the numbers of its cuts unless all rest on it."""
+        return self._by_cut([cut.certificate.assumptions for cut in self.cuts])
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """Each warning once, with the numbers of its cuts unless it holds for all."""
+        return self._by_cut([cut.certificate.warnings for cut in self.cuts])
+
+    def _by_cut(self, sentences: list[tuple[str, ...]]) -> tuple[str, ...]:
         rows: dict[str, list[int]] = {}
-        for row, cut in enumerate(self.cuts, 1):
-            for sentence in dict.fromkeys(cut.certificate.warnings):
+        for row, own in enumerate(sentences, 1):
+            for sentence in dict.fromkeys(own):
                 rows.setdefault(sentence, []).append(row)
         return tuple(
             sentence if len(some) == len(self.cuts) else f"Cut {wording.ranges(some)}: {sentence}"

@@ -78,6 +78,7 @@ def test_shared_and_unshared_scans_agree(dear_moments, options):
     assert not any(cut.certificate.moments for cut in result.cuts)
     crossed = [says(cut.certificate.assumptions, "entangle A with B") for cut in result.cuts]
     assert crossed == [True, False, True]
+    assert says(result.assumptions, "Cut 2: Each party's Clifford gates")
     assert_as_analysed(record, result, "witness", method="witness", **options)
 
 
@@ -94,7 +95,7 @@ def test_no_context_stays_open_between_cuts():
 
 
 def test_all_bounds_hold_together_on_the_boundary(dear_moments):
-    """Every cut has rank 2, and only the middle one could pass it; a product state puts all three on the boundary."""
+    """A product state puts all three cuts on the boundary, and a chain of rank 2 the middle one."""
     rng, trials, alpha = np.random.default_rng(6), 40, 0.2
     product = np.ones((1, 1))
     for _ in range(4):
