@@ -38,7 +38,10 @@ def record_from_unitaries(
 
     repaired, errors = zip(*(_nearest_unitaries(site, index) for index, site in enumerate(sites)), strict=True)
     if max(errors) > _WORTH_A_NOTICE:
-        notices += (f"The unitaries were rounded (U U† is off by {max(errors):.1g}); the nearest exact ones are used.",)
+        notices += (
+            f"The unitaries were rounded (U U† is off by {max(errors):.1g}); the nearest exact ones are used. The "
+            "rounding could explain a bound whose tolerance is not well above that figure.",
+        )
     settings, seen = UnitarySettings(repaired), table.shots > 0
     if not seen.any():
         raise InputError("There are no measurements: every count is zero. Check how the record was saved.")
