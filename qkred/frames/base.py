@@ -24,7 +24,7 @@ class Algebra(Protocol):
 
     @staticmethod
     def encode(ensemble: Ensemble, operator: np.ndarray) -> np.ndarray:
-        """The table of a Hermitian operator."""
+        """The table of a Hermitian operator, or of its `to_real`. Single precision may stay single."""
 
     @staticmethod
     def decode(ensemble: Ensemble, table: np.ndarray) -> np.ndarray:
@@ -43,7 +43,7 @@ class Algebra(Protocol):
         """The partial trace onto `side`, times the identity on the other."""
 
     def expand(self, native: np.ndarray) -> np.ndarray:
-        """The form that `multiply` takes."""
+        """The form that `multiply` takes, which may have only the precision of `working_type`."""
 
     def multiply(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
         """The Hermitian part of the product of two expanded operators, in native form."""

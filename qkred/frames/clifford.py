@@ -4,12 +4,11 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from qkred.frames.dense import plus_adjoint, tall_walsh, walsh_table
+from qkred.frames.dense import column_products, plus_adjoint, tall_walsh, walsh_table, working_type
 from qkred.frames.ensemble import Ensemble
 from qkred.records.settings import CliffordSettings
-from qkred.states.operators import own_first
+from qkred.states.operators import own_first, to_real
 
-_SIGN_OF_PHASE = np.array([1.0, -1.0, -1.0, 1.0])
 _BLOCK_ENTRIES = 1 << 16  # a larger table is shifted in place, a block at a time
 
 
@@ -22,16 +21,18 @@ class CliffordFrame:
 
     def __init__(self, ensemble: Ensemble, settings: CliffordSettings) -> None:
         self.ensemble = ensemble
-        size = ensemble.size
-        x, z, phase = _groups(settings)
-        self._support = x | z
-        self._signs = _SIGN_OF_PHASE.take(phase & 3)
-        self.share = size / len(x)
-        if len(x) > size:
+        size, qubits = ensemble.size, len(settings.dims)
+        strings, phase = _groups(settings)
+        outcomes = len(strings)
+        self._support = (strings | strings >> qubits) & (outcomes - 1)
+        self._signs = (1 - ((phase + 1) & 2).view(np.int8)).astype(working_type(size))  # Re − Im of i^phase
+        self.share = size / outcomes
+        if outcomes > size:
             inside = self._support < size
             self._signs *= inside
-            x, z, self._support = x * inside, z * inside, self._support * inside
-        self._index = z.astype(np.intp) * size + x
+            self._support *= inside
+            strings = ((strings >> qubits) * size + (strings & (size - 1))) * inside
+        self._index = strings.astype(np.intp)
 
     def __getitem__(self, rows: slice) -> "CliffordFrame":
         part = object.__new__(CliffordFrame)
@@ -43,7 +44,7 @@ class CliffordFrame:
 
     @staticmethod
     def encode(ensemble: Ensemble, operator: np.ndarray) -> np.ndarray:
-        return walsh_table(_shift_rows(np.add(operator.real, operator.imag, dtype=float)))
+        return walsh_table(_shift_rows(to_real(operator)))
 
     @staticmethod
     def decode(ensemble: Ensemble, table: np.ndarray) -> np.ndarray:
@@ -84,18 +85,16 @@ class CliffordFrame:
         return found
 
     def inner(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
-        return np.einsum("zi,zi->i", left, right) / self.ensemble.size
+        return column_products(left, right) / self.ensemble.size
 
     def local(self, native: np.ndarray, side: str) -> np.ndarray:
-        return native * self._inside[side] * float(own_first(self.ensemble.dims, side)[1])
+        return native * self._tracing[side]
 
     def expand(self, native: np.ndarray) -> np.ndarray:
-        values = tall_walsh(native * self._signs)
-        values /= self.ensemble.size
-        return values
+        return self._diagonals(native.astype(self._signs.dtype, copy=False))
 
     def multiply(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
-        native = self.from_frequencies(left * right)
+        native = self.from_frequencies(left * right).astype(float, copy=False)
         return native if self.share == 1 else native * self.share
 
     def from_frequencies(self, frequencies: np.ndarray) -> np.ndarray:
@@ -104,7 +103,13 @@ class CliffordFrame:
         return native
 
     def probabilities(self, table: np.ndarray) -> np.ndarray:
-        return self.expand(table.take(self._index)) * self.share
+        diagonals = self._diagonals(table.take(self._index))
+        return diagonals if self.share == 1 else diagonals * self.share
+
+    def _diagonals(self, native: np.ndarray) -> np.ndarray:
+        values = tall_walsh(native * self._signs)
+        values *= 1 / self.ensemble.size
+        return values
 
     def invert(self, native: np.ndarray, power: float = 1.0) -> np.ndarray:
         return native * (self._weights if power == 1 else self._weights**power)
@@ -118,6 +123,10 @@ class CliffordFrame:
         return weights.take(self._support)
 
     @cached_property
+    def _tracing(self) -> dict[str, np.ndarray]:
+        return {side: own * float(own_first(self.ensemble.dims, side)[1]) for side, own in self._inside.items()}
+
+    @cached_property
     def _inside(self) -> dict[str, np.ndarray]:
         d_b = self.ensemble.dims[1]
         return {"A": (self._support & (d_b - 1)) == 0, "B": self._support < d_b}
@@ -127,39 +136,54 @@ class CliffordBorn:
     """The Born rule through tables, which are made once for all the frames."""
 
     def __init__(self, ensemble: Ensemble, factor: np.ndarray) -> None:
-        self._factor = factor
+        self._factor, self._type = factor, working_type(ensemble.size)
         # Re + Im of u conj(v) is a real product of the parts of (1 − i) u and of v.
-        real = (factor * (1 - 1j)).copy().view(float) @ np.ascontiguousarray(factor, dtype=complex).view(float).T
-        self._table = walsh_table(_shift_rows(real))
-        self._slope = np.zeros(self._table.shape)
+        self._table = walsh_table(_shift_rows(self._parts(1 - 1j) @ self._parts(1).T))
+        self._slope = np.zeros(self._table.shape, self._type)  # it only steers a fit
 
     def probabilities(self, frame: CliffordFrame) -> np.ndarray:
         return frame.probabilities(self._table)
 
     def view(self, frame: CliffordFrame) -> np.ndarray:
-        return frame.gather(self._table)
+        return frame.gather(self._table).astype(float, copy=False)
 
     def weigh(self, frame: CliffordFrame, weights: np.ndarray) -> None:
-        frame.scatter(frame.from_frequencies(weights * frame.share), self._slope)
+        frame.scatter(frame.from_frequencies(np.multiply(weights, frame.share, dtype=self._type)), self._slope)
 
     def slope(self) -> np.ndarray:
         real = _shift_rows(walsh_table(self._slope))
-        parts = np.ascontiguousarray(self._factor * ((0.5 + 0.5j) / len(real))).view(float)
-        return (real @ parts).view(complex) - 1j * (real.T @ parts).view(complex)
+        parts = self._parts((0.5 + 0.5j) / len(real))
+        direct, mirrored = (np.asarray(each @ parts, dtype=float).view(complex) for each in (real, real.T))
+        return direct - 1j * mirrored
+
+    def _parts(self, scale: complex) -> np.ndarray:
+        """Of a multiple of the factor, the real and imaginary parts as columns in turn."""
+        return np.ascontiguousarray(self._factor * scale, dtype=complex).view(float).astype(self._type, copy=False)
 
 
-def _groups(settings: CliffordSettings) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Every product of each setting's generators, as i^phase X^x Z^z. Row r multiplies those in the bits of r."""
-    count, n = settings.x.shape
-    x, z = np.zeros((2, 1 << n, count), dtype=np.uint16)
-    phase = np.zeros((1 << n, count), dtype=np.uint8)
-    own_phases = np.bitwise_count(settings.x & settings.z) + 2 * settings.signs
-    generators = zip(*(part.T[::-1].copy() for part in (settings.x, settings.z, own_phases)), strict=True)
-    for bit, (new_x, new_z, new_phase) in enumerate(generators):
+def _groups(settings: CliffordSettings) -> tuple[np.ndarray, np.ndarray]:
+    """Every product i^phase X^x Z^z of each setting's generators, as the bits of z and then x, and the phase.
+
+    Row r multiplies the generators in the bits of r.
+    """
+    n = settings.x.shape[1]
+    own_strings = settings.z.astype(np.uint32) << n | settings.x.astype(np.uint32)
+    own_phases = (np.bitwise_count(settings.x & settings.z) + 2 * settings.signs).astype(np.uint8)
+    # Each row starts as its last generator, since NumPy is slow to broadcast short rows.
+    last = _last_generators(n)
+    strings, phase = own_strings.T.take(last, axis=0), own_phases.T.take(last, axis=0)
+    strings[0] = phase[0] = 0
+    for bit in range(1, n):
         old, new = slice(1 << bit), slice(1 << bit, 2 << bit)
-        x[new], z[new] = x[old] ^ new_x, z[old] ^ new_z
-        phase[new] = phase[old] + new_phase + 2 * np.bitwise_count(z[old] & new_x)
-    return x, z, phase
+        phase[new] += phase[old] + 2 * np.bitwise_count(strings[old] >> n & strings[new])
+        strings[new] ^= strings[old]
+    return strings, phase
+
+
+@cache
+def _last_generators(n: int) -> np.ndarray:
+    """For each row but the first, the generator of its highest bit."""
+    return np.array([n - max(row, 1).bit_length() for row in range(1 << n)])
 
 
 def _shift_rows(table: np.ndarray) -> np.ndarray:

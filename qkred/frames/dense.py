@@ -6,9 +6,17 @@ from functools import cache
 import numpy as np
 from scipy.linalg import get_blas_funcs
 
-from qkred.states.operators import walsh
+from qkred.states.operators import to_real, walsh
 
-_RADIX = walsh(np.eye(16))
+_LARGEST_IN_DOUBLE = 1024
+
+
+def working_type(size: int) -> type[np.floating]:
+    """The precision of products and of read-only tables in dimension `size`. Sums over settings are always double.
+
+    Above 10 qubits the rounding of single precision is far below any standard error.
+    """
+    return np.float32 if size > _LARGEST_IN_DOUBLE else np.float64
 
 
 @cache
@@ -22,24 +30,40 @@ def keep_freed_memory() -> None:
 
 
 def tall_walsh(values: np.ndarray) -> np.ndarray:
-    """`walsh`, in three factors for long columns, where that takes less than half the arithmetic."""
-    if len(values) < 1024:
-        return walsh(values)
-    inner = _RADIX @ (_RADIX @ values.reshape(-1, 16, values.shape[1])).reshape(-1, 16, 16 * values.shape[1])
-    return walsh(inner.reshape(len(inner), -1)).reshape(values.shape)
+    """`walsh` in the precision of `values`. Long columns take several small factors, which is less arithmetic."""
+    if len(values) <= 64:
+        return _hadamard(len(values), values.dtype) @ values
+    done, result = values.shape[1], values
+    for factor in _factors(len(values), values.dtype):
+        result = factor @ result.reshape(-1, len(factor), done)
+        done *= len(factor)
+    return result.reshape(values.shape)
 
 
 def walsh_table(table: np.ndarray) -> np.ndarray:
     """`walsh` of a square table, a block at a time. The argument is used up."""
     if len(table) <= 256:
-        return walsh(table)
+        return tall_walsh(table)
     groups = table.reshape(-1, 256, len(table))
     for group, start in itertools.product(groups, range(0, len(table), 256)):
-        group[:, start : start + 256] = walsh(group[:, start : start + 256].copy())
+        group[:, start : start + 256] = tall_walsh(group[:, start : start + 256].copy())
     rows = groups.reshape(len(groups), -1)
     for start in range(0, rows.shape[1], 4096):
-        rows[:, start : start + 4096] = walsh(rows[:, start : start + 4096])
+        rows[:, start : start + 4096] = tall_walsh(rows[:, start : start + 4096])
     return rows.reshape(table.shape)
+
+
+@cache
+def _hadamard(size: int, dtype: np.dtype) -> np.ndarray:
+    return walsh(np.eye(size)).astype(np.result_type(dtype, np.float32))
+
+
+@cache
+def _factors(size: int, dtype: np.dtype) -> list[np.ndarray]:
+    """Hadamard matrices of at most 16 rows, as equal as can be, whose Kronecker product has `size` rows."""
+    bits = size.bit_length() - 1
+    count = -(-bits // 4)
+    return [_hadamard(1 << (bits + place) // count, dtype) for place in range(count)]
 
 
 def column_spans(values: np.ndarray) -> np.ndarray:
@@ -50,11 +74,26 @@ def column_spans(values: np.ndarray) -> np.ndarray:
     return folded.max(axis=0).reshape(64, -1).max(axis=0) - folded.min(axis=0).reshape(64, -1).min(axis=0)
 
 
-def square(matrix: np.ndarray) -> np.ndarray:
-    """Of a Hermitian matrix. BLAS gives one triangle for half the work."""
-    triangle = get_blas_funcs("herk", (matrix,))(1.0, matrix.T).T
+def column_products(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """The inner product of each pair of columns, with short rows joined as in `column_spans`."""
+    if len(left) < 1024 or len(left) % 64:
+        return np.einsum("zi,zi->i", left, right)
+    width = 64 * left.shape[1]
+    return np.einsum("zi,zi->i", left.reshape(-1, width), right.reshape(-1, width)).reshape(64, -1).sum(axis=0)
+
+
+def squared_norm(matrix: np.ndarray) -> float:
+    """Σ |X_ij|², with the rows added up in double precision."""
+    return float(np.vecdot(matrix, matrix).real.sum(dtype=float))
+
+
+def real_square(matrix: np.ndarray) -> np.ndarray:
+    """`to_real` of the square of a Hermitian S + iA. With R = S + A it is R² + 2 A Aᵀ, in three real half-products."""
+    real, skew = to_real(matrix), matrix.imag.copy()
+    syrk, gemm = get_blas_funcs(("syrk", "gemm"), (real,))
+    triangle = syrk(2.0, skew.T, trans=1).T
     np.einsum("ii->i", triangle)[...] /= 2
-    return plus_adjoint(triangle)
+    return gemm(1.0, real.T, real.T, 1.0, plus_adjoint(triangle).T, overwrite_c=True).T
 
 
 def plus_adjoint(matrix: np.ndarray) -> np.ndarray:

@@ -35,7 +35,7 @@ def _distributions(rho: np.ndarray, settings: Settings) -> Iterator[np.ndarray]:
     if isinstance(settings, PauliSettings):
         settings = settings.as_clifford()
     ensemble = Ensemble("", settings.dims, 0, ())
-    table = frame_type(settings).encode(ensemble, rho)
+    table = frame_type(settings).encode(ensemble, np.asarray(rho, dtype=np.result_type(rho, float)))
     for rows in batch_rows(ensemble, settings):
         yield _cleaned(make_frame(ensemble, settings[rows]).probabilities(table).T)
 

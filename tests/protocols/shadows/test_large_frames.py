@@ -7,12 +7,15 @@ from scipy.stats import unitary_group
 import qkred
 from qkred.frames import clifford, dense, stacks
 from qkred.frames.ensemble import Ensemble
+from qkred.frames.sampling import sample_outcomes
 from qkred.frames.unitary import UnitaryFrame
 from qkred.protocols.shadows.moments import third_order
 from qkred.protocols.shadows.snapshots.fit import _extreme_eigenpairs
 from qkred.protocols.shadows.snapshots.units import independent_units, record_cut
+from qkred.protocols.shadows.witness.probes import PureProbe
+from qkred.protocols.shadows.witness.readings import read
 from qkred.records.settings import UnitarySettings
-from qkred.states.operators import walsh
+from qkred.states.operators import to_real, walsh
 from tests import oracle
 
 
@@ -25,10 +28,28 @@ def test_interleaved_tables_give_the_same_moments(ensemble, a, b, monkeypatch):
     plain = third_order.third_order_moments(data)
     monkeypatch.setattr(stacks, "_LARGEST_IN_CACHE", 1)
     for largest, tolerance in ((1024, 1e-10), (1, 1e-5)):
-        monkeypatch.setattr(third_order, "_LARGEST_IN_DOUBLE", largest)
+        monkeypatch.setattr(dense, "_LARGEST_IN_DOUBLE", largest)
         found = third_order.third_order_moments(data)
         np.testing.assert_allclose(found.values, plain.values, atol=tolerance)
         np.testing.assert_allclose(found.influences, plain.influences, atol=tolerance)
+
+
+@pytest.mark.parametrize("ensemble", ["global", "party", "pauli"])
+@pytest.mark.parametrize("shots", [1, 100])
+def test_single_precision_is_far_below_the_standard_errors(ensemble, shots, monkeypatch):
+    settings = qkred.random_settings(3, 4, 300, ensemble=ensemble, seed=6)
+    state = qkred.induced_state((8, 16), 1, seed=6)
+    outcomes = sample_outcomes(state.density_matrix(), settings, shots, np.random.default_rng(6))
+    record = qkred.ShadowRecord(settings, outcomes)
+    probe, found = PureProbe(state, "A"), []
+    for largest in (1024, 1):
+        monkeypatch.setattr(dense, "_LARGEST_IN_DOUBLE", largest)
+        data = independent_units(record, record_cut(record, range(3), None))[0]
+        found.append((third_order.third_order_moments(data), read(data, {2: probe}, state)[2]))
+    (moments, readings), (rounded, read_rounded) = found
+    assert 0 < np.max(np.abs(rounded.values - moments.values) / moments.stderr) < 1e-3
+    assert 0 < np.abs(read_rounded.seen - readings.seen).max() < 1e-3 * readings.seen.std() / np.sqrt(300)
+    np.testing.assert_allclose(read_rounded.spans, readings.spans, rtol=1e-5)
 
 
 def test_a_table_made_in_blocks_holds_each_pauli_expectation():
@@ -39,14 +60,15 @@ def test_a_table_made_in_blocks_holds_each_pauli_expectation():
         mean = np.sum((-1.0) ** np.bitwise_count(rows & z) * rho[rows, rows ^ x])
         assert table[z, x] == pytest.approx(mean.real + mean.imag)
     np.testing.assert_allclose(clifford.CliffordFrame.decode(None, table), rho, atol=1e-14)
-    np.testing.assert_allclose(dense.square(rho), rho @ rho, atol=1e-14)
+    np.testing.assert_allclose(dense.real_square(rho), to_real(rho @ rho), atol=1e-14)
 
 
-@pytest.mark.parametrize("size", [1024, 4096])
+@pytest.mark.parametrize("size", [2, 64, 128, 512, 1024, 4096, 8192])
 def test_long_columns(size):
     values = np.random.default_rng(5).normal(size=(size, 3))
     np.testing.assert_allclose(dense.tall_walsh(values), walsh(values), atol=1e-10)
     np.testing.assert_array_equal(dense.column_spans(values), np.ptp(values, axis=0))
+    np.testing.assert_allclose(dense.column_products(values, values[::-1]), (values * values[::-1]).sum(axis=0))
 
 
 @pytest.mark.parametrize("dims", [(2, 2), (3, 2, 4), (2, 3, 2, 2, 3), (9, 5)])

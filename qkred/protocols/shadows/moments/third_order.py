@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qkred.frames.base import Algebra
-from qkred.frames.dense import plus_adjoint, square
+from qkred.frames.dense import plus_adjoint, real_square, squared_norm, working_type
 from qkred.frames.stacks import Stack, make_stack
 from qkred.inference.jackknife import Estimates, GroupSums
 from qkred.protocols.shadows.snapshots.complete_table import Units
@@ -22,7 +22,6 @@ from qkred.support.progress import progress
 NAMES = ("p2", "p3", "a2", "a3", "t2", "b2", "b3", "u2")
 PURITIES = [NAMES.index(name) for name in ("p2", "a2", "b2")]
 FEWEST_UNITS = 4
-_LARGEST_IN_DOUBLE = 1024  # beyond it, the rounding of single precision is far below any standard error
 _MOST_KEPT_ENTRIES = 1 << 20  # a small record keeps its products between the passes
 
 
@@ -109,12 +108,10 @@ def _pair_sums(data: Units, stack: Stack, squares: dict[str, np.ndarray]) -> tup
     def subtract_from(product: np.ndarray, table: np.ndarray) -> None:
         np.subtract(data.algebra.encode(ensemble, product), table, out=table)
 
-    state = data.algebra.decode(ensemble, tables[0])
-    marginals = {side: partial_trace(state, dims, side) for side in SIDES}
-    sums, on_a_alone = _Sums(stack, {}, [np.vdot(state, state).real]), None
-    if ensemble.size > _LARGEST_IN_DOUBLE:
-        state = state.astype(np.complex64)
-    subtract_from(square(state), tables[1])
+    state = data.algebra.decode(ensemble, tables[0].astype(working_type(ensemble.size), copy=False))
+    marginals = {side: partial_trace(state, dims, side).astype(complex) for side in SIDES}
+    sums, on_a_alone = _Sums(stack, {}, [squared_norm(state)]), None
+    subtract_from(real_square(state), tables[1])
     for side, products in zip(SIDES, tables[2:], strict=True):
         local, local_squares = marginals[side], squares[side]
         if side == "A" and data.marginal:

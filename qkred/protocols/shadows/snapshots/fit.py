@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from qkred.frames.dense import squared_norm, working_type
 from qkred.protocols.shadows.snapshots.likelihood import Likelihood
 from qkred.protocols.shadows.snapshots.shadow import Shadow
 from qkred.states.bipartite import BipartiteState
@@ -100,12 +101,12 @@ def _spectral_start(shadow: Shadow) -> tuple[np.ndarray, int]:
     for frame, snapshot in shadow.snapshots():
         frame.scatter(snapshot, table)
         squares += frame.inner(snapshot, snapshot).sum()
-    table /= count
+    table = np.divide(table, count, dtype=working_type(size))
     linear = shadow.algebra.decode(shadow.ensemble, table)
     del table
     lowest, values, vectors = _extreme_eigenpairs(linear)
     # Sampling noise of squared norm v spreads eigenvalues over a semicircle of radius 2 √(v/D).
-    variance = max(0.0, squares / count - np.vdot(linear, linear).real) / max(1, count - 1)
+    variance = max(0.0, squares / count - squared_norm(linear)) / max(1, count - 1)
     radius = max(2 * np.sqrt(variance / size), -lowest)
     floor = max(0.0, min(lowest + radius, 1 / size))
     rank = max(1, int(np.count_nonzero(values > floor + 1.15 * radius)))
@@ -123,7 +124,8 @@ def _extreme_eigenpairs(matrix: np.ndarray) -> tuple[float, np.ndarray, np.ndarr
         values, vectors = np.linalg.eigh(matrix)
         return float(values[0]), values[::-1][:_MOST_RANK], vectors[:, ::-1][:, :_MOST_RANK]
     # The extremes show first in a Krylov space. A block of vectors costs no more than one, as memory sets the pace.
-    matrix, block = matrix.astype(np.complex64), np.random.default_rng(0).normal(size=(len(matrix), _KRYLOV_BLOCK))
+    matrix = matrix.astype(np.complex64, copy=False)
+    block = np.random.default_rng(0).normal(size=(len(matrix), _KRYLOV_BLOCK))
     basis = images = np.zeros((len(matrix), 0), dtype=complex)
     for _ in range(_KRYLOV_STEPS):
         for _ in range(2):  # the second round repairs a block that lay in the space already

@@ -28,7 +28,7 @@ class Likelihood:
         parts = [self._born(column[:, None]) for column in factor.T]
         total = np.zeros(len(parts))
         for frame, _, places, shares in self._kept or self._batches():
-            chances = np.cumsum([born.probabilities(frame).take(places) for born in parts], axis=0)
+            chances = np.cumsum([_chances(born, frame, places) for born in parts], axis=0)
             total += np.log(chances + (noises[:, None] + LEAST_NOISE) / self._outcomes) @ shares
         return total * self._shadow.shots
 
@@ -44,7 +44,7 @@ class Likelihood:
             factor, noise = unpack(parameters)
             born, value, total = self._born(factor), parameters @ parameters, 0.0
             for frame, count, places, shares in self._kept or self._batches():
-                chances = born.probabilities(frame).take(places) + noise / outcomes
+                chances = _chances(born, frame, places) + noise / outcomes
                 ratios, seen = np.zeros((outcomes, count)), shares / chances
                 ratios.put(places, seen)
                 born.weigh(frame, ratios)
@@ -68,6 +68,11 @@ class Likelihood:
     def _batches(self) -> Iterator[tuple[Frame, int, np.ndarray, np.ndarray]]:
         for frame, seen in self._shadow.batches():
             yield frame, len(seen), seen.values * len(seen) + seen.rows, seen.counts / self._shadow.shots
+
+
+def _chances(born: Born, frame: Frame, places: np.ndarray) -> np.ndarray:
+    """Of the outcomes seen. In single precision, rounding could take one further below zero than the noise lifts it."""
+    return np.maximum(born.probabilities(frame).take(places), 0, dtype=float)
 
 
 def _descend(
