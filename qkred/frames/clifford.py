@@ -136,9 +136,10 @@ class CliffordBorn:
     """The Born rule through tables, which are made once for all the frames."""
 
     def __init__(self, ensemble: Ensemble, factor: np.ndarray) -> None:
-        self._factor, self._type = factor, working_type(ensemble.size)
+        self._type = working_type(ensemble.size)
+        self._factor = factor = np.ascontiguousarray(factor, dtype=np.promote_types(self._type, np.complex64))
         # Re + Im of u conj(v) is a real product of the parts of (1 − i) u and of v.
-        self._table = walsh_table(_shift_rows(self._parts(1 - 1j) @ self._parts(1).T))
+        self._table = walsh_table(_shift_rows((factor * (1 - 1j)).view(self._type) @ factor.view(self._type).T))
         self._slope = np.zeros(self._table.shape, self._type)  # it only steers a fit
 
     def probabilities(self, frame: CliffordFrame) -> np.ndarray:
@@ -148,17 +149,13 @@ class CliffordBorn:
         return frame.gather(self._table).astype(float, copy=False)
 
     def weigh(self, frame: CliffordFrame, weights: np.ndarray) -> None:
-        frame.scatter(frame.from_frequencies(np.multiply(weights, frame.share, dtype=self._type)), self._slope)
+        weights = weights if frame.share == 1 else weights * frame.share
+        frame.scatter(frame.from_frequencies(weights.astype(self._type, copy=False)), self._slope)
 
     def slope(self) -> np.ndarray:
         real = _shift_rows(walsh_table(self._slope))
-        parts = self._parts((0.5 + 0.5j) / len(real))
-        direct, mirrored = (np.asarray(each @ parts, dtype=float).view(complex) for each in (real, real.T))
-        return direct - 1j * mirrored
-
-    def _parts(self, scale: complex) -> np.ndarray:
-        """Of a multiple of the factor, the real and imaginary parts as columns in turn."""
-        return np.ascontiguousarray(self._factor * scale, dtype=complex).view(float).astype(self._type, copy=False)
+        parts = (self._factor * ((0.5 + 0.5j) / len(real))).view(self._type)
+        return (real @ parts).view(self._factor.dtype) - 1j * (real.T @ parts).view(self._factor.dtype)
 
 
 def _groups(settings: CliffordSettings) -> tuple[np.ndarray, np.ndarray]:

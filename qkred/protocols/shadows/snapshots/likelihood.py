@@ -71,8 +71,8 @@ class Likelihood:
 
 
 def _chances(born: Born, frame: Frame, places: np.ndarray) -> np.ndarray:
-    """Of the outcomes seen. In single precision, rounding could take one further below zero than the noise lifts it."""
-    return np.maximum(born.probabilities(frame).take(places), 0, dtype=float)
+    """Of the outcomes seen. Single precision could round one further below zero than the noise lifts it."""
+    return np.abs(born.probabilities(frame).take(places).astype(float, copy=False))
 
 
 def _descend(
