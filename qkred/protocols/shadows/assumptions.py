@@ -12,6 +12,9 @@ from qkred.records.shadow import ShadowRecord
 from qkred.states.cut import Cut
 from qkred.states.operators import Dims, own_first
 
+DRIFTING = "The state may drift; the bound then holds for at least one of the states that were measured."
+STEADY = "Every round measured the same state."
+
 _ORDINARY_GATE_ERROR = 0.025  # the total variation distance that 0.05 rad on one gate can cause
 _HANKEL_SPAN = 6  # about how far a measurement error of 1 can move an eigenvalue of R_k
 
@@ -57,9 +60,9 @@ def _sampling(sample: Sample, proved: bool) -> list[str]:
     if sample.pooled:
         state = "Every shot measured the same state independently; the shots of equal bases were pooled."
     elif proved and sample.in_order:
-        state = "The state may drift; the bound then holds for at least one of the states that were measured."
+        state = DRIFTING
     else:
-        state = "Every round measured the same state."
+        state = STEADY
     return ["Settings are drawn uniformly, and independently of the state and of each other.", state]
 
 

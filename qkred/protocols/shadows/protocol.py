@@ -133,8 +133,8 @@ class Shadows(MeasurementProtocol[ShadowRecord, ShadowOptions]):
     def offers(self, inquiry: Inquiry) -> Iterator[Offer]:
         if (qubits := len(inquiry.preparation.a + inquiry.preparation.b)) > MAX_QUBITS:
             raise InputError(
-                f"Shadows of {qubits} qubits are not planned. A run with the ensemble pauli on a simulator shows the "
-                "bound that they reach, and qkred run --dry-run gives their cost."
+                f"Shadows of {qubits} qubits are not priced. Run them with --ensemble pauli on a simulator to see "
+                "their bound, and with --dry-run on a device to see their cost."
             )
         return shadow_offers(inquiry)
 

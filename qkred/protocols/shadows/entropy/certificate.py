@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from qkred.inference.certificate import Certificate, Moments
 from qkred.inference.options import AnalysisOptions
+from qkred.protocols.shadows.assumptions import DRIFTING, STEADY
 from qkred.protocols.shadows.certificate import certify_shadows
 from qkred.protocols.shadows.design.gate import record_cut
 from qkred.protocols.shadows.entropy.advice import advise_entropy
@@ -108,7 +109,11 @@ def _on_core(record: ShadowRecord, survey: Survey, budget: Budget) -> Certificat
         settings = UnitarySettings(tuple(settings.unitaries[site] for site in sites))
     provenance = replace(record.provenance, notices=(), details={}, max_bound=None, target=None)
     part = ShadowRecord(settings, outcomes, labels, budget.core.a, budget.core.b, provenance=provenance)
-    return certify_shadows(part, replace(survey.options, confidence=1 - budget.dense))
+    dense = certify_shadows(part, replace(survey.options, confidence=1 - budget.dense))
+    if survey.design.in_order:
+        return dense
+    # Rows that the survey shuffled or regrouped look to the dense tests as if they were in order.
+    return replace(dense, assumptions=tuple(STEADY if each == DRIFTING else each for each in dense.assumptions))
 
 
 def _entropy_certificate(
@@ -178,10 +183,9 @@ def _untested(record: ShadowRecord, cut: Cut, survey: Survey, reason: str = "") 
 
 def _assumptions(survey: Survey, provenance: Provenance) -> tuple[str, ...]:
     proved = survey.guarantee == "finite-sample"
-    drift = "The state may drift; the bound then holds for at least one of the states that were measured."
     return (
         "Settings are drawn uniformly, and independently of the state and of each other.",
-        drift if proved and survey.design.in_order else "Every round measured the same state.",
+        DRIFTING if proved and survey.design.in_order else STEADY,
         "Each qubit is measured in the recorded Pauli basis."
         if survey.shots.is_pauli
         else "The recorded unitaries are the ones applied, and each site's form a 2-design.",
