@@ -6,10 +6,11 @@ import qkred
 from qkred.criteria.correlation import correlation_matrix, correlation_operator
 from qkred.frames.sampling import outcome_probabilities
 from qkred.inference.options import AnalysisOptions
+from qkred.protocols.calibration import qubit_state
 from qkred.protocols.shadows.analysis import find, find_witnessed
 from qkred.protocols.shadows.evidence import Evidence
 from qkred.protocols.shadows.simulation import simulate_units
-from qkred.protocols.shadows.snapshots.fit import Fit, fit_state
+from qkred.protocols.shadows.snapshots.fit import Fit, first_fit, fit_state
 from qkred.protocols.shadows.snapshots.units import independent_units, record_cut
 from qkred.protocols.shadows.witness.asymptotic import WitnessTests
 from qkred.protocols.shadows.witness.betting import BettingTests
@@ -174,3 +175,9 @@ def test_the_planner_knows_the_trace_norms():
     reached = sum(qkred.analyze(each, method="witness").schmidt_number_at_least == 2 for each in records)
     assert option.reachable == 2
     assert reached >= binom.ppf(0.01, 30, 0.9)
+
+
+def test_a_fit_to_few_shots_takes_no_noise_for_further_components():
+    state = qubit_state("rotated isotropic:d=8,F=0.5")  # one pure state and white noise
+    fits = (first_fit(simulate_units(state, "pauli", 150, 30, np.random.default_rng(seed))) for seed in range(5))
+    assert [fit.state.factor.shape[1] for fit in fits] == [1] * 5

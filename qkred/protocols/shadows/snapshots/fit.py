@@ -19,7 +19,7 @@ _MOST_STEPS = 150
 _KRYLOV_BLOCK, _KRYLOV_STEPS = 8, 14
 _WORK = 5e8  # array entries that the steps of one fit may touch
 _MOST_SEARCHED_ENTRIES = 1 << 23  # spare columns double the steps, which a larger fit cannot afford
-_SHOTS_FOR_AN_ENTRY = 20  # of the factor, below which a further column would only fit noise
+_SHOTS_FOR_AN_ENTRY = 40  # of the factor, below which a further column would only fit noise
 
 
 @dataclass(frozen=True, eq=False)
