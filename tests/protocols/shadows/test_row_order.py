@@ -6,7 +6,7 @@ import pytest
 import qkred
 from qkred.frames.sampling import sample_outcomes
 from qkred.protocols.shadows.design.gate import independent_rows
-from qkred.protocols.shadows.entropy.run import axis_unitaries
+from qkred.protocols.shadows.entropy.run import settings_along
 from qkred.records.outcomes import Outcomes
 from qkred.records.settings import PauliSettings
 from qkred.records.shadow import ShadowRecord
@@ -47,7 +47,7 @@ def test_a_state_that_jumps_keeps_its_order():
 def test_random_axes_that_were_sorted_by_angle_are_shuffled(angle):
     rng = np.random.default_rng(3)
     axes = rng.normal(size=(400, 2, 3))
-    settings, (x, y, z) = axis_unitaries(axes), axes[:, 1].T
+    settings, (x, y, z) = settings_along(axes), axes[:, 1].T
     record = ShadowRecord(settings, sample_outcomes(np.diag([0.5, 0, 0, 0.5]), settings, 5, rng))
     angles = np.arctan2(np.hypot(x, y), z) if angle == "polar" else np.arctan2(y, x)
     assert independent_rows(record, PAIR).in_order

@@ -7,7 +7,7 @@ import numpy as np
 
 from qkred.backends.base import Backend
 from qkred.circuits.ensembles import LOCAL_ENSEMBLES
-from qkred.circuits.local import PAULI_AXES, LocalSettings
+from qkred.circuits.local import PAULI_AXES, LocalSettings, axis_unitaries
 from qkred.preparation.load import Preparation
 from qkred.protocols.base import MeasuredPart, Schedule, StoredSchedule
 from qkred.protocols.chunks import Piece, round_ends, spans
@@ -103,21 +103,15 @@ def axes_record(stored: StoredSchedule, measured: Mapping[str, MeasuredPart], pr
         flips, bases = np.divmod(np.concatenate([piece.choices for piece in pieces]), 3)
         settings, outcomes = PauliSettings(bases), flipped(outcomes, flips)
     else:
-        settings = axis_unitaries(np.concatenate([piece.axes() for piece in pieces]))
+        settings = settings_along(np.concatenate([piece.axes() for piece in pieces]))
     if (couplings := arrays.get(COUPLINGS)) is not None:
         provenance = replace(provenance, details={**provenance.details, COUPLINGS: couplings.tolist()})
     return ShadowRecord(settings, outcomes, stored.a + stored.b, stored.a, stored.b, provenance=provenance)
 
 
-def axis_unitaries(axes: np.ndarray) -> UnitarySettings:
+def settings_along(axes: np.ndarray) -> UnitarySettings:
     """Unitaries that measure along Bloch vectors of shape (settings, sites, 3)."""
-
-    def turns(x: np.ndarray, y: np.ndarray, z: np.ndarray) -> np.ndarray:
-        half = np.arctan2(np.hypot(x, y), z) / 2
-        up, down = np.cos(half), np.sin(half) * np.exp(1j * np.arctan2(y, x))
-        return np.stack([up, down.conj(), -down, up], axis=-1).reshape(-1, 2, 2)
-
-    return UnitarySettings(tuple(turns(*site) for site in axes.transpose(1, 2, 0)))
+    return UnitarySettings(tuple(axis_unitaries(axes.swapaxes(0, 1))))
 
 
 def _settings(arrays: Mapping[str, np.ndarray]) -> LocalSettings:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from qkred.protocols.shadows.entropy.data.paulis import to_vectors
-from qkred.protocols.shadows.entropy.run import axis_unitaries
+from qkred.protocols.shadows.entropy.run import settings_along
 from qkred.protocols.shadows.entropy.scores import along, outcome_signs
 from qkred.records.outcomes import Outcomes
 from qkred.records.provenance import Provenance
@@ -39,6 +39,6 @@ def simulated_record(
     ensemble: str, axes: np.ndarray, bits: np.ndarray, a: Sequence[int], until: bool = False
 ) -> ShadowRecord:
     """The record of a run that measured along `axes`, with the sites `a` against the rest."""
-    settings = PauliSettings(axes.argmax(axis=2).astype(np.uint8)) if ensemble == "pauli" else axis_unitaries(axes)
+    settings = PauliSettings(axes.argmax(axis=2).astype(np.uint8)) if ensemble == "pauli" else settings_along(axes)
     b = tuple(sorted(set(range(axes.shape[1])) - set(a)))
     return ShadowRecord(settings, Outcomes.from_bits(bits), a=tuple(a), b=b, provenance=Provenance(True, until))

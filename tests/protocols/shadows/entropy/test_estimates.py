@@ -11,7 +11,7 @@ from qkred.protocols.shadows.entropy.data.marginals import Marginals
 from qkred.protocols.shadows.entropy.data.paulis import to_matrices, to_vectors
 from qkred.protocols.shadows.entropy.data.shots import LocalShots
 from qkred.protocols.shadows.entropy.learning.windows import Aim, WindowSearch
-from qkred.protocols.shadows.entropy.run import axis_unitaries
+from qkred.protocols.shadows.entropy.run import settings_along
 from qkred.protocols.shadows.entropy.scores import extremes, score
 from qkred.protocols.shadows.entropy.simulation import random_axes, sample_blocks
 from qkred.protocols.shadows.entropy.testing.bets import clipped_depth
@@ -68,7 +68,7 @@ def test_packed_parities_are_those_of_the_counts(sites, most_count, entries):
 
 def test_axes_survive_the_way_through_unitaries():
     axes = np.concatenate([random_axes("haar", 20, 3, np.random.default_rng(0)), [np.eye(3), -np.eye(3)]])
-    settings = axis_unitaries(axes)
+    settings = settings_along(axes)
     turn = settings.unitaries[1][4]
     assert np.allclose(turn.conj().T @ Z @ turn, np.tensordot(axes[4, 1], [X, Y, Z], 1))
     assert np.allclose(LocalShots.of(settings, Outcomes.from_shots(np.zeros((22, 1), int))).axes, axes.swapaxes(0, 1))
@@ -89,7 +89,7 @@ def test_the_sampler_of_the_calibration_study_follows_the_born_rule(ensemble):
     axes = random_axes(ensemble, 4, 3, rng)
     seen = Outcomes.from_bits(sample_blocks(blocks, axes, 20_000, rng)).dense(8) / 20_000
     for row, frequencies in enumerate(seen):
-        turn = reduce(np.kron, [site[row] for site in axis_unitaries(axes).unitaries])
+        turn = reduce(np.kron, [site[row] for site in settings_along(axes).unitaries])
         assert abs(frequencies - np.diag(turn @ np.kron(*blocks) @ turn.conj().T).real).max() < 4 * 0.5 / 20_000**0.5
 
 
