@@ -8,6 +8,7 @@ from scipy.optimize import OptimizeResult, minimize
 from scipy.special import chdtri, xlogy
 
 from qkred.protocols.fixed.tables.table import BasisTable, CellTable, LabData
+from qkred.support.threads import one_blas_thread
 
 _FALSE_ALARMS = 1e-4
 _MOST_STEPS = 1000
@@ -48,7 +49,8 @@ def fit_factor(table: CellTable, counts: np.ndarray, good_enough: float = 0.0) -
 
     start = (np.eye(size, dtype=complex) / math.sqrt(size)).ravel().view(float)
     options = {"maxiter": _MOST_STEPS, "ftol": 1e-3 / total, "gtol": 1e-10}
-    found = minimize(deviance, start, jac=True, method="L-BFGS-B", callback=stop, options=options)
+    with one_blas_thread():
+        found = minimize(deviance, start, jac=True, method="L-BFGS-B", callback=stop, options=options)
     return np.ascontiguousarray(found.x).view(complex).reshape(size, size), float(found.fun * total)
 
 

@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from qkred.protocols.target.dense.estimator import LocalEstimator
+from qkred.support.threads import one_blas_thread
 
 POLISHED_QUBITS = 6
 
@@ -39,6 +40,7 @@ def polished(estimator: LocalEstimator, chances: np.ndarray, start: np.ndarray, 
         return math.sqrt(2 * variance / need) + depth, -estimator.pulled_back(gradient).ravel()
 
     shifts, depth = np.broadcast_to(start, plain.shape).ravel(), mean - estimator.extremes(start)[0]
-    for softness in _SOFTNESS:
-        shifts = minimize(distance, shifts, (softness * depth / 4,), "L-BFGS-B", True, options={"maxfun": _STEPS}).x
+    with one_blas_thread():
+        for softness in _SOFTNESS:
+            shifts = minimize(distance, shifts, (softness * depth / 4,), "L-BFGS-B", True, options={"maxfun": _STEPS}).x
     return shifts.reshape(plain.shape)
