@@ -126,7 +126,7 @@ def _simulator(case: CalibrationCase, confidence: float) -> Callable[[np.random.
         shots = (len(data.settings) + case.marginal_settings) * case.shots
         made = [guarded(evidence, each).findings.tests for each in options]
         # A Hankel test that declines is still listed.
-        idle = ("hankel",) if too_thin(data, 1.0, 1 - confidence) else ()
+        idle = ("hankel",) if too_thin(data, 1 - confidence) else ()
         counted = [any(test.level > 0 and test.criterion not in idle for test in tests) for tests in made]
         could_fail = [case.schmidt_number < min(state.dims) and each for each in counted]
         return Trial(shots, list(map(certified_bound, made)), could_fail)

@@ -42,4 +42,4 @@ def _witness_suffices(record: ShadowRecord, options: AnalysisOptions, cut: Cut) 
     if not isinstance(data, Shadow) or data.ensemble.size <= LARGEST_DIMENSION:
         return False
     bets = options.guarantee == "finite-sample" or record.provenance.sequential
-    return not too_thin(data if bets else data[data.training_count :], 1.0, alpha)
+    return not too_thin(data, alpha, 0 if bets else data.training_count)

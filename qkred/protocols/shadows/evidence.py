@@ -58,12 +58,7 @@ class Evidence:
     @property
     def is_ample(self) -> bool:
         """Whether the standard errors are good enough to raise an alarm."""
-        return not too_thin(self.data, 1.0, 0.01)
-
-    @property
-    def tested_share(self) -> float:
-        """The part of the data that is not for training."""
-        return len(self.testing) / len(self.data)
+        return not too_thin(self.data, 0.01)
 
     @cached_property
     def stream(self) -> Shadow:
@@ -79,11 +74,6 @@ class Evidence:
     def past(self) -> Shadow:
         """The training part as random settings."""
         return self.training.as_shadow()
-
-    @cached_property
-    def future(self) -> Shadow:
-        """The tested part as random settings."""
-        return self.testing.as_shadow()
 
     @cached_property
     def fit(self) -> Fit:
@@ -125,12 +115,12 @@ def fewest_settings(ensemble: Ensemble, alpha: float) -> int:
     return math.ceil(max(ndtri(alpha) ** 2, 4) * max(4 * ensemble.spread, 8 if len(ensemble.blocks) == 1 else 14))
 
 
-def too_thin(data: Units, part: float, alpha: float) -> str:
-    """Why the normal approximation cannot be trusted on `data`, which is this `part` of the record."""
+def too_thin(data: Units, alpha: float, training: int = 0) -> str:
+    """Why the normal approximation cannot be trusted on the units that follow the first `training`."""
     if isinstance(data, CompleteTable):
-        needed, have, unit = _FEWEST_REPLICATES, len(data), "shots in every basis"
+        needed, unit = _FEWEST_REPLICATES, "shots in every basis"
     else:
-        needed, have, unit = fewest_settings(data.ensemble, alpha), len(data), "settings"
-    if have >= needed:
+        needed, unit = fewest_settings(data.ensemble, alpha), "settings"
+    if (tested := len(data) - training) >= needed:
         return ""
-    return f"its error rate holds from about {math.ceil(needed / part):,} {unit} on. Measure more."
+    return f"its error rate holds from about {math.ceil(needed * len(data) / tested):,} {unit} on. Measure more."

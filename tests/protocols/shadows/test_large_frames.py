@@ -45,7 +45,7 @@ def test_single_precision_is_far_below_the_standard_errors(ensemble, shots, monk
     for largest in (1024, 1):
         monkeypatch.setattr(dense, "_LARGEST_IN_DOUBLE", largest)
         data = independent_units(record, record_cut(record, range(3), None))[0]
-        found.append((third_order.third_order_moments(data), read(data, {2: probe}, state)[2]))
+        found.append((third_order.third_order_moments(data), next(read(data, range(300), {2: probe}, state))[2]))
     (moments, readings), (rounded, read_rounded) = found
     assert 0 < np.max(np.abs(rounded.values - moments.values) / moments.stderr) < 1e-3
     assert 0 < np.abs(read_rounded.seen - readings.seen).max() < 1e-3 * readings.seen.std() / np.sqrt(300)

@@ -28,7 +28,7 @@ def test_readings_equal_dense_snapshots_and_stay_in_their_range(ensemble, side):
     probe, projector = PureProbe(BipartiteState(vector, (2, 4)), side), vector @ vector.conj().T
     operators = (oracle.lift(projector, (2, 4), side), projector)
     model = BipartiteState(np.sqrt(0.7) * np.roll(vector, 1, axis=0), (2, 4), 0.3)
-    found = read(shadow, dict.fromkeys((1, 2, 3), probe), model)
+    (found,) = read(shadow, range(60), dict.fromkeys((1, 2, 3), probe), model)
     dense = np.array([[np.trace(x @ each).real for x in operators] for each in oracle.snapshots(record, [3, 0, 2])])
     for k, readings in found.items():
         np.testing.assert_allclose(readings.seen, dense @ [k, -1], atol=1e-10)

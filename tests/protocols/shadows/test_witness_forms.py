@@ -70,7 +70,7 @@ def test_readings_of_a_matrix_equal_dense_snapshots(ensemble):
     rng, model = np.random.default_rng(3), qkred.haar_state((2, 4), noise=0.4, seed=3)
     record = oracle.simulate(oracle.random_state(8, 2, rng), 1, 2, ensemble, 60, 1, rng)
     probe = NormProbe(3 * oracle.random_state(8, 2, rng) - oracle.random_state(8, 1, rng), (2, 4), "negativity")
-    operator, readings = probe.export(1).operator(), read(units(record), {1: probe}, model)[1]
+    operator, readings = probe.export(1).operator(), next(read(units(record), range(60), {1: probe}, model))[1]
     scores = []
     for outcome in range(8):
         certain = type(record.outcomes).from_shots(np.full((60, 1), outcome))

@@ -21,7 +21,7 @@ def _tests(examination: Examination, level: float) -> Iterator[list[HypothesisTe
     evidence, order = examination.evidence, examination.options.order
     third_level, higher_level = order_levels(level, order)
     third = [replace(test, level=third_level / 2) for test in evidence.once("order 3", lambda: _third_order(evidence))]
-    if reason := too_thin(evidence.data, 1.0, examination.alpha):
+    if reason := too_thin(evidence.data, examination.alpha):
         third = [replace(test, p_value=1.0) for test in third]
         examination.declined += [f"The Hankel test was not made: {reason}"] if level else []
     higher = _higher_orders(examination) if order > 3 else None
@@ -40,7 +40,7 @@ def _third_order(evidence: Evidence) -> list[HypothesisTest]:
 
 def _higher_orders(examination: Examination) -> HigherOrderTests | None:
     evidence, order = examination.evidence, examination.options.order
-    reason = too_thin(evidence.testing, evidence.tested_share, examination.alpha)
+    reason = too_thin(evidence.data, examination.alpha, len(evidence.training))
     if not reason and len(evidence.training) <= order:
         reason = f"there is too little data to choose a test of order {order} from. Measure more."
     if reason:

@@ -62,11 +62,11 @@ def _witness(examination: Examination) -> WitnessTests | BettingTests | None:
     stream, most_k = evidence.stream, evidence.most_k
     if examination.options.guarantee == "finite-sample":
         if len(stream) > FIRST_BET:
-            return evidence.once("betting", lambda: BettingTests(learn(stream, doubling_starts(len(stream))), most_k))
+            starts = doubling_starts(len(stream))
+            return evidence.once("betting", lambda: BettingTests(learn(stream, starts), most_k, many_errors=True))
         reason = f"the finite-sample test starts after {FIRST_BET} settings. Measure more."
     else:
-        tested = evidence.once("tested", lambda: stream[stream.training_count :])
-        if not (reason := too_thin(tested, len(tested) / len(stream), alpha)):
+        if not (reason := too_thin(stream, alpha, stream.training_count)):
             fewest = fewest_settings(stream.ensemble, alpha)
             return evidence.once(("witness", fewest), lambda: WitnessTests(evidence.lessons, most_k, fewest))
     examination.declined.append(f"The witness was not tested: {reason}")

@@ -18,6 +18,7 @@ from qkred.protocols.shadows.snapshots.shadow import Shadow
 from qkred.states.bipartite import SIDES
 from qkred.states.operators import local_product, own_first, partial_trace
 from qkred.support.progress import progress
+from qkred.support.threads import pipeline
 
 NAMES = ("p2", "p3", "a2", "a3", "t2", "b2", "b3", "u2")
 PURITIES = [NAMES.index(name) for name in ("p2", "a2", "b2")]
@@ -42,19 +43,26 @@ def third_order_moments(data: Units) -> Estimates:
     with progress("Estimating moments", 2 * len(data)) as advance:
         stack = make_stack(data.algebra, data.ensemble, 4)
         squares = {side: stack.zero_local(side) for side in SIDES}
-        batches = []
-        for algebra, rho in data.snapshots():
-            batch = _Batch(algebra, rho)
+        kept: list[_Batch] = []
+
+        def collect(batch: _Batch) -> None:
             batch.add_to(stack, squares)
-            advance(len(algebra.inner(rho, rho)))
+            advance(len(batch.algebra.inner(batch.rho, batch.rho)))
             if len(data) * data.ensemble.size <= _MOST_KEPT_ENTRIES:
-                batches.append(batch)
+                kept.append(batch)
+
+        pipeline(data.snapshots(), lambda snapshots: _Batch(*snapshots), collect)
         sums, on_a_alone = _pair_sums(data, stack, squares)
-        joint = GroupSums(len(data), 10)
-        for batch in batches or (_Batch(*snapshots) for snapshots in data.snapshots()):
-            shares = batch.shares(sums, data.ensemble.dims)
+        joint, dims = GroupSums(len(data), 10), data.ensemble.dims
+
+        def add(shares: np.ndarray) -> None:
             joint.add(shares)
             advance(len(shares))
+
+        if kept:
+            pipeline(kept, lambda batch: batch.shares(sums, dims), add)
+        else:
+            pipeline(data.snapshots(), lambda snapshots: _Batch(*snapshots).shares(sums, dims), add)
     estimates = _normalise(joint, on_a_alone, data.marginal_weight)
     return replace(estimates, floor=_error_floor(data, sums, estimates.values))
 

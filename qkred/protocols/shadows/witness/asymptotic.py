@@ -44,7 +44,7 @@ class WitnessTests:
         self._choices = [
             choose_witnesses(each.candidates, most_k, tested, joint_share=self._joint_share) for each in lessons
         ]
-        self._readings: list[dict[int, Readings]] = [{} for _ in lessons]
+        self._sums: list[dict[int, GroupSums]] = [{} for _ in lessons]
         self._estimates: dict[int, _Estimate] = {}
 
     def probe(self, k: int) -> Probe:
@@ -90,32 +90,34 @@ class WitnessTests:
             if not weight:
                 continue
             probe, model = self._choices[index][k].probe, self._lessons[index].fit.state
-            sums = _sums(self._read(index, k))
+            sums = self._read(index, k)
             values += weight * sums.mean
             influences.append(weight * sums.influences)
             forms.append(probe.form)
             if self._marginal and isinstance(probe, PureProbe) and probe.side == "A":
                 on_a_alone.append((weight * k * (1 - self._joint_share) * probe.marginal, model.marginal("A")))
         if self._marginal and on_a_alone:
-            sums = _sums(
-                read_marginal(self._marginal, np.sum([each for each, _ in on_a_alone], axis=0), on_a_alone[-1][1])
-            )
+            sums, operator = GroupSums(len(self._marginal), 2), np.sum([each for each, _ in on_a_alone], axis=0)
+            for readings in read_marginal(self._marginal, operator, on_a_alone[-1][1]):
+                sums.add(_rows(readings))
             values += sums.mean
             influences.append(sums.influences)
         return _Estimate(values, np.concatenate(influences), tuple(dict.fromkeys(reversed(forms))))
 
-    def _read(self, index: int, k: int) -> Readings:
+    def _read(self, index: int, k: int) -> GroupSums:
         """One pass over a lesson's settings serves k and those above it, up to the first that the fit cannot refute."""
-        lesson, choices, readings = self._lessons[index], self._choices[index], self._readings[index]
-        if k not in readings:
+        lesson, choices, sums = self._lessons[index], self._choices[index], self._sums[index]
+        if k not in sums:
             hopeless = (each for each in range(k, len(choices)) if self._choices[-1][each].mean >= 0)
             last = next(hopeless, len(choices))
             probes = {each: choices[each].probe for each in range(k, last + 1)}
-            readings.update(read(lesson.future, probes, lesson.fit.state, self._joint_share))
-        return readings[k]
+            found = {each: GroupSums(len(lesson), 2) for each in probes}
+            for block in read(lesson.stream, lesson.rows, probes, lesson.fit.state, self._joint_share):
+                for each, readings in block.items():
+                    found[each].add(_rows(readings))
+            sums.update(found)
+        return sums[k]
 
 
-def _sums(readings: Readings) -> GroupSums:
-    sums = GroupSums(len(readings.seen), 2)
-    sums.add(np.array([readings.seen - readings.surprises, readings.spans]).T)
-    return sums
+def _rows(readings: Readings) -> np.ndarray:
+    return np.array([readings.seen - readings.surprises, readings.spans]).T

@@ -7,18 +7,19 @@ the state may drift, and the experiment may stop at any time. A measurement erro
 span of the setting's scores to y.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from qkred.protocols.shadows.witness.choice import Choice, choose_witnesses
 from qkred.protocols.shadows.witness.lessons import Lesson
 from qkred.protocols.shadows.witness.probes import Probe
-from qkred.protocols.shadows.witness.readings import Readings, read
+from qkred.protocols.shadows.witness.readings import BLOCK, Readings, read
 from qkred.protocols.shadows.witness.result import WitnessTest
 
-_REHEARSED_SETTINGS = 512
+_REHEARSED_SETTINGS = 512  # fewer than a block
 _CONTROLS = np.array([0, 0.1, 0.25, 0.5, 0.75, 1])
 _FRACTIONS = np.geomspace(0.005, 0.9, 14)
 _CAUTION = 0.8  # predictions from a fit are optimistic, and overbetting costs more than underbetting
@@ -50,8 +51,9 @@ class _Stake:
 
 @dataclass(frozen=True, eq=False)
 class _Bets:
-    """One stage's bets on one k. `residuals` are the values with the whole control variate."""
+    """Those on one k in a block of settings. `residuals` are the values with the whole control variate."""
 
+    k: int
     probe: Probe
     stake: _Stake
     values: np.ndarray
@@ -59,45 +61,87 @@ class _Bets:
     spans: np.ndarray
 
 
+@dataclass(eq=False)
+class _Account:
+    """The bets on one k so far, at one measurement error. `wealth` and its `peak` are logarithms."""
+
+    error: float
+    wealth: float = 0.0
+    peak: float = 0.0
+    count: int = 0
+    mean: float = 0.0
+    scatter: float = 0.0
+    probes: list[Probe] = field(default_factory=list)
+
+    def settle(self, bets: _Bets) -> None:
+        price = self.error * bets.spans
+        path = self.wealth + np.log1p(-bets.stake.at(self.error) * (bets.values + price)).cumsum()
+        self.wealth, self.peak = float(path[-1]), float(path.max(initial=self.peak))
+        residuals = bets.residuals + price
+        more, shift = len(residuals), float(residuals.mean()) - self.mean
+        self.scatter += more * (float(residuals.var()) + shift**2 * self.count / (self.count + more))
+        self.count += more
+        self.mean += shift * more / self.count
+        self.probes.append(bets.probe)
+
+
 class BettingTests:
-    """Bets on every k up to `most_k`, with what each lesson taught on the settings that follow it."""
+    """Bets on every k up to `most_k`, with what each lesson taught on the settings that follow it.
 
-    def __init__(self, lessons: Sequence[Lesson], most_k: int) -> None:
-        self.fit = lessons[-1].fit
-        self._accounts: dict[int, list[_Bets]] = {k: [] for k in range(1, most_k + 1)}
-        for lesson in lessons:
-            self._play(lesson)
+    A large record is read again for each measurement error, unless `many_errors` are to be tried. Then a few numbers
+    are kept for each setting and k.
+    """
 
-    def _play(self, lesson: Lesson) -> None:
-        fit, ensemble = lesson.fit, lesson.stream.ensemble
-        # How long the record is must not matter, and a bet gains less from a setting than a t-test does.
-        choices = choose_witnesses(lesson.candidates, len(self._accounts), fit.settings // 2, betting=True)
-        # Beyond the first k that the fit cannot refute there is nothing to win.
-        probes = {k: choice.probe for k, choice in choices.items() if k == 1 or choices[k - 1].mean < 0}
-        rehearsed = min(fit.settings, _REHEARSED_SETTINGS)
-        readings = read(lesson.stream[fit.settings - rehearsed : lesson.stop], probes, fit.state)
-        ranges = {probe: probe.ranges(ensemble) for probe in set(probes.values())}
-        for k, probe in probes.items():
-            ends = probe.limit(k) * ranges[probe][0] - ranges[probe][1, ::-1]
-            stake, later = _size_bet(choices[k], ends, readings[k][:rehearsed]), readings[k][rehearsed:]
-            values = later.seen - stake.control * later.surprises
-            self._accounts[k].append(_Bets(probe, stake, values, later.seen - later.surprises, later.spans))
+    def __init__(self, lessons: Sequence[Lesson], most_k: int, many_errors: bool = False) -> None:
+        self.fit, self._lessons, self._most_k = lessons[-1].fit, lessons, most_k
+        self._kept = list(self._play()) if many_errors or lessons[-1].stop <= 2 * BLOCK else None
+        self._accounts: dict[tuple[int, float], _Account] = {}
 
     def probe(self, k: int) -> Probe:
         """The last witness of a k that was bet on."""
-        return self._accounts[k][-1].probe
+        return self._account(k, 0.0).probes[-1]
 
     def test(self, k: int, level: float, error: float = 0.0) -> WitnessTest:
         """The state of the test of "Schmidt number ≤ k". Its margin is the mean over all the witnesses bet on."""
-        if not (stages := self._accounts[k]):
+        account = self._account(k, error)
+        if not (count := account.count):
             return WitnessTest("witness", k, "A", 1, 1.0, level, np.nan, np.nan, "finite-sample")
-        gains = [np.log1p(-bets.stake.at(error) * (bets.values + error * bets.spans)) for bets in stages]
-        p_value = float(np.exp(-np.concatenate(gains).cumsum().max(initial=0)))
-        residuals = np.concatenate([bets.residuals + error * bets.spans for bets in stages])
-        stderr = float(residuals.std() / np.sqrt(len(residuals) - 1)) if len(residuals) > 1 else np.nan
-        forms = tuple(dict.fromkeys(bets.probe.form for bets in reversed(stages)))
-        side, margin = self.probe(k).side, -float(residuals.mean())
-        return WitnessTest("witness", k, side, 1, p_value, level, margin, stderr, "finite-sample", forms)
+        stderr = math.sqrt(account.scatter / (count * (count - 1))) if count > 1 else np.nan
+        forms = tuple(dict.fromkeys(probe.form for probe in reversed(account.probes)))
+        side, p_value = account.probes[-1].side, math.exp(-account.peak)
+        return WitnessTest("witness", k, side, 1, p_value, level, -account.mean, stderr, "finite-sample", forms)
+
+    def _account(self, k: int, error: float) -> _Account:
+        if (k, error) not in self._accounts:
+            accounts = {each: _Account(error) for each in ([k] if self._kept else range(1, self._most_k + 1))}
+            for bets in self._kept or self._play():
+                if bets.k in accounts:
+                    accounts[bets.k].settle(bets)
+            self._accounts |= {(each, error): account for each, account in accounts.items()}
+        return self._accounts[k, error]
+
+    def _play(self) -> Iterator[_Bets]:
+        return (bets for lesson in self._lessons if len(lesson) for bets in _bet(lesson, self._most_k))
+
+
+def _bet(lesson: Lesson, most_k: int) -> Iterator[_Bets]:
+    """The bets of one lesson. Their stakes are rehearsed on the last settings that its fit has seen."""
+    fit, ensemble = lesson.fit, lesson.stream.ensemble
+    # How long the record is must not matter, and a bet gains less from a setting than a t-test does.
+    choices = choose_witnesses(lesson.candidates, most_k, fit.settings // 2, betting=True)
+    # Beyond the first k that the fit cannot refute there is nothing to win.
+    probes = {k: choice.probe for k, choice in choices.items() if k == 1 or choices[k - 1].mean < 0}
+    ranges = {probe: probe.ranges(ensemble) for probe in set(probes.values())}
+    rehearsed = min(fit.settings, _REHEARSED_SETTINGS)
+    stakes: dict[int, _Stake] = {}
+    for block in read(lesson.stream, range(fit.settings - rehearsed, lesson.stop), probes, fit.state):
+        for k, probe in probes.items():
+            later = block[k]
+            if k not in stakes:
+                ends = probe.limit(k) * ranges[probe][0] - ranges[probe][1, ::-1]
+                stakes[k], later = _size_bet(choices[k], ends, later[:rehearsed]), later[rehearsed:]
+            values = later.seen - stakes[k].control * later.surprises
+            yield _Bets(k, probe, stakes[k], values, later.seen - later.surprises, later.spans)
 
 
 def _size_bet(choice: Choice, ends: np.ndarray, rehearsal: Readings) -> _Stake:

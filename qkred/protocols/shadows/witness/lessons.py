@@ -32,12 +32,12 @@ class Lesson:
     stop: int
 
     def __len__(self) -> int:
-        return self.stop - self.fit.settings
+        return len(self.rows)
 
-    @cached_property
-    def future(self) -> Shadow:
+    @property
+    def rows(self) -> range:
         """The settings on which it is used."""
-        return self.stream[self.fit.settings : self.stop]
+        return range(self.fit.settings, self.stop)
 
     @cached_property
     def candidates(self) -> Candidates:

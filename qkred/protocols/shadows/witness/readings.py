@@ -1,6 +1,6 @@
 """What each setting of a shadow says of a witness."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +10,10 @@ from qkred.frames.dense import column_spans
 from qkred.protocols.shadows.snapshots.shadow import Shadow
 from qkred.protocols.shadows.witness.probes import Probe, PureProbe
 from qkred.states.bipartite import BipartiteState
+from qkred.support.threads import pipeline
+
+BLOCK = 1 << 13
+"""So many settings are read at a time, so that memory does not grow with the data."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,23 +38,34 @@ class Readings:
 
 
 def read(
-    shadow: Shadow, probes: Mapping[int, Probe], model: BipartiteState, joint_share: float = 1.0
-) -> dict[int, Readings]:
-    """The witness of each k, in one pass. Of a term that depends on ρ_A alone, only `joint_share` is read."""
+    shadow: Shadow, rows: range, probes: Mapping[int, Probe], model: BipartiteState, joint_share: float = 1.0
+) -> Iterator[dict[int, Readings]]:
+    """The witness of each k, in one pass over these `rows`, `BLOCK` at a time.
+
+    Of a term that depends on ρ_A alone, only `joint_share` is read.
+    """
     served: dict[Probe, dict[int, float]] = {}
     for k, probe in sorted(probes.items()):
         share = joint_share if isinstance(probe, PureProbe) and probe.side == "A" else 1
         served.setdefault(probe, {})[k] = share * probe.limit(k)
     viewers = {probe: probe.viewer(shadow) for probe in served}
     modelled = born_rule(shadow.ensemble, shadow.settings, model.factor)
-    rows = np.empty((len(served), 6, len(shadow)))
-    start = 0
-    for frame, frequencies, shots in shadow.frequencies():
-        natives, stop = (frequencies, modelled.view(frame)), start + len(shots)
-        for row, (probe, limits) in zip(rows, served.items(), strict=True):
-            row[:, start:stop] = _read_batch(frame, viewers[probe](frame), natives, probe, [*limits.values()], model)
-        start = stop
 
+    def of_probes(batch: tuple[Frame, np.ndarray, np.ndarray]) -> list[list[np.ndarray]]:
+        frame, frequencies, _ = batch
+        natives = frequencies, modelled.view(frame)
+        return [
+            _read_batch(frame, viewers[probe](frame), natives, probe, [*limits.values()], model)
+            for probe, limits in served.items()
+        ]
+
+    for start in rows[::BLOCK]:
+        parts: list[list[list[np.ndarray]]] = []
+        pipeline(shadow[start : min(start + BLOCK, rows.stop)].frequencies(), of_probes, parts.append)
+        yield _for_each_k(np.concatenate(parts, axis=2, dtype=float), served, model)
+
+
+def _for_each_k(rows: np.ndarray, served: dict[Probe, dict[int, float]], model: BipartiteState) -> dict[int, Readings]:
     found = {}
     for row, (probe, limits) in zip(rows, served.items(), strict=True):
         means, white = probe.means(model), model.noise * probe.white_means()
@@ -63,16 +78,14 @@ def read(
     return found
 
 
-def read_marginal(shadow: Shadow, operator: np.ndarray, model: np.ndarray) -> Readings:
-    """An observable on A, from settings on A alone."""
+def read_marginal(shadow: Shadow, operator: np.ndarray, model: np.ndarray) -> Iterator[Readings]:
+    """An observable on A, from settings on A alone, batch by batch."""
     table, modelled = (shadow.algebra.encode(shadow.ensemble, matrix) for matrix in (operator, model))
-    parts = []
+    mean = float(np.vdot(operator, model).real)
     for frame, frequencies, _ in shadow.frequencies():
         dual = frame.invert(frame.gather(table))
-        spans = column_spans(frame.expand(dual))
-        parts.append([frame.inner(dual, frequencies), frame.inner(dual, frame.gather(modelled)), spans])
-    (seen, expected, spans), mean = np.hstack(parts), float(np.vdot(operator, model).real)
-    return Readings(mean, seen, expected - mean, spans)
+        seen, expected = frame.inner(dual, frequencies), frame.inner(dual, frame.gather(modelled))
+        yield Readings(mean, seen, expected - mean, column_spans(frame.expand(dual)))
 
 
 def _read_batch(
