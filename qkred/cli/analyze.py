@@ -4,10 +4,9 @@ from typing import Any
 
 from qkred.cli import common
 from qkred.cli.flags import with_flags
-from qkred.experiments.requests import AnalysisRequest
 
 
-@with_flags(AnalysisRequest)
+@with_flags("qkred.experiments.requests:AnalysisRequest")
 def command(
     source: common.DataSource,
     witness_out: common.WitnessOut = None,

@@ -6,10 +6,9 @@ import typer
 
 from qkred.cli import common
 from qkred.cli.flags import with_flags
-from qkred.experiments.requests import ExactRequest
 
 
-@with_flags(ExactRequest)
+@with_flags("qkred.experiments.requests:ExactRequest")
 def command(
     state: Annotated[str, typer.Argument(help="An array file, a circuit file or a name, such as isotropic:d=4,F=0.8.")],
     as_json: common.AsJson = False,

@@ -2,12 +2,13 @@
 
 import inspect
 from collections.abc import Callable
+from importlib import import_module
 from typing import Annotated, Any, TypeVar
 
 import typer
 from typer.core import TyperCommand
 
-from qkred.support.options import ConvertedOption, Options
+from qkred.support.options import ConvertedOption
 
 Command = TypeVar("Command", bound=Callable[..., None])
 
@@ -39,31 +40,38 @@ class GroupedCommand(TyperCommand):
                 formatter.write_dl(records)
 
 
-def with_flags(options: type[Options]) -> Callable[[Command], Command]:
-    """Give a command a flag for each option, after its first parameter. Their values arrive as `**options`."""
+def with_flags(options: str) -> Callable[[Command], Command]:
+    """Name the class, as "module:name", whose options are a command's flags. Their values arrive as `**options`."""
 
     def decorate(command: Command) -> Command:
-        signature, keyword = inspect.signature(command), inspect.Parameter.KEYWORD_ONLY
-        first, *own, _ = signature.parameters.values()
-        declared = sorted(options.declared().items(), key=lambda item: list(_HEADINGS).index(_package(item[1])))
-        flags = []
-        for name, option in declared:
-            if not option.python_only:
-                flag = "--" + name.replace("_", "-")
-                described = typer.Option(
-                    f"{flag}/--no-{flag[2:]}" if option.flag_type is bool else flag,
-                    help=option.help,
-                    metavar=option.metavar or _METAVARS.get(option.flag_type),
-                    show_default=False,
-                    rich_help_panel=_HEADINGS[_package(option)],
-                )
-                annotation = Annotated[option.flag_type | None, described]  # type: ignore[name-defined]
-                flags.append(inspect.Parameter(name, keyword, default=None, annotation=annotation))
-        parameters = [first, *flags, *(parameter.replace(kind=keyword) for parameter in own)]
-        command.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+        command.options = options  # type: ignore[attr-defined]
         return command
 
     return decorate
+
+
+def signature_of(command: Callable[..., None]) -> inspect.Signature:
+    """That of a command, with the flags of its options after its first parameter."""
+    signature, keyword = inspect.signature(command), inspect.Parameter.KEYWORD_ONLY
+    if not hasattr(command, "options"):
+        return signature
+    module, class_name = command.options.split(":")
+    declared = getattr(import_module(module), class_name).declared()
+    first, *own, _ = signature.parameters.values()
+    flags = []
+    for name, option in sorted(declared.items(), key=lambda item: list(_HEADINGS).index(_package(item[1]))):
+        if not option.python_only:
+            flag = "--" + name.replace("_", "-")
+            described = typer.Option(
+                f"{flag}/--no-{flag[2:]}" if option.flag_type is bool else flag,
+                help=option.help,
+                metavar=option.metavar or _METAVARS.get(option.flag_type),
+                show_default=False,
+                rich_help_panel=_HEADINGS[_package(option)],
+            )
+            annotation = Annotated[option.flag_type | None, described]  # type: ignore[name-defined]
+            flags.append(inspect.Parameter(name, keyword, default=None, annotation=annotation))
+    return signature.replace(parameters=[first, *flags, *(parameter.replace(kind=keyword) for parameter in own)])
 
 
 def _package(option: ConvertedOption[Any, Any]) -> str:

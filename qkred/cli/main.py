@@ -1,6 +1,7 @@
 """The `qkred` command: its subcommands, and one way to fail."""
 
 import errno
+import inspect
 import os
 import sys
 from collections.abc import Callable, Sequence
@@ -13,17 +14,14 @@ import typer
 
 from qkred.cli.common import print_json
 from qkred.cli.examples import with_example
-from qkred.cli.flags import GroupedCommand
+from qkred.cli.flags import GroupedCommand, signature_of
 from qkred.support.errors import InputError, QkredError
 from qkred.support.spelling import SPELL_OUT
 from qkred.support.version import __version__
 
 COMMANDS = ("run", "analyze", "scan", "exact", "plan", "status", "resume", "cancel", "report", "reproduce", "calibrate")
 
-app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 
-
-@app.callback(invoke_without_command=True)
 def _root(
     context: typer.Context, version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False
 ) -> None:
@@ -73,8 +71,15 @@ def _complain(message: str, status: int, as_json: bool | None) -> None:
         print_json({"error": message, "exit_status": status})
 
 
-for _name in COMMANDS:
-    app.command(_name, cls=GroupedCommand)(_reporting(import_module(f"qkred.cli.{_name}").command))
+def _app(words: Sequence[str]) -> typer.Typer:
+    """Only a command that is among the `words` gets its parameters, since making them all would slow the start."""
+    app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+    app.callback(invoke_without_command=True)(_root)
+    for name in COMMANDS:
+        command: Any = _reporting(import_module(f"qkred.cli.{name}").command)
+        command.__signature__ = signature_of(command) if name in words else inspect.Signature()
+        app.command(name, cls=GroupedCommand)(command)
+    return app
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
@@ -84,7 +89,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
             stream.reconfigure(errors=SPELL_OUT)  # type: ignore[union-attr]
     words = list(sys.argv[1:] if arguments is None else arguments)
     try:
-        status = app([with_example(word) for word in words], prog_name="qkred", standalone_mode=False)
+        status = _app(words)([with_example(word) for word in words], prog_name="qkred", standalone_mode=False)
     except typer.Abort:
         _complain("Aborted.", status := 1, "--json" in words)
     except InputError as error:

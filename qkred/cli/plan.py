@@ -8,12 +8,11 @@ import typer
 
 from qkred.cli import common
 from qkred.cli.flags import with_flags
-from qkred.experiments.requests import PlanRequest
 
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
-@with_flags(PlanRequest)
+@with_flags("qkred.experiments.requests:PlanRequest")
 def command(
     state: Annotated[str, typer.Argument(metavar="STATE", help="A circuit or array file, or a named state.")],
     as_json: common.AsJson = False,
@@ -34,6 +33,7 @@ def command(
 def _print_plan(state: str, as_json: bool, options: dict[str, Any]) -> None:
     from qkred.experiments.planning.plan import Plan, closing_text, table_text
     from qkred.experiments.planning.planner import make_plan, plan
+    from qkred.experiments.requests import PlanRequest
 
     if as_json:
         common.print_json(plan(state, **options).to_dict())

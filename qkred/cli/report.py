@@ -6,10 +6,9 @@ import typer
 
 from qkred.cli import common
 from qkred.cli.flags import with_flags
-from qkred.experiments.requests import ReportRequest
 
 
-@with_flags(ReportRequest)
+@with_flags("qkred.experiments.requests:ReportRequest")
 def command(
     source: common.DataSource,
     out: Annotated[
@@ -26,6 +25,7 @@ def command(
     For a run directory, the defaults are the run's own choices.
     """
     from qkred.experiments.reporting.pages import analyze_to_page
+    from qkred.experiments.requests import ReportRequest
 
     certificate, page = analyze_to_page(ReportRequest(source, out, **options))
     if as_json:

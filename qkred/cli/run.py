@@ -9,7 +9,6 @@ from typer import Option
 
 from qkred.cli import common
 from qkred.cli.flags import with_flags
-from qkred.runs.request import Request
 from qkred.support.errors import InputError
 
 if TYPE_CHECKING:
@@ -17,7 +16,7 @@ if TYPE_CHECKING:
     from qkred.runs.storage.directory import Run
 
 
-@with_flags(Request)
+@with_flags("qkred.runs.request:Request")
 def command(
     state: Annotated[
         str,
@@ -43,6 +42,7 @@ def command(
     from qkred.experiments.definition import experiment_request
     from qkred.report.terminal import print_quote
     from qkred.runs.draft import draft_run
+    from qkred.runs.request import Request
 
     def agree(quote: "Quote") -> bool:
         answer = common.confirm(quote, yes, "Send these jobs?")

@@ -7,13 +7,12 @@ import typer
 
 from qkred.cli import common
 from qkred.cli.flags import with_flags
-from qkred.experiments.requests import ScanRequest
 from qkred.support.errors import InputError
 
 _CUTS = "The sites of A for each cut, as '0;0-1', or of A and B, as '0,1|4,5'. Default: each cut of the line."
 
 
-@with_flags(ScanRequest)
+@with_flags("qkred.experiments.requests:ScanRequest")
 def command(
     source: common.DataSource,
     cuts: Annotated[list[str] | None, typer.Option("--cuts", metavar="CUTS", help=_CUTS)] = None,
