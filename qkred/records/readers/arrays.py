@@ -6,7 +6,7 @@ import numpy as np
 
 from qkred.records.readers.containers.hdf5 import hdf5_to_npz
 from qkred.records.readers.containers.matlab import mat_to_npz
-from qkred.records.readers.containers.npy import MAX_ARRAY_BYTES, NPY_START, unpack_arrays
+from qkred.records.readers.containers.npy import MAX_ARRAY_BYTES, NPY_START, read_numpy
 from qkred.records.readers.isolation import convert_apart
 from qkred.support.text import FilePath, excerpt, read_bytes, read_start
 
@@ -28,7 +28,7 @@ def read_all_arrays(path: FilePath) -> dict[str, np.ndarray]:
         data = convert_apart(hdf5_to_npz, data, "HDF5")
     elif data.startswith(_MAT):
         data = convert_apart(hdf5_to_npz if data.startswith(b"MATLAB 7.3") else mat_to_npz, data, "MATLAB")
-    return unpack_arrays(data)
+    return read_numpy(data)
 
 
 def read_arrays(path: FilePath) -> dict[str, np.ndarray]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from qkred.records.readers.containers.matlab import cell_entries
-from qkred.records.readers.containers.npy import check_size, pack_arrays
+from qkred.records.readers.containers.npy import check_size, limited_npz
 from qkred.support.errors import InputError
 from qkred.support.text import excerpt
 
@@ -18,7 +18,7 @@ def hdf5_to_npz(data: bytes) -> bytes:
     import h5py
 
     with h5py.File(io.BytesIO(data), "r") as file:
-        return pack_arrays((name.lstrip("/"), array) for name, array in _arrays("", file, ()))
+        return limited_npz((name.lstrip("/"), array) for name, array in _arrays("", file, ()))
 
 
 def _arrays(name: str, node: Any, parents: tuple[Any, ...]) -> Iterator[tuple[str, np.ndarray]]:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from qkred.records.readers.containers.npy import check_size, pack_arrays
+from qkred.records.readers.containers.npy import check_size, limited_npz
 
 _READ = ("double", "single", "int", "uint", "logical", "sparse", "cell", "struct")
 
@@ -19,7 +19,7 @@ def mat_to_npz(data: bytes) -> bytes:
     shapes = {name: shape for name, shape, kind in matlab.whosmat(io.BytesIO(data)) if kind.startswith(_READ)}
     check_size(sum(8 * math.prod(shape) for shape in shapes.values()))
     loaded = matlab.loadmat(io.BytesIO(data), variable_names=list(shapes))
-    return pack_arrays(pair for name in shapes for pair in _arrays(name, loaded[name]))
+    return limited_npz(pair for name in shapes for pair in _arrays(name, loaded[name]))
 
 
 def cell_entries(name: str, cells: np.ndarray) -> Iterator[tuple[str, Any]]:

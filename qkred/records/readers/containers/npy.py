@@ -22,7 +22,7 @@ MAX_ARRAYS = MAX_SITES + 100
 NPY_START = b"\x93NUMPY"
 
 
-def unpack_arrays(data: bytes) -> dict[str, np.ndarray]:
+def read_numpy(data: bytes) -> dict[str, np.ndarray]:
     """The arrays by name. The one array of a .npy file is called `arr_0`, as numpy.savez would call it."""
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -35,7 +35,7 @@ def unpack_arrays(data: bytes) -> dict[str, np.ndarray]:
         raise InputError("The NumPy file or archive is truncated or corrupt. Save or copy it again.") from error
 
 
-def pack_arrays(arrays: Iterable[tuple[str, np.ndarray]]) -> bytes:
+def limited_npz(arrays: Iterable[tuple[str, np.ndarray]]) -> bytes:
     """A .npz file of named arrays, for a parser in another process to hand back."""
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w") as archive:

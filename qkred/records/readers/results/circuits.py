@@ -13,7 +13,7 @@ import numpy as np
 
 from qkred.records.readers.cells.symbols import check_extent, parse_outcomes
 from qkred.records.readers.cells.tallies import parse_tallies, whole_counts
-from qkred.records.readers.containers.npy import MAX_ARRAY_BYTES, NPY_START, check_size, unpack_arrays
+from qkred.records.readers.containers.npy import MAX_ARRAY_BYTES, NPY_START, check_size, read_numpy
 from qkred.records.readers.shadows.pauli import assign_roles
 from qkred.support.errors import InputError
 
@@ -136,7 +136,7 @@ def _bits(array: Any) -> np.ndarray:
         packed = zlib.decompressobj().decompress(base64.b64decode(_value(array["array"])), MAX_ARRAY_BYTES)
         if not packed.startswith(NPY_START):
             raise ValueError("no array")
-        octets, width = unpack_arrays(packed)["arr_0"], int(array["num_bits"])
+        octets, width = read_numpy(packed)["arr_0"], int(array["num_bits"])
     else:
         octets, width = array.array, array.num_bits
     if octets.shape[-1] != -(-width // 8):
