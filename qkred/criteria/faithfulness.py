@@ -18,8 +18,6 @@ def unfaithfulness_margin(state: BipartiteState, k: int) -> float:
     fidelity witness of Schmidt number ≥ k has an expectation value of at least t. This semidefinite program needs the
     extra `sdp`, and d_A d_B ≤ 100. Source: Weilenmann et al. (2020), as stated in section III G of Yi, Li and Zhu.
 
-    >>> import pytest
-    >>> _ = pytest.importorskip("cvxpy")  # only so that the test suite skips this example without the extra
     >>> from qkred import named_state
     >>> round(unfaithfulness_margin(named_state("bell"), k=2), 4)  # the mean of I/2 − |Φ⁺⟩⟨Φ⁺|
     -0.5
@@ -52,8 +50,6 @@ def is_unfaithful(state: BipartiteState, k: int = 2) -> bool:
     False proves nothing. It needs the extra `sdp`. Source: Weilenmann et al. (2020), as stated in section III G of Yi,
     Li and Zhu.
 
-    >>> import pytest
-    >>> _ = pytest.importorskip("cvxpy")  # only so that the test suite skips this example without the extra
     >>> from qkred import unfaithful_state
     >>> is_unfaithful(unfaithful_state(3), k=3)
     True
