@@ -1,10 +1,14 @@
 import json
 
+import numpy as np
 import pytest
 from qiskit import QuantumCircuit
+from qiskit.quantum_info import random_unitary
+from qiskit_aer.noise import NoiseModel, coherent_unitary_error
 
 import qkred
 from qkred.cli.main import main
+from tests import oracle
 
 
 @pytest.fixture(scope="module")
@@ -52,3 +56,30 @@ def test_the_command_prints_json_and_draws(run, tmp_path, capsys):
         ([0, 1], [2, 3, 4], 4, 2.0),
     ]
     assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_only_the_runs_own_cut_is_compared_with_its_own_rank(run):
+    own, other = qkred.scan(run, [[0, 3], [0, 1]]).cuts
+    assert own.schmidt_number_at_least == other.schmidt_number_at_least == 4
+    assert "itself has Schmidt rank 4" in own.certificate.advice
+    assert "itself" not in (other.certificate.advice or "")
+
+
+def test_a_bound_above_the_circuits_own_rank_is_warned_of(tmp_path):
+    """The circuit prepares a product, but a fault of its CZ entangles the qubits."""
+    circuit, noise = QuantumCircuit(2), NoiseModel()
+    circuit.cz(0, 1)
+    noise.add_all_qubit_quantum_error(coherent_unitary_error(random_unitary(4, seed=3)), "cz")
+    qkred.submit(circuit, noise_model=noise, ensemble="pauli", settings=600, seed=1, out=tmp_path)
+    for certificate in (qkred.analyze(tmp_path), qkred.scan(tmp_path).cuts[0].certificate):
+        assert certificate.schmidt_number_at_least == 2
+        assert any("rank 1 across this cut, less than the bound" in warning for warning in certificate.warnings)
+
+
+def test_a_few_random_bases_with_many_shots_are_taken_as_fixed_ones():
+    rng, state = np.random.default_rng(2), qkred.named_state("bell").density_matrix()
+    drawn = oracle.simulate(state, 1, 1, "haar", 14, 3000, rng)
+    record = qkred.ShadowRecord(drawn.settings, drawn.outcomes)
+    alone, scanned = qkred.analyze(record, a=[0]), qkred.scan(record).cuts[0].certificate
+    assert (scanned.schmidt_number_at_least, scanned.details["protocol"]) == (2, "fixed")
+    assert scanned.to_dict() == alone.to_dict()
