@@ -1,11 +1,7 @@
 """A whole noisy chip under the protocol target, against Aer's stabilizer method. Times are CPU seconds."""
 
-import resource
-import sys
 import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 from pathlib import Path
 
 from qiskit import QuantumCircuit
@@ -13,6 +9,7 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
 
 import qkred
+from benchmarks.processes import present, python
 
 PAIRS, SETTINGS, SHOTS = 64, 1000, 100
 PEER_CIRCUITS = 5
@@ -20,8 +17,8 @@ PEER_CIRCUITS = 5
 
 def chip():
     """The row. Aer runs a few of the circuits, and its time is scaled up to all."""
-    with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
-        ours, memory, ebits = fresh.submit(_ours).result()
+    fresh = python(present(), "-c", "from benchmarks.target import _ours; print(*_ours())")
+    (ours, ebits), memory = map(float, fresh.text.split()), fresh.peak_bytes
     peer = _peer()
     return (
         f"{2 * PAIRS} noisy qubits, {SETTINGS} × {SHOTS}, from circuit to certificate",
@@ -52,11 +49,10 @@ def _certify(settings, **more):
 
 
 def _ours():
-    """Seconds, the peak memory of the whole process in bytes, and the bound."""
+    """The seconds and the bound."""
     start = time.process_time()
     certificate = _certify(SETTINGS)
-    seconds, peak = time.process_time() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return seconds, peak * (1 if sys.platform == "darwin" else 1024), certificate.ebits
+    return time.process_time() - start, certificate.ebits
 
 
 def _peer():
