@@ -1,11 +1,13 @@
 """The `qkred` command: its subcommands, and one way to fail."""
 
+import atexit
 import errno
+import gc
 import inspect
 import os
 import sys
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import wraps
 from importlib import import_module
 from typing import Annotated, Any, NoReturn
@@ -20,6 +22,8 @@ from qkred.support.spelling import SPELL_OUT
 from qkred.support.version import __version__
 
 COMMANDS = ("run", "analyze", "scan", "exact", "plan", "status", "resume", "cancel", "report", "reproduce", "calibrate")
+
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 def _root(
@@ -42,7 +46,8 @@ def _reporting(command: Callable[..., None]) -> Callable[..., None]:
     @wraps(command)
     def guarded(**arguments: Any) -> None:
         try:
-            command(**arguments)
+            with _seldom_collecting():
+                command(**arguments)
         except (typer.Exit, typer.Abort, typer.BadParameter):
             raise
         except (Exception, KeyboardInterrupt) as error:
@@ -53,6 +58,21 @@ def _reporting(command: Callable[..., None]) -> Callable[..., None]:
             raise typer.Exit(status) from None
 
     return guarded
+
+
+@contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """Qiskit's imports and circuits are many objects and little garbage.
+
+    Python would search them again and again, and once more at exit.
+    """
+    atexit.register(gc.freeze)
+    usual = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 def _explain(error: BaseException) -> str:

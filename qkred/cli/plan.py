@@ -1,15 +1,11 @@
 """`qkred plan`."""
 
-import atexit
-import gc
 from typing import Annotated, Any
 
 import typer
 
 from qkred.cli import common
 from qkred.cli.flags import with_flags
-
-_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
 @with_flags("qkred.experiments.requests:PlanRequest")
@@ -19,18 +15,6 @@ def command(
     **options: Any,
 ) -> None:
     """Show what each way to measure would prove and cost, and recommend one. Nothing is spent."""
-    # Qiskit's imports and circuits are many objects and little garbage, which Python would search again and again,
-    # and once more at exit.
-    atexit.register(gc.freeze)
-    usual = gc.get_threshold()
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    try:
-        _print_plan(state, as_json, options)
-    finally:
-        gc.set_threshold(*usual)
-
-
-def _print_plan(state: str, as_json: bool, options: dict[str, Any]) -> None:
     from qkred.experiments.planning.plan import Plan, closing_text, table_text
     from qkred.experiments.planning.planner import make_plan, plan
     from qkred.experiments.requests import PlanRequest
