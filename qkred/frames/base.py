@@ -72,7 +72,7 @@ class Born(Protocol):
         """p in this frame."""
 
     def view(self, frame: Any) -> np.ndarray:
-        """The state in this frame's native form. Several threads may ask at once."""
+        """The state in this frame's native form."""
 
     def weigh(self, frame: Any, weights: np.ndarray) -> None:
         """Give weights w to the probabilities just taken."""

@@ -51,8 +51,11 @@ class CliffordFrame:
         return plus_adjoint(_shift_rows(walsh_table(table.copy())) * ((0.5 + 0.5j) / len(table)))
 
     def gather(self, table: np.ndarray) -> np.ndarray:
-        native = table.take(self._index)
+        native = self._take(table)
         return native if self.share == 1 else native * np.abs(self._signs)
+
+    def _take(self, table: np.ndarray) -> np.ndarray:
+        return table.take(self._index, mode="wrap")  # nothing wraps, but this mode has NumPy's quickest loop
 
     def scatter(self, native: np.ndarray, table: np.ndarray) -> None:
         np.add.at(table.reshape(-1), self._index.reshape(-1), native.reshape(-1))
@@ -103,7 +106,7 @@ class CliffordFrame:
         return native
 
     def probabilities(self, table: np.ndarray) -> np.ndarray:
-        diagonals = self._diagonals(table.take(self._index))
+        diagonals = self._diagonals(self._take(table))
         return diagonals if self.share == 1 else diagonals * self.share
 
     def _diagonals(self, native: np.ndarray) -> np.ndarray:
@@ -190,7 +193,7 @@ def _shift_rows(table: np.ndarray) -> np.ndarray:
         return table.take(shifts)
     for start in range(0, len(table), len(shifts)):
         block = table[start : start + len(shifts)]
-        block[...] = block.take(shifts ^ start)
+        block[...] = block.take(shifts ^ start, mode="wrap")
     return table
 
 

@@ -115,16 +115,12 @@ class UnitaryBorn:
         self._slope = np.zeros_like(self._vectors)
 
     def probabilities(self, frame: UnitaryFrame) -> np.ndarray:
-        self._amplitudes, probabilities = self._measure(frame)
-        return probabilities
+        left, right = frame.unitaries
+        self._amplitudes = left @ self._vectors @ right.swapaxes(1, 2)
+        return frame.by_outcome((self._amplitudes.real**2 + self._amplitudes.imag**2).sum(axis=0))
 
     def view(self, frame: UnitaryFrame) -> np.ndarray:
-        return self._measure(frame)[1]
-
-    def _measure(self, frame: UnitaryFrame) -> tuple[np.ndarray, np.ndarray]:
-        left, right = frame.unitaries
-        amplitudes = left @ self._vectors @ right.swapaxes(1, 2)
-        return amplitudes, frame.by_outcome((amplitudes.real**2 + amplitudes.imag**2).sum(axis=0))
+        return self.probabilities(frame)
 
     def weigh(self, frame: UnitaryFrame, weights: np.ndarray) -> None:
         left, right = frame.unitaries

@@ -10,6 +10,11 @@ _DELAY_SECONDS = 0.5
 _inside_bar = ContextVar("inside_bar", default=False)
 
 
+def hide_progress() -> None:
+    """Show no bars in this thread, since the terminal has room for one."""
+    _inside_bar.set(True)
+
+
 @contextmanager
 def progress(label: str, total: float) -> Iterator[Callable[[float], None]]:
     """Yield a function that advances the bar by an amount of work. Inside another bar it does nothing."""

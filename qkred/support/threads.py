@@ -1,21 +1,18 @@
-"""The cores of one process, as many as BLAS is allowed to use."""
+"""The threads of one process. It uses a second core only if BLAS may."""
 
-from collections import deque
-from collections.abc import Callable, Iterable
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
+from contextvars import ContextVar, copy_context
 from functools import cache
-from itertools import chain, islice
-from typing import Any, TypeVar
+from threading import Event, Thread
+from typing import Any
 
 import scipy.linalg  # noqa: F401  (loads both BLAS libraries, so that `_blas` finds them)
 from threadpoolctl import ThreadpoolController
 
-Item = TypeVar("Item")
-Result = TypeVar("Result")
+from qkred.support.progress import hide_progress
 
-_FEW = 16  # so many items are not worth starting a thread
-_MOST_THREADS = 4  # the caller's own share of the work cannot keep more busy
+_abandoned: ContextVar[Event | None] = ContextVar("abandoned", default=None)
 
 
 def one_blas_thread() -> AbstractContextManager[Any]:
@@ -26,25 +23,38 @@ def one_blas_thread() -> AbstractContextManager[Any]:
     return _blas().limit(limits=1)
 
 
-def pipeline(items: Iterable[Item], work: Callable[[Item], Result], take: Callable[[Result], object]) -> None:
-    """`take(work(item))` for each item. Several threads may `work` at once, but `take` runs here and in order."""
-    items = iter(items)
-    for item in islice(items, _FEW):
-        take(work(item))
-    following = list(islice(items, 1))
-    threads = min([_MOST_THREADS, *(each["num_threads"] for each in _blas().info())]) if following else 1
-    if threads == 1:
-        for item in chain(following, items):
-            take(work(item))
+@contextmanager
+def ahead(work: Callable[[], object]) -> Iterator[None]:
+    """While the block runs, let another core do `work` whose results are cached and will be asked for afterwards.
+
+    So the work may be left out: with one core, if it fails, or if the block does. Whoever asks then does it.
+    """
+    if min((each["num_threads"] for each in _blas().info()), default=1) == 1:
+        yield
         return
-    pending: deque[Future[Result]] = deque()
-    with one_blas_thread(), ThreadPoolExecutor(threads) as pool:
-        for item in chain(following, items):
-            pending.append(pool.submit(work, item))
-            if len(pending) > threads:
-                take(pending.popleft().result())
-        for future in pending:
-            take(future.result())
+    abandoned = Event()
+
+    def attempt() -> None:
+        _abandoned.set(abandoned)
+        hide_progress()
+        with suppress(Exception):
+            work()
+
+    thread = Thread(target=copy_context().run, args=(attempt,))
+    with one_blas_thread():
+        thread.start()
+        try:
+            yield
+            thread.join()
+        finally:
+            abandoned.set()
+            thread.join()
+
+
+def stop_if_abandoned() -> None:
+    """Call this often in work that may run `ahead`, so that an interruption need not wait for its end."""
+    if (abandoned := _abandoned.get()) and abandoned.is_set():
+        raise InterruptedError
 
 
 @cache

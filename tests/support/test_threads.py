@@ -1,48 +1,59 @@
 import threading
 import time
+from contextvars import ContextVar
 
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from qkred.support.threads import pipeline
+from qkred.support.threads import ahead, stop_if_abandoned
 
 
 def blas_threads():
     return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
 
 
-@pytest.mark.parametrize("threads", [1, 2])
-@pytest.mark.parametrize("count", [0, 16, 17, 60])
-def test_results_are_taken_in_order_by_the_caller_and_few_wait(threads, count):
-    made, taken, workers = [], [], set()
+def test_work_runs_beside_the_block_in_its_context_and_ends_with_it():
+    setting, begun, seen = ContextVar("setting"), threading.Event(), []
+    setting.set("shared")
 
-    def items():
-        for item in range(count):
-            made.append(item)
-            yield item
+    def work():
+        assert begun.wait(60)
+        time.sleep(0.02)
+        stop_if_abandoned()
+        seen.append(setting.get())
 
-    def work(item):
-        workers.add(threading.get_ident())
-        time.sleep(0.003 * (item % 2))  # later items overtake earlier ones
-        return item
-
-    with threadpool_limits(threads):
-        pipeline(items(), work, lambda item: taken.append((item, len(made) - item, threading.get_ident())))
-    assert [item for item, _, _ in taken] == list(range(count))
-    assert all(ahead <= threads + 1 and taker == threading.get_ident() for _, ahead, taker in taken)
-    assert bool(workers - {threading.get_ident()}) == (threads > 1 and count > 16)
-
-
-@pytest.mark.parametrize("fails", ["work", "take"])
-def test_a_failure_reaches_the_caller_and_blas_gets_its_threads_back(fails):
-    def check(item):
-        if item == 30:
-            raise KeyboardInterrupt
-        return item
-
-    running = threading.active_count()
     with threadpool_limits(2):
-        with pytest.raises(KeyboardInterrupt):
-            pipeline(range(100), *((check, int) if fails == "work" else (int, check)))
-        assert blas_threads() == {2}
-    assert threading.active_count() == running
+        with ahead(work):
+            assert blas_threads() == {1}
+            begun.set()
+        assert (seen, blas_threads()) == (["shared"], {2})
+
+
+def test_one_thread_means_one_thread():
+    done = []
+    with threadpool_limits(1), ahead(lambda: done.append(1)):
+        pass
+    assert not done
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_failure_of_the_work_is_left_to_whoever_asks_for_it(capfd):
+    with threadpool_limits(2), ahead(lambda: 1 / 0):
+        pass
+    assert capfd.readouterr().err == ""
+
+
+def test_an_interruption_stops_the_work_and_blas_gets_its_threads_back():
+    running, finished = threading.active_count(), []
+
+    def work():
+        for _ in range(6000):
+            time.sleep(0.01)
+            stop_if_abandoned()
+        finished.append(True)
+
+    with threadpool_limits(2):
+        with pytest.raises(KeyboardInterrupt), ahead(work):
+            raise KeyboardInterrupt
+        assert (finished, threading.active_count(), blas_threads()) == ([], running, {2})
+    stop_if_abandoned()  # the caller's own thread is never abandoned

@@ -1,6 +1,7 @@
 """Run the tests that an analysis of shadows calls for, under one error budget."""
 
 from collections.abc import Iterable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,8 +15,11 @@ from qkred.protocols.shadows.evidence import Evidence, Examination
 from qkred.protocols.shadows.witness.probes import Probe
 from qkred.support.checks import one_of
 from qkred.support.errors import InputError
+from qkred.support.threads import ahead
 
 CRITERIA: dict[str, Criterion[Any]] = {each.name: each for each in (HANKEL, WITNESS)}
+
+_MOST_ENTRIES_IN_TURN = 1 << 22
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +62,14 @@ def check_analysis(options: AnalysisOptions, dimension: int, sequential: bool = 
 def find(evidence: Evidence, options: AnalysisOptions) -> Findings:
     """Test each k up to the first that is not ruled out."""
     return _find(evidence, options, CRITERIA.values())
+
+
+def witness_ahead(evidence: Evidence, options: AnalysisOptions) -> AbstractContextManager[None]:
+    """On a large record, learn and read the witnesses that `find` will ask for while the block does other work."""
+    data, level = evidence.data, share_budget(CRITERIA.values(), options, 1 - options.confidence)["witness"]
+    if not level or len(data) * data.ensemble.size <= _MOST_ENTRIES_IN_TURN:
+        return nullcontext()
+    return ahead(lambda: next(iter(WITNESS.tests(Examination(evidence, options), level)), None))
 
 
 def find_witnessed(evidence: Evidence, options: AnalysisOptions) -> Findings:

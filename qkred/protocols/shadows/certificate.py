@@ -9,7 +9,7 @@ from qkred.inference.criterion import share_budget
 from qkred.inference.jackknife import Estimates
 from qkred.inference.options import AnalysisOptions
 from qkred.protocols.shadows.advice import advise
-from qkred.protocols.shadows.analysis import CRITERIA, Findings, check_analysis, find_witnessed
+from qkred.protocols.shadows.analysis import CRITERIA, Findings, check_analysis, find_witnessed, witness_ahead
 from qkred.protocols.shadows.assumptions import assumptions, doubts, hankel_room
 from qkred.protocols.shadows.details import ShadowDetails
 from qkred.protocols.shadows.evidence import Evidence
@@ -96,8 +96,10 @@ def _examine(sample: Sample, options: AnalysisOptions, highest: int, warnings: l
         reason = f"Moments with errors need at least {FEWEST_UNITS} settings, and there are {len(data)}. Measure more."
         return unknown, Verdict(Findings((), {}, None, (reason,)))
     evidence = Evidence(data, highest - 1)
-    moments = evidence.moments
-    if isinstance(data, Shadow) and (within := within_setting_purities(data)):
+    with witness_ahead(evidence, options):
+        moments = evidence.moments
+        within = within_setting_purities(data) if isinstance(data, Shadow) else None
+    if within:
         warnings += purity_alarms(evidence, within)
         moments = blend_purities(moments, within)
     return moments, guarded(evidence, options, sample.faults)

@@ -1,6 +1,7 @@
 """Blocks, batches and threads are ways to do the sums, and must not change them."""
 
 import tracemalloc
+from threading import current_thread
 
 import numpy as np
 import pytest
@@ -8,8 +9,10 @@ from threadpoolctl import threadpool_limits
 
 import qkred
 from qkred.frames import base
+from qkred.protocols.shadows import analysis
 from qkred.protocols.shadows.simulation import simulate_units
 from qkred.protocols.shadows.witness import betting, readings
+from qkred.protocols.shadows.witness import lessons as learning
 from qkred.protocols.shadows.witness.asymptotic import WitnessTests
 from qkred.protocols.shadows.witness.betting import BettingTests
 from qkred.protocols.shadows.witness.lessons import learn
@@ -57,21 +60,25 @@ def test_memory_does_not_grow_with_the_settings(make):
     peaks = []
     for settings in (30_000, 120_000):
         lessons = lessons_of(settings, [3000])
-        with threadpool_limits(1):
-            tracemalloc.start()
-            assert make(lessons).test(1, 0.01).rejected
-            peaks.append(tracemalloc.get_traced_memory()[1])
-            tracemalloc.stop()
+        tracemalloc.start()
+        assert make(lessons).test(1, 0.01).rejected
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
     assert peaks[1] - peaks[0] < 8 * 90_000  # less than one number for each further setting
 
 
-@pytest.mark.parametrize("ensemble", ["global", "haar"])
-def test_threads_give_the_same_certificate(monkeypatch, ensemble):
+@pytest.mark.parametrize(("ensemble", "guarantee"), [("global", "any"), ("haar", "any"), ("party", "finite-sample")])
+def test_a_second_thread_learns_the_witness_once_and_gives_the_same_certificate(monkeypatch, ensemble, guarantee):
+    fitted_by, first_fit = [], learning.first_fit
+    monkeypatch.setattr(learning, "first_fit", lambda data: fitted_by.append(current_thread()) or first_fit(data))
     monkeypatch.setattr(base, "_BATCH_ENTRIES", 64)
+    monkeypatch.setattr(analysis, "_MOST_ENTRIES_IN_TURN", 0)
     rng = np.random.default_rng(5)
     record, found = oracle.simulate(oracle.random_state(8, 1, rng), 1, 2, ensemble, 900, 20, rng), []
     for threads in (1, 2):
         with threadpool_limits(threads):
-            found.append(qkred.analyze(record, a=[1]))
+            found.append(qkred.analyze(record, a=[1], guarantee=guarantee))
+    alone = len(fitted_by) // 2  # beside a bet, a guard makes a fit of its own
+    assert [thread is current_thread() for thread in fitted_by] == alone * [True] + [False] + (alone - 1) * [True]
     assert found[0].schmidt_number_at_least == 2
-    np.testing.assert_allclose(numbers(found[1].tests), numbers(found[0].tests), rtol=1e-9, atol=1e-12)
+    assert found[1].to_dict() == found[0].to_dict()

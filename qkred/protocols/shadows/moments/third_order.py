@@ -18,7 +18,6 @@ from qkred.protocols.shadows.snapshots.shadow import Shadow
 from qkred.states.bipartite import SIDES
 from qkred.states.operators import local_product, own_first, partial_trace
 from qkred.support.progress import progress
-from qkred.support.threads import pipeline
 
 NAMES = ("p2", "p3", "a2", "a3", "t2", "b2", "b3", "u2")
 PURITIES = [NAMES.index(name) for name in ("p2", "a2", "b2")]
@@ -43,26 +42,19 @@ def third_order_moments(data: Units) -> Estimates:
     with progress("Estimating moments", 2 * len(data)) as advance:
         stack = make_stack(data.algebra, data.ensemble, 4)
         squares = {side: stack.zero_local(side) for side in SIDES}
-        kept: list[_Batch] = []
-
-        def collect(batch: _Batch) -> None:
+        batches = []
+        for algebra, rho in data.snapshots():
+            batch = _Batch(algebra, rho)
             batch.add_to(stack, squares)
-            advance(len(batch.algebra.inner(batch.rho, batch.rho)))
+            advance(len(algebra.inner(rho, rho)))
             if len(data) * data.ensemble.size <= _MOST_KEPT_ENTRIES:
-                kept.append(batch)
-
-        pipeline(data.snapshots(), lambda snapshots: _Batch(*snapshots), collect)
+                batches.append(batch)
         sums, on_a_alone = _pair_sums(data, stack, squares)
-        joint, dims = GroupSums(len(data), 10), data.ensemble.dims
-
-        def add(shares: np.ndarray) -> None:
+        joint = GroupSums(len(data), 10)
+        for batch in batches or (_Batch(*snapshots) for snapshots in data.snapshots()):
+            shares = batch.shares(sums, data.ensemble.dims)
             joint.add(shares)
             advance(len(shares))
-
-        if kept:
-            pipeline(kept, lambda batch: batch.shares(sums, dims), add)
-        else:
-            pipeline(data.snapshots(), lambda snapshots: _Batch(*snapshots).shares(sums, dims), add)
     estimates = _normalise(joint, on_a_alone, data.marginal_weight)
     return replace(estimates, floor=_error_floor(data, sums, estimates.values))
 

@@ -11,6 +11,7 @@ import numpy as np
 from qkred.frames.base import Algebra, Frame, FrameSettings, batch_rows, frame_type, make_frame
 from qkred.frames.ensemble import Ensemble
 from qkred.records.outcomes import Outcomes
+from qkred.support.threads import stop_if_abandoned
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +60,7 @@ class Shadow:
             yield self._frame[0], self.outcomes
             return
         for rows in batches:
+            stop_if_abandoned()
             yield make_frame(self.ensemble, self.settings[rows]), self.outcomes[rows]
 
     def frequencies(self) -> Iterator[tuple[Frame, np.ndarray, np.ndarray]]:

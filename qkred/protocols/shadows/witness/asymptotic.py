@@ -19,6 +19,8 @@ from qkred.protocols.shadows.witness.readings import Readings, read, read_margin
 from qkred.protocols.shadows.witness.result import WitnessTest
 from qkred.states.bipartite import BipartiteState
 
+_LIKELY = 3  # standard errors
+
 
 @dataclass(frozen=True, eq=False)
 class _Estimate:
@@ -39,6 +41,7 @@ class WitnessTests:
     def __init__(self, lessons: Sequence[Lesson], most_k: int, fewest: int) -> None:
         self.fit, self._lessons, self._fewest = lessons[-1].fit, lessons, fewest
         stream, tested = lessons[0].stream, sum(map(len, lessons))
+        self._shots = stream.shots * tested / len(stream)
         self._marginal = stream.marginal if stream.marginal and len(stream.marginal) >= 30 else None
         self._joint_share = tested / (tested + stream.marginal_weight * len(self._marginal or ()))
         self._choices = [
@@ -105,18 +108,24 @@ class WitnessTests:
         return _Estimate(values, np.concatenate(influences), tuple(dict.fromkeys(reversed(forms))))
 
     def _read(self, index: int, k: int) -> GroupSums:
-        """One pass over a lesson's settings serves k and those above it, up to the first that the fit cannot refute."""
+        """One pass over a lesson's settings serves k and those above it that the tests are likely to reach."""
         lesson, choices, sums = self._lessons[index], self._choices[index], self._sums[index]
         if k not in sums:
-            hopeless = (each for each in range(k, len(choices)) if self._choices[-1][each].mean >= 0)
-            last = next(hopeless, len(choices))
-            probes = {each: choices[each].probe for each in range(k, last + 1)}
+            likely = {choices[each].probe for each in self._predicted(k, _LIKELY)}
+            probes = {each: choices[each].probe for each in self._predicted(k, 0) if choices[each].probe in likely}
             found = {each: GroupSums(len(lesson), 2) for each in probes}
             for block in read(lesson.stream, lesson.rows, probes, lesson.fit.state, self._joint_share):
                 for each, readings in block.items():
                     found[each].add(_rows(readings))
             sums.update(found)
         return sums[k]
+
+    def _predicted(self, k: int, errors: float) -> range:
+        """From k to the first that the last fit does not expect to refute by so many standard errors."""
+        choices, last = self._choices[-1], k
+        while last < len(choices) and choices[last].mean < -errors * math.sqrt(choices[last].variance / self._shots):
+            last += 1
+        return range(k, last + 1)
 
 
 def _rows(readings: Readings) -> np.ndarray:

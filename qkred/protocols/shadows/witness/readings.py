@@ -10,7 +10,6 @@ from qkred.frames.dense import column_spans
 from qkred.protocols.shadows.snapshots.shadow import Shadow
 from qkred.protocols.shadows.witness.probes import Probe, PureProbe
 from qkred.states.bipartite import BipartiteState
-from qkred.support.threads import pipeline
 
 BLOCK = 1 << 13
 """So many settings are read at a time, so that memory does not grow with the data."""
@@ -50,18 +49,16 @@ def read(
         served.setdefault(probe, {})[k] = share * probe.limit(k)
     viewers = {probe: probe.viewer(shadow) for probe in served}
     modelled = born_rule(shadow.ensemble, shadow.settings, model.factor)
-
-    def of_probes(batch: tuple[Frame, np.ndarray, np.ndarray]) -> list[list[np.ndarray]]:
-        frame, frequencies, _ = batch
-        natives = frequencies, modelled.view(frame)
-        return [
-            _read_batch(frame, viewers[probe](frame), natives, probe, [*limits.values()], model)
-            for probe, limits in served.items()
-        ]
-
     for start in rows[::BLOCK]:
-        parts: list[list[list[np.ndarray]]] = []
-        pipeline(shadow[start : min(start + BLOCK, rows.stop)].frequencies(), of_probes, parts.append)
+        parts = []
+        for frame, frequencies, _ in shadow[start : min(start + BLOCK, rows.stop)].frequencies():
+            natives = frequencies, modelled.view(frame)
+            parts.append(
+                [
+                    _read_batch(frame, viewers[probe](frame), natives, probe, [*limits.values()], model)
+                    for probe, limits in served.items()
+                ]
+            )
         yield _for_each_k(np.concatenate(parts, axis=2, dtype=float), served, model)
 
 
