@@ -10,6 +10,7 @@ from qkred.records.settings import CliffordSettings
 from qkred.states.operators import own_first, to_real
 
 _BLOCK_ENTRIES = 1 << 16  # a larger table is shifted in place, a block at a time
+_LARGEST_ADDED_AT_ONCE = 1024
 
 
 class CliffordFrame:
@@ -58,7 +59,10 @@ class CliffordFrame:
         return table.take(self._index, mode="wrap")  # nothing wraps, but this mode has NumPy's quickest loop
 
     def scatter(self, native: np.ndarray, table: np.ndarray) -> None:
-        np.add.at(table.reshape(-1), self._index.reshape(-1), native.reshape(-1))
+        if len(table) > _LARGEST_ADDED_AT_ONCE:
+            self.scatter_rows(native[..., None], table.reshape(-1, 1))
+        else:
+            np.add.at(table.reshape(-1), self._index.reshape(-1), native.reshape(-1))
 
     def gather_rows(self, rows: np.ndarray) -> np.ndarray:
         """`gather` from each column of `rows`, which are flattened tables."""
@@ -66,10 +70,16 @@ class CliffordFrame:
         return natives if self.share == 1 else natives * np.abs(self._signs)
 
     def scatter_rows(self, natives: np.ndarray, rows: np.ndarray) -> None:
-        """`scatter` to each column of `rows`, from the last axis of `natives`. Two columns are one complex number."""
-        pairs = rows.shape[1] // 2
-        places = np.stack([self._index * pairs + pair for pair in range(pairs)], axis=-1)
-        np.add.at(rows.view(complex).reshape(-1), places.reshape(-1), natives.view(complex).reshape(-1))
+        """`scatter` to each column of `rows`, from the last axis of `natives`.
+
+        `np.add.at` would stop every other thread while it waits for memory, so this goes setting by setting. Only the
+        identity's place can repeat in one, for strings that count as zero, and the identity itself is written last.
+        """
+        whole = rows.view(f"V{rows[0].nbytes}")
+        for places, values in zip(self._index[::-1].T.copy(), natives[::-1].swapaxes(0, 1), strict=True):
+            sums = rows.take(places, axis=0, mode="wrap")
+            sums += values
+            whole.put(places, sums.view(whole.dtype), mode="wrap")
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -4,7 +4,6 @@ import itertools
 from functools import cache
 
 import numpy as np
-from scipy.linalg import get_blas_funcs
 
 from qkred.states.operators import to_real, walsh
 
@@ -90,10 +89,11 @@ def squared_norm(matrix: np.ndarray) -> float:
 def real_square(matrix: np.ndarray) -> np.ndarray:
     """`to_real` of the square of a Hermitian S + iA. With R = S + A it is R² + 2 A Aᵀ, in three real half-products."""
     real, skew = to_real(matrix), matrix.imag.copy()
-    syrk, gemm = get_blas_funcs(("syrk", "gemm"), (real,))
-    triangle = syrk(2.0, skew.T, trans=1).T
-    np.einsum("ii->i", triangle)[...] /= 2
-    return gemm(1.0, real.T, real.T, 1.0, plus_adjoint(triangle).T, overwrite_c=True).T
+    square = skew @ skew.T
+    del skew
+    square *= 2
+    square += real @ real
+    return square
 
 
 def plus_adjoint(matrix: np.ndarray) -> np.ndarray:

@@ -95,3 +95,14 @@ def test_a_krylov_space_finds_the_leading_components(noise):
     (lowest, values, vectors), exact = _extreme_eigenpairs(matrix), np.linalg.eigvalsh(matrix)
     np.testing.assert_allclose([lowest, *values[:3]], exact[[0, -1, -2, -3]], atol=3e-3)
     np.testing.assert_allclose(matrix @ vectors[:, :3], vectors[:, :3] * values[:3], atol=1e-5)
+
+
+@pytest.mark.parametrize("ensemble", ["global", "pauli"])
+@pytest.mark.parametrize(("a", "b"), [([0, 3], [1, 2, 4]), ([3], [0, 2])])
+def test_snapshots_added_setting_by_setting_equal_dense_ones(monkeypatch, ensemble, a, b):
+    """With qubits traced out, many strings of a setting share the identity's place."""
+    monkeypatch.setattr(clifford, "_LARGEST_ADDED_AT_ONCE", 0)
+    rng = np.random.default_rng(8)
+    record = oracle.simulate(oracle.random_state(32, 2, rng), 2, 3, ensemble, 40, 3, rng)
+    total = independent_units(record, record_cut(record, a, b))[0].total()
+    np.testing.assert_allclose(total, np.sum(oracle.snapshots(record, a + b), axis=0), atol=1e-9)
