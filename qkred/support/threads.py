@@ -29,7 +29,8 @@ def ahead(work: Callable[[], object]) -> Iterator[None]:
 
     So the work may be left out: with one core, if it fails, or if the block does. Whoever asks then does it.
     """
-    if min((each["num_threads"] for each in _blas().info()), default=1) == 1:
+    # Some packages bring a BLAS of their own that has no threads.
+    if max((each["num_threads"] for each in _blas().info()), default=1) == 1:
         yield
         return
     abandoned = Event()

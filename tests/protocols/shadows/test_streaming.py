@@ -17,6 +17,7 @@ from qkred.protocols.shadows.witness.asymptotic import WitnessTests
 from qkred.protocols.shadows.witness.betting import BettingTests
 from qkred.protocols.shadows.witness.lessons import learn
 from tests import oracle
+from tests.support.test_threads import needs_threads
 
 
 def lessons_of(settings, starts):
@@ -67,6 +68,7 @@ def test_memory_does_not_grow_with_the_settings(make):
     assert peaks[1] - peaks[0] < 8 * 90_000  # less than one number for each further setting
 
 
+@needs_threads
 @pytest.mark.parametrize(("ensemble", "guarantee"), [("global", "any"), ("haar", "any"), ("party", "finite-sample")])
 def test_a_second_thread_learns_the_witness_once_and_gives_the_same_certificate(monkeypatch, ensemble, guarantee):
     fitted_by, first_fit = [], learning.first_fit
