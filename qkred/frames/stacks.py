@@ -11,7 +11,7 @@ _LARGEST_IN_CACHE = 128
 
 
 class Stack:
-    """An even number of tables, which start at zero."""
+    """Tables that start at zero."""
 
     def __init__(self, algebra: type[Algebra], ensemble: Ensemble, count: int) -> None:
         self._algebra, self._ensemble = algebra, ensemble
