@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable
-from importlib import import_module
+from pkgutil import resolve_name
 from typing import Annotated, Any, TypeVar
 
 import typer
@@ -55,8 +55,7 @@ def signature_of(command: Callable[..., None]) -> inspect.Signature:
     signature, keyword = inspect.signature(command), inspect.Parameter.KEYWORD_ONLY
     if not hasattr(command, "options"):
         return signature
-    module, class_name = command.options.split(":")
-    declared = getattr(import_module(module), class_name).declared()
+    declared = resolve_name(command.options).declared()
     first, *own, _ = signature.parameters.values()
     flags = []
     for name, option in sorted(declared.items(), key=lambda item: list(_HEADINGS).index(_package(item[1]))):

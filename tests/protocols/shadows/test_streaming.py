@@ -34,7 +34,7 @@ def test_a_record_read_in_blocks_gives_the_same_tests(monkeypatch, error):
     lessons, found = lessons_of(5000, [900, 2000]), []
     for block in (10_000, 601):
         monkeypatch.setattr(readings, "BLOCK", block)
-        monkeypatch.setattr(betting, "BLOCK", block)
+        monkeypatch.setattr(betting, "_MOST_KEPT_SETTINGS", block)
         witnesses = WitnessTests(lessons, 3, 88), BettingTests(lessons, 3), BettingTests(lessons, 3, many_errors=True)
         found.append([witness.test(k, 0.01, error) for witness in witnesses for k in (1, 2, 3)])
     assert all(test.rejected for test in found[0] if test.k < 3)

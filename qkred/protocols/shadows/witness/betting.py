@@ -16,10 +16,11 @@ import numpy as np
 from qkred.protocols.shadows.witness.choice import Choice, choose_witnesses
 from qkred.protocols.shadows.witness.lessons import Lesson
 from qkred.protocols.shadows.witness.probes import Probe
-from qkred.protocols.shadows.witness.readings import BLOCK, Readings, read
+from qkred.protocols.shadows.witness.readings import Readings, read
 from qkred.protocols.shadows.witness.result import WitnessTest
 
 _REHEARSED_SETTINGS = 512  # fewer than a block
+_MOST_KEPT_SETTINGS = 1 << 14
 _CONTROLS = np.array([0, 0.1, 0.25, 0.5, 0.75, 1])
 _FRACTIONS = np.geomspace(0.005, 0.9, 14)
 _CAUTION = 0.8  # predictions from a fit are optimistic, and overbetting costs more than underbetting
@@ -94,7 +95,7 @@ class BettingTests:
 
     def __init__(self, lessons: Sequence[Lesson], most_k: int, many_errors: bool = False) -> None:
         self.fit, self._lessons, self._most_k = lessons[-1].fit, lessons, most_k
-        self._kept = list(self._play()) if many_errors or lessons[-1].stop <= 2 * BLOCK else None
+        self._kept = list(self._play()) if many_errors or lessons[-1].stop <= _MOST_KEPT_SETTINGS else None
         self._accounts: dict[tuple[int, float], _Account] = {}
 
     def probe(self, k: int) -> Probe:
