@@ -49,8 +49,13 @@ COMMANDS = {
     "reproduce-figure": "reproduce figure-1 --samples 4 --workers 1",
     "calibrate": "calibrate --only product --trials 1 --workers 1",
     "error": "exact no-such-state",
+    "target": f"run example:three_bell_pairs.qasm --a 0,2,4 --protocol target {SMALL} --out target",
+    "target-witness": f"run schmidt:0.7,0.3 --backend ideal --protocol target {SMALL}",
+    "entropy": "run bell --backend ideal --ensemble haar --method entropy --settings 200 --seed 1 --out entropy",
+    "matrices": "analyze example:two_bases.csv --bases mub",
+    "scan": "scan target --cuts 0;0,2",
 }
-RUNS = ("shadows", "permutation", "device")
+RUNS = ("shadows", "permutation", "device", "target", "entropy")
 
 
 def parameters(function):
@@ -152,7 +157,7 @@ def describe():
 
 
 if __name__ == "__main__":
-    print(f"# The public surface of qkred {qkred.__version__}, written by surface.py. Never remove a word of it.")
+    print("# The public surface of a release of qkred, written by surface.py. Never remove a word of it.")
     for title, table in describe().items():
         print(f"\n[{title}]")
         for key, words in table.items():

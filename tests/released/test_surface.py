@@ -10,7 +10,8 @@ import pytest
 import qkred
 from tests.released import surface
 
-RELEASED = tomllib.loads(Path(__file__).with_name("0.1.0.toml").read_text(encoding="utf-8"))
+HERE = Path(__file__).parent
+RELEASES = {name: tomllib.loads((HERE / f"{name}.toml").read_text(encoding="utf-8")) for name in ("f843c3c", "5a386d6")}
 DEVICE_KEYS = """
 description = "Every key that a profile and an experiment share"
 qubits = [0, 1]
@@ -43,6 +44,11 @@ def lost(table, current):
     return {name: words for name, words in missing.items() if words}
 
 
+@pytest.fixture(params=RELEASES)
+def release(request):
+    return RELEASES[request.param]
+
+
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     return tmp_path_factory.mktemp("released")
@@ -64,15 +70,15 @@ def test_a_removal_or_a_new_demand_is_a_break(current):
     assert breaks(["x", "y=", "*", "z="], current.split())
 
 
-def test_names():
-    names = {name.partition(".")[0] for name in [*RELEASED["signatures"], *RELEASED["errors"], "__version__"]}
+def test_names(release):
+    names = {name.partition(".")[0] for name in [*release["signatures"], *release["errors"], "__version__"]}
     assert names <= set(qkred.__all__) & set(dir(qkred))
 
 
-def test_signatures():
+def test_signatures(release):
     faults = {
         name: breaks(words.split(), surface.parameters(reduce(getattr, name.split("."), qkred)))
-        for name, words in RELEASED["signatures"].items()
+        for name, words in release["signatures"].items()
     }
     assert {name: found for name, found in faults.items() if found} == {}
 
@@ -85,35 +91,35 @@ def test_every_keyword_is_taken_where_a_signature_may_hide_it(tmp_path):
     sources |= dict.fromkeys(["analyze", "plot_evidence", "write_report"], tmp_path / "certify")
     for name, source in sources.items():
         given = values | {"out": tmp_path / ("page.html" if name == "write_report" else name)}
-        keywords = [word[:-1] for word in RELEASED["signatures"][name].split() if word.endswith("=")]
+        keywords = [word[:-1] for word in RELEASES["f843c3c"]["signatures"][name].split() if word.endswith("=")]
         assert getattr(qkred, name)(source, **{keyword: given.get(keyword) for keyword in keywords}) is not None
 
 
-def test_attributes_and_methods():
-    assert lost(RELEASED["members"], lambda name: surface.members(getattr(qkred, name))) == {}
+def test_attributes_and_methods(release):
+    assert lost(release["members"], lambda name: surface.members(getattr(qkred, name))) == {}
 
 
-def test_exceptions():
-    assert lost(RELEASED["errors"], lambda name: [kind.__name__ for kind in inspect.getmro(getattr(qkred, name))]) == {}
+def test_exceptions(release):
+    assert lost(release["errors"], lambda name: [kind.__name__ for kind in inspect.getmro(getattr(qkred, name))]) == {}
 
 
-def test_commands_and_flags():
-    assert lost(RELEASED["flags"], surface.flags) == {}
+def test_commands_and_flags(release):
+    assert lost(release["flags"], surface.flags) == {}
 
 
-@pytest.mark.parametrize("name", RELEASED["json"])
-def test_json_keys(name, outputs):
-    keys = surface.keys(outputs[name])
-    released = {path: words for paths, words in RELEASED["json"][name].items() for path in paths.split()}
-    assert lost(released, lambda path: keys.get(path, ())) == {}
+def test_json_keys(release, outputs):
+    keys = {(name, path): words for name in outputs for path, words in surface.keys(outputs[name]).items()}
+    tables = release["json"].items()
+    released = {(name, p): words for name, table in tables for paths, words in table.items() for p in paths.split()}
+    assert lost(released, lambda place: keys.get(place, ())) == {}
 
 
 @pytest.mark.usefixtures("outputs")
 @pytest.mark.parametrize(("run", "kind"), [("shadows", "ShadowRecord"), ("permutation", "PermutationRecord")])
-def test_a_run_gives_its_record(run, kind, folder):
+def test_a_run_gives_its_record(run, kind, folder, release):
     record = qkred.read_run(folder / run).record
     assert isinstance(record, getattr(qkred, kind))
-    assert [name for name in RELEASED["members"][kind].split() if not hasattr(record, name)] == []
+    assert [name for name in release["members"][kind].split() if not hasattr(record, name)] == []
     assert qkred.analyze(record).schmidt_number_at_least == qkred.analyze(folder / run).schmidt_number_at_least
 
 

@@ -21,7 +21,7 @@ from qkred.protocols.shadows.entropy.data.shots import LocalShots
 from qkred.states.cut import Cut
 from tests.protocols.shadows.entropy.samplers import ladder_qasm, ladder_tensors, legs
 
-SAMPLES = Path(__file__).parent / "runs_v2"
+SAMPLES = Path(__file__).parents[3] / "runs/runs_v2"
 
 
 def pairs(count):
