@@ -67,10 +67,12 @@ from .experiments.scanning.plot import plot_profile as plot_profile
 from .experiments.scanning.result import Scan as Scan
 from .experiments.scanning.result import ScannedCut as ScannedCut
 from .experiments.scanning.scan import scan as scan
+from .experiments.verify import verify as verify
 from .inference.certificate import Certificate as Certificate
 from .inference.certificate import Estimate as Estimate
 from .inference.certificate import HypothesisTest as HypothesisTest
 from .inference.witness import LearnedWitness as LearnedWitness
+from .proof.check import Verification as Verification
 from .protocols.calibration import CalibrationCase as CalibrationCase
 from .protocols.permutation.circuits.gates import controlled_shift as controlled_shift
 from .protocols.permutation.circuits.gates import permutation_test as permutation_test

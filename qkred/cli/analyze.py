@@ -10,6 +10,7 @@ from qkred.cli.flags import with_flags
 def command(
     source: common.DataSource,
     witness_out: common.WitnessOut = None,
+    proof_out: common.ProofOut = None,
     verbose: common.Verbose = False,
     as_json: common.AsJson = False,
     **options: Any,
@@ -20,5 +21,5 @@ def command(
     """
     from qkred.experiments.analyze import analyze
 
-    common.check_witness_path(witness_out)
-    common.show_certificate(analyze(source, **options), as_json, witness_out, verbose)
+    common.check_new_files(witness=witness_out, proof=proof_out)
+    common.show_certificate(analyze(source, **options), as_json, witness_out, proof_out, verbose)

@@ -31,6 +31,7 @@ Guarantee = Annotated[
     str | None, typer.Option("--guarantee", help="finite-sample or asymptotic to allow only that kind. Default: any.")
 ]
 WitnessOut = Annotated[str | None, typer.Option("--witness-out", metavar="FILE", help="Save the learned witness.")]
+ProofOut = Annotated[str | None, typer.Option("--proof-out", metavar="FILE", help="Save the proof, for qkred verify.")]
 NoWait = Annotated[bool, typer.Option("--no-wait", help="Return once the jobs are sent; resume collects them.")]
 
 
@@ -48,22 +49,35 @@ def confirm(quote: "Quote", agreed: bool, question: str) -> bool | None:
     return answer.strip().lower() in ("y", "yes") if answer else None
 
 
-def check_witness_path(path: str | None) -> None:
-    """Refuse a --witness-out that cannot be written, before any work is done."""
-    if path is not None and (os.path.lexists(path) or not os.access(os.path.dirname(path) or ".", os.W_OK)):
-        raise InputError(f"Cannot write the witness to {path}. Name a new file in a writable directory.")
+def check_new_files(out: str | None = None, no_wait: bool = False, **paths: str | None) -> None:
+    """Refuse a file that cannot be written, before any work is done. `out` is a run directory yet to be made."""
+    taken = {os.path.abspath(os.path.join(out, "proof.npz"))} if out else set()
+    for name, path in paths.items():
+        if path is None:
+            continue
+        if no_wait:
+            raise InputError(
+                f"There is no {name} yet with --no-wait. Give --{name}-out to the qkred resume that waits."
+            )
+        folder = os.path.dirname(place := os.path.abspath(path))
+        is_writable = (out and os.path.abspath(out) == folder) or os.access(folder, os.W_OK)
+        if os.path.lexists(place) or place in taken or not is_writable:
+            raise InputError(f"Cannot write the {name} to {path}. Name a new file in a writable directory.")
+        taken.add(place)
 
 
 def show_certificate(
-    certificate: "Certificate", as_json: bool, witness_out: str | None = None, verbose: bool = False
+    certificate: "Certificate", as_json: bool, witness_out: str | None, proof_out: str | None, verbose: bool
 ) -> None:
-    """Print a certificate, and save its witness if that is asked for."""
+    """Print a certificate, and save its witness and its proof if they are asked for."""
     if as_json:
         print_json(certificate.to_dict())
     else:
         from qkred.report.terminal import print_certificate
 
         print_certificate(certificate, verbose)
+    if proof_out is not None:
+        certificate.save_proof(proof_out)
     if witness_out is not None and certificate.witness is not None:
         certificate.witness.save(witness_out)
     elif witness_out is not None:

@@ -21,7 +21,20 @@ from qkred.support.errors import InputError, QkredError
 from qkred.support.spelling import SPELL_OUT
 from qkred.support.version import __version__
 
-COMMANDS = ("run", "analyze", "scan", "exact", "plan", "status", "resume", "cancel", "report", "reproduce", "calibrate")
+COMMANDS = (
+    "run",
+    "analyze",
+    "scan",
+    "verify",
+    "exact",
+    "plan",
+    "status",
+    "resume",
+    "cancel",
+    "report",
+    "reproduce",
+    "calibrate",
+)
 
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
 

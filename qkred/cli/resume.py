@@ -22,6 +22,7 @@ def command(
     max_qpu_seconds: Annotated[float | None, typer.Option(help="A new spending cap for the whole run.")] = None,
     no_wait: common.NoWait = False,
     witness_out: common.WitnessOut = None,
+    proof_out: common.ProofOut = None,
     verbose: common.Verbose = False,
     as_json: common.AsJson = False,
 ) -> None:
@@ -33,9 +34,10 @@ def command(
         can_ask = bool(sys.stdin) and sys.stdin.isatty()
         return (retry_failed or can_ask) and bool(common.confirm(quote, retry_failed, "Send them again?"))
 
-    common.check_witness_path(witness_out)
+    common.check_new_files(witness=witness_out, proof=proof_out)
     if no_wait:
+        common.check_new_files(no_wait=True, proof=proof_out)
         common.show_status(advance(directory, retry_failed=agree, max_qpu_seconds=max_qpu_seconds), as_json)
     else:
         certificate = resume(directory, retry_failed=agree, max_qpu_seconds=max_qpu_seconds)
-        common.show_certificate(certificate, as_json, witness_out, verbose)
+        common.show_certificate(certificate, as_json, witness_out, proof_out, verbose)

@@ -1,6 +1,5 @@
 """`qkred run`."""
 
-import os
 import sys
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -26,6 +25,7 @@ def command(
         ),
     ],
     witness_out: common.WitnessOut = None,
+    proof_out: common.ProofOut = None,
     dry_run: Annotated[bool, Option("--dry-run", help="Show the cost, and send and write nothing.")] = False,
     no_wait: common.NoWait = False,
     yes: Annotated[bool, Option("--yes", "-y", help="Spend QPU time without being asked.")] = False,
@@ -54,15 +54,11 @@ def command(
         if run.manifest.remote:
             print(f"The run is kept in {run.store.path}. It is safe to interrupt the wait.", file=sys.stderr)
 
-    out = options["out"]
-    if not (out and witness_out and os.path.abspath(out) == os.path.dirname(os.path.abspath(witness_out))):
-        common.check_witness_path(witness_out)
+    common.check_new_files(options["out"], no_wait and not dry_run, witness=witness_out, proof=proof_out)
     request = (experiment_request if is_toml(state) else Request.of)(state, **options)
     if dry_run:
         (common.print_json if as_json else print_quote)(draft_run(request).quote.to_dict() | {"dry_run": True})
     elif no_wait:
-        if witness_out is not None:
-            raise InputError("There is no witness yet with --no-wait. Give --witness-out to qkred resume.")
         common.show_status(dispatch(request, agree), as_json)
     else:
-        common.show_certificate(measure(request, agree, announce), as_json, witness_out, verbose)
+        common.show_certificate(measure(request, agree, announce), as_json, witness_out, proof_out, verbose)

@@ -1,9 +1,11 @@
-"""The end of a run: its certificate, stored beside the data with a report."""
+"""The end of a run: its certificate, stored beside the data with its proof and a report."""
 
 import time
 
 from qkred.experiments.reporting.pages import report_run
 from qkred.inference.certificate import Certificate
+from qkred.inference.proofs import proof_bytes
+from qkred.proof.file import RUN_PROOF
 from qkred.runs.acquire import analyse_run
 from qkred.runs.storage.directory import Run
 from qkred.support.errors import BackendError
@@ -22,5 +24,7 @@ def conclude(run: Run, certificate: Certificate | None = None) -> Certificate:
         seconds = time.process_time() - start
     if run.store.path is not None:
         run.store.write_json(CERTIFICATE, certificate.to_dict())
+        if certificate.proof:
+            run.store.write(RUN_PROOF, proof_bytes(certificate.proof))
         report_run(run, certificate, seconds)
     return certificate

@@ -1,15 +1,12 @@
-"""Bounds of any size: from ebits, as text, and how much measurement error they bear."""
+"""Bounds of any size: from ebits, and as text."""
 
 import math
-from collections.abc import Callable
 from fractions import Fraction
 
-LARGE_BOUND = 64
-"""Above this, a bound's neighbours are too close to tell apart, so it is also stated in ebits."""
+from qkred.proof.conclusion import LARGE_BOUND
 
 _WRITTEN_OUT = 10**6
 _SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
-_LEAST_TOLERANCE = 1e-7
 
 
 def bound_from_ebits(ebits: float, most: int) -> int:
@@ -36,29 +33,3 @@ def bound_text(bound: int, with_ebits: bool = False) -> str:
     )
     tenths = (bound**10).bit_length() - 1  # ⌊10 log₂ bound⌋, without a float's rounding
     return f"{text} ({tenths // 10}.{tenths % 10} ebits)" if with_ebits and bound > LARGE_BOUND else text
-
-
-def tolerated_bound(bound: int) -> int:
-    """The bound that a certificate's tolerance is about."""
-    return bound if bound <= LARGE_BOUND else (bound + 1) // 2
-
-
-def largest_error(stands: Callable[[float], bool], least: float = 0.0) -> float:
-    """The largest error up to 1 at which a claim `stands`, rounded down to two digits. It is known to stand at `least`.
-
-    >>> [largest_error(lambda error, limit=limit: error < limit) for limit in (0.01237, 2, 0)]
-    [0.012, 1.0, 0.0]
-    """
-    if stands(1.0):
-        return 1.0
-    # The two-digit numbers, rising: 10, 11, … 99 times each power of ten.
-    first = round(math.log10(_LEAST_TOLERANCE)) - 1
-
-    def candidate(index: int) -> float:
-        return float(f"{10 + index % 90}e{first + index // 90}")
-
-    low, high = -1, 90 * (-1 - first)
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (middle, high) if candidate(middle) <= least or stands(candidate(middle)) else (low, middle)
-    return max(least, candidate(low) if low >= 0 else 0.0)

@@ -1,12 +1,16 @@
 """The result of an analysis."""
 
 import math
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
+from pathlib import Path
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
 from qkred.inference.bounds import bound_text
+from qkred.inference.proofs import save_proof
+from qkred.proof.claim import Proof
 
 if TYPE_CHECKING:
     from qkred.inference.witness import LearnedWitness
@@ -47,6 +51,7 @@ class HypothesisTest:
         margin: The estimated violation, positive when the data speak against the hypothesis.
         stderr: The standard error of `margin`.
         guarantee: "asymptotic" or "finite-sample".
+        forms: For learned witnesses, each `LearnedWitness.form` that was used, the latest first.
     """
 
     criterion: str
@@ -58,11 +63,12 @@ class HypothesisTest:
     margin: float
     stderr: float
     guarantee: str = "asymptotic"
+    forms: tuple[str, ...] = ()
 
     @property
     def variant(self) -> str:
         """Words that a table adds to the criterion's name, for a test that is not of its usual form."""
-        return ""
+        return " and ".join(self.forms) if set(self.forms) - {"reduction"} else ""
 
     @property
     def rejected(self) -> bool:
@@ -101,6 +107,7 @@ class Certificate:
             it does. The error is the total variation distance of each setting's outcomes from those of an ideal
             measurement. It is 1 for a bound of 1, and None where no test behind the bound can allow for an error.
         measurement_error: The error that the bound already allows for.
+        proof: What `save_proof` writes. Its form in memory is not public.
     """
 
     schmidt_number_at_least: int
@@ -117,6 +124,7 @@ class Certificate:
     witness: "LearnedWitness | None" = field(default=None, compare=False)
     tolerance: float | None = None
     measurement_error: float = 0.0
+    proof: Proof | None = field(default=None, compare=False)
 
     @property
     def ebits(self) -> float:
@@ -130,12 +138,16 @@ class Certificate:
         return f"Schmidt number ≥ {bound} at {100 * self.confidence:.12g}% confidence"
 
     def to_dict(self) -> dict[str, Any]:
-        """Every field but the witness, as JSON values. A number that the data cannot give is None."""
-        fields = {name: value for name, value in vars(self).items() if name != "witness"}
+        """Every field but the witness and the proof, as JSON values. A number that the data cannot give is None."""
+        fields = {name: value for name, value in vars(self).items() if name not in ("witness", "proof")}
         fields["ebits"] = self.ebits
         fields["moments"] = {name: asdict(estimate) for name, estimate in self.moments.items()}
         fields["tests"] = [asdict(test) | {"rejected": test.rejected} for test in self.tests]
         return _plain(fields)
+
+    def save_proof(self, path: str | os.PathLike[str]) -> Path:
+        """Write the proof, with its data, to a new .npz file that `verify` checks."""
+        return save_proof(self.proof, path)
 
     def __repr__(self) -> str:
         return f"<Certificate: {self.headline} ({self.method}, {self.guarantee})>"

@@ -6,6 +6,9 @@ from typing import Any, Generic, TypeVar
 
 from qkred.inference.certificate import HypothesisTest
 from qkred.inference.options import AnalysisOptions
+from qkred.proof.claim import Claim
+from qkred.proof.conclusion import with_test
+from qkred.states.cut import Cut
 from qkred.support.progress import progress
 
 Data = TypeVar("Data")
@@ -31,7 +34,7 @@ class Criterion(Generic[Data]):
 
     name: str
     label: str
-    tests: Callable[[Data, float], Iterable[Sequence[HypothesisTest]]]
+    tests: Callable[[Data, float], Iterable[Sequence[HypothesisTest]]] = lambda data, level: ()
     procedure: str = ""
     short: str = ""
     weight: float = 1.0
@@ -39,6 +42,7 @@ class Criterion(Generic[Data]):
     by_order: bool = False
     always_shown: bool = False
     needs_ideal: bool = False
+    claims: Callable[[Data, float], Iterable[Sequence[Claim]]] = lambda data, level: ()
 
 
 def share_budget(criteria: Iterable[Criterion[Any]], options: AnalysisOptions, alpha: float) -> dict[str, float]:
@@ -66,3 +70,19 @@ def climb(
                 break
             advance(1)
     return tests
+
+
+def search(
+    criteria: Iterable[Criterion[Data]], levels: Mapping[str, float], data: Data, cut: Cut, highest: int, error: float
+) -> list[Claim]:
+    """Ask every criterion for its claims about k = 1, 2, …, up to the first k that none rejects, or to `highest`."""
+    made = [iter(each.claims(data, levels[each.name])) for each in criteria if levels[each.name] or each.always_shown]
+    claims: list[Claim] = []
+    with progress("Testing each k", min(highest - 1, 10**6)) as advance:
+        for k in range(1, highest):
+            rounds = [found for each in made if (found := next(each, None)) is not None]
+            claims += [with_test(claim, cut.a, cut.b) for found in rounds for claim in found]
+            if not rounds or not any(claim.rejects(k, error) for claim in claims if not claim.confirms):
+                break
+            advance(1)
+    return claims

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from qkred.records.numerals import as_numbers, pack_digits, unpack_digits
+from qkred.records.numerals import as_numbers, pack_digits, to_bytes, unpack_digits
 
 Rows = slice | np.ndarray
 
@@ -120,6 +120,13 @@ class Outcomes:
         """
         digits = unpack_digits(self.values, dims, sites)
         return self.from_digits(self.rows, digits, self.counts, len(self), [dims[site] for site in sites])
+
+    def as_bytes(self, bits: int) -> np.ndarray:
+        """`values` as bytes, most significant first. They are kept, as each cut of a scan asks for them."""
+        kept = vars(self).setdefault("_bytes", {})
+        if bits not in kept:
+            kept[bits] = to_bytes(self.values, bits)
+        return kept[bits]
 
     def dense(self, size: int) -> np.ndarray:
         """The counts as floats, with shape (rows, size)."""

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from qkred.inference.bounds import LARGE_BOUND
 from qkred.inference.certificate import Certificate, HypothesisTest
+from qkred.proof.conclusion import LARGE_BOUND
 from qkred.report.evidence import Growth, Standing, families, leading, standing, strength
 from qkred.report.figure import Picture
 from qkred.report.wording import caption

@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from itertools import groupby
 
-from qkred.inference.bounds import LARGE_BOUND, bound_text
+from qkred.inference.bounds import bound_text
 from qkred.inference.certificate import Certificate
 from qkred.inference.details import Details
+from qkred.proof.conclusion import LARGE_BOUND
 from qkred.report.lookup import criterion_of, details_of
 
 _MOST_LISTED = 8

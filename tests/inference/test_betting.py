@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from scipy.stats import binom
 
 from qkred.inference.betting import Stakes, log_wealth, lower_limit
-from qkred.inference.bounds import bound_from_ebits, largest_error
+from qkred.inference.bounds import bound_from_ebits
+from qkred.proof.conclusion import largest_error
 from tests.known_states import quick
 
 

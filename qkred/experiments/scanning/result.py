@@ -1,12 +1,16 @@
 """The result of `scan`."""
 
 import math
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Self
 
 from qkred.inference.bounds import bound_text
 from qkred.inference.certificate import Certificate
+from qkred.inference.proofs import save_proof
+from qkred.proof.claim import Proof
 from qkred.report import wording
 from qkred.report.sheet import Sheet
 from qkred.states.cut import Cut
@@ -82,6 +86,12 @@ class Scan:
         """JSON values."""
         sentences = {"assumptions": list(self.assumptions), "warnings": list(self.warnings)}
         return {"confidence": self.confidence, "cuts": [cut.to_dict() for cut in self.cuts], **sentences}
+
+    def save_proof(self, path: str | os.PathLike[str]) -> Path:
+        """Write the proof of all the cuts, with its data, to a new .npz file that `verify` checks."""
+        proofs = [cut.certificate.proof for cut in self.cuts]
+        statements = tuple(statement for proof in proofs if proof for statement in proof.statements)
+        return save_proof(Proof(self.confidence, statements) if all(proofs) else None, path)
 
     def __repr__(self) -> str:
         return self._sheet().text()

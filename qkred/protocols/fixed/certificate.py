@@ -3,10 +3,10 @@
 from dataclasses import asdict
 from typing import Any
 
-from qkred.inference.bounds import largest_error, tolerated_bound
 from qkred.inference.certificate import Certificate, HypothesisTest, Moments, certified_bound
 from qkred.inference.criterion import climb, share_budget
 from qkred.inference.options import AnalysisOptions
+from qkred.proof.conclusion import largest_error, tolerated_bound
 from qkred.protocols.fixed.advice import advise
 from qkred.protocols.fixed.criteria import CRITERIA, LabEvidence
 from qkred.protocols.fixed.details import FixedDetails

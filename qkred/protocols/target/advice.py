@@ -2,7 +2,8 @@
 
 import math
 
-from qkred.inference.bounds import LARGE_BOUND, bound_from_ebits, bound_text
+from qkred.inference.bounds import bound_from_ebits, bound_text
+from qkred.proof.conclusion import LARGE_BOUND
 from qkred.protocols.target.design import TargetEvidence
 from qkred.protocols.target.means import MeanTest
 

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from qkred.inference.bounds import bound_text, largest_error, tolerated_bound
+from qkred.inference.bounds import bound_text
 from qkred.inference.certificate import Certificate, HypothesisTest, Moments
 from qkred.inference.options import AnalysisOptions
+from qkred.proof.conclusion import largest_error, tolerated_bound
 from qkred.protocols.target.advice import advise
 from qkred.protocols.target.dense.design import WitnessDesign
 from qkred.protocols.target.design import FIDELITY, TargetEvidence

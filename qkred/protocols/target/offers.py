@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from qkred.circuits.work import Needs
-from qkred.inference.bounds import LARGE_BOUND, bound_from_ebits
+from qkred.inference.bounds import bound_from_ebits
+from qkred.proof.conclusion import LARGE_BOUND
 from qkred.protocols.options import MAX_SETTINGS, SettingOptions
 from qkred.protocols.planning import TOO_SMALL, Inquiry, Offer, PlanOption, round_up
 from qkred.protocols.target.choice import check_target, choose_design

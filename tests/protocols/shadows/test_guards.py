@@ -7,11 +7,11 @@ from scipy.stats import binom, chi2, chisquare, norm
 import qkred
 from qkred.frames.sampling import outcome_probabilities, sample_outcomes
 from qkred.inference.certificate import certified_bound
+from qkred.inference.faults import Fault
 from qkred.inference.options import AnalysisOptions
 from qkred.protocols.calibration import case_state
 from qkred.protocols.shadows.design.gate import independent_rows, record_cut
 from qkred.protocols.shadows.evidence import Evidence
-from qkred.protocols.shadows.guards.fault import Fault
 from qkred.protocols.shadows.guards.negativity import negative_estimate
 from qkred.protocols.shadows.guards.verdict import guarded
 from qkred.protocols.shadows.simulation import simulate_units

@@ -10,9 +10,9 @@ import pytest
 from qiskit import QuantumCircuit
 
 import qkred
-from qkred.inference.bounds import tolerated_bound
 from qkred.inference.certificate import certified_bound
 from qkred.preparation.load import load_preparation
+from qkred.proof.conclusion import tolerated_bound
 from qkred.protocols.target.details import TargetDetails
 from qkred.support.errors import InputError
 from tests.protocols.target.cases import StimChip, bell_pairs, cluster, pairs_chip, random_clifford_circuit

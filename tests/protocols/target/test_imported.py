@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import qkred
-from qkred.inference.bounds import tolerated_bound
 from qkred.inference.options import AnalysisOptions
 from qkred.preparation.load import load_preparation
+from qkred.proof.conclusion import tolerated_bound
 from qkred.protocols.target.certificate import conclude_tests
 from qkred.protocols.target.design import TargetEvidence
 from qkred.protocols.target.imported import basis_list

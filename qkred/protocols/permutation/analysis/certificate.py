@@ -4,10 +4,10 @@ import math
 from functools import partial
 from typing import Any
 
-from qkred.inference.bounds import largest_error
 from qkred.inference.certificate import Certificate, Estimate, HypothesisTest, Moments, certified_bound
 from qkred.inference.criterion import Criterion, climb, share_budget
 from qkred.inference.options import AnalysisOptions
+from qkred.proof.conclusion import largest_error
 from qkred.protocols.permutation.analysis.advice import advise, inconclusive, outlook
 from qkred.protocols.permutation.analysis.checks import FALSE_ALARM, broken_relations
 from qkred.protocols.permutation.analysis.inequalities import LEAST_ASYMPTOTIC_SHOTS, Battery

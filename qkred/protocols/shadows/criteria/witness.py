@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable, Iterator
 
-from qkred.inference.bounds import largest_error
 from qkred.inference.certificate import HypothesisTest
 from qkred.inference.criterion import Criterion
+from qkred.proof.conclusion import largest_error
 from qkred.protocols.shadows.evidence import Evidence, Examination, fewest_settings, too_thin
 from qkred.protocols.shadows.snapshots.complete_table import CompleteTable
 from qkred.protocols.shadows.witness.asymptotic import WitnessTests

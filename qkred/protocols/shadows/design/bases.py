@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from qkred.inference.faults import Fault
 from qkred.protocols.shadows.design.labels import LabelledRows, LocalSettings, label_rows
 from qkred.protocols.shadows.design.order import sorted_by_unitary
 from qkred.protocols.shadows.design.pooling import pool
@@ -23,7 +24,6 @@ from qkred.protocols.shadows.design.uniformity import (
     plausible_repeats,
 )
 from qkred.protocols.shadows.design.unitaries import biased_site, check_unitary_design, scrambles_outcomes
-from qkred.protocols.shadows.guards.fault import Fault
 from qkred.records.outcomes import Outcomes
 from qkred.records.resampling import generator_for, merge_rows, redraw
 from qkred.records.settings import UnitarySettings

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from qkred.protocols.shadows.guards.fault import Fault, chi_squared_excess
+from qkred.inference.faults import Fault, chi_squared_excess
 from qkred.records.outcomes import Outcomes
 from qkred.records.resampling import merge_rows
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from qkred.protocols.shadows.guards.fault import Fault, chi_squared_excess
+from qkred.inference.faults import Fault, chi_squared_excess
 from qkred.support.errors import InputError
 
 IMPLAUSIBLE, BIASED = 1e-4, 1e-6

@@ -10,8 +10,8 @@ import itertools
 import numpy as np
 from scipy import special
 
+from qkred.inference.faults import Fault
 from qkred.protocols.shadows.design.uniformity import pair_sample, uneven_bases
-from qkred.protocols.shadows.guards.fault import Fault
 from qkred.records.settings import UnitarySettings
 from qkred.support.errors import InputError
 

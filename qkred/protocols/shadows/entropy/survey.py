@@ -7,6 +7,7 @@ from functools import cached_property
 
 from scipy.special import ndtri
 
+from qkred.inference.faults import Fault
 from qkred.inference.options import AnalysisOptions
 from qkred.protocols.shadows.design.bases import SettingDesign
 from qkred.protocols.shadows.entropy.data.geometry import Neighbourhood, circuit_couplings
@@ -20,7 +21,6 @@ from qkred.protocols.shadows.entropy.scores import score
 from qkred.protocols.shadows.entropy.testing.bets import LOG_WEALTH, Bet
 from qkred.protocols.shadows.entropy.testing.criterion import EntropyTest, Stage
 from qkred.protocols.shadows.entropy.testing.guard import negative_windows
-from qkred.protocols.shadows.guards.fault import Fault
 from qkred.records.provenance import Provenance
 from qkred.records.shadow import ShadowRecord
 from qkred.states.cut import Cut

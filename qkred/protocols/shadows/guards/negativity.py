@@ -11,9 +11,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from qkred.frames.base import Frame
+from qkred.inference.faults import Fault, sigmas_of
 from qkred.inference.jackknife import GroupSums, negativity_p_value
 from qkred.protocols.shadows.evidence import Evidence
-from qkred.protocols.shadows.guards.fault import Fault, sigmas_of
 from qkred.protocols.shadows.snapshots.shadow import Shadow
 from qkred.states.bipartite import SIDES
 from qkred.states.operators import Dims, partial_trace

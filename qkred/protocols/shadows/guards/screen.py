@@ -7,9 +7,9 @@ and u2, which are checked on one cut: they can only leave their range if a side'
 from collections.abc import Sequence
 from functools import cached_property
 
+from qkred.inference.faults import SUSPECTED
 from qkred.protocols.shadows.evidence import Evidence
 from qkred.protocols.shadows.guards.drift import purity_alarms
-from qkred.protocols.shadows.guards.fault import SUSPECTED
 from qkred.protocols.shadows.guards.negativity import LARGEST_DIMENSION
 from qkred.protocols.shadows.moments.physicality import impossible_moment
 from qkred.protocols.shadows.moments.shot_pairs import within_setting_purities

@@ -3,12 +3,12 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
-from qkred.inference.bounds import largest_error
 from qkred.inference.certificate import HypothesisTest, certified_bound
+from qkred.inference.faults import ESTABLISHED, SUSPECTED, Fault, sigmas_of
 from qkred.inference.options import AnalysisOptions
+from qkred.proof.conclusion import largest_error
 from qkred.protocols.shadows.analysis import Findings, find
 from qkred.protocols.shadows.evidence import Evidence
-from qkred.protocols.shadows.guards.fault import ESTABLISHED, SUSPECTED, Fault, sigmas_of
 from qkred.protocols.shadows.guards.negativity import LARGEST_DIMENSION, negative_estimate
 from qkred.protocols.shadows.moments.physicality import impossible_moment
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from qkred.inference.faults import Fault, sigmas_of
 from qkred.inference.jackknife import Estimates, negativity_p_value
-from qkred.protocols.shadows.guards.fault import Fault, sigmas_of
 from qkred.states.operators import Dims
 
 

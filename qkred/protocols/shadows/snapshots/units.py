@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qkred.frames.ensemble import Block, Ensemble, clifford_block
+from qkred.inference.faults import Fault
 from qkred.protocols.shadows.design.bases import SettingDesign
 from qkred.protocols.shadows.design.gate import check_size, cut_sites, independent_rows
 from qkred.protocols.shadows.design.gate import record_cut as record_cut
 from qkred.protocols.shadows.design.unitaries import fidelity_squares
 from qkred.protocols.shadows.evidence import fewest_settings
-from qkred.protocols.shadows.guards.fault import Fault
 from qkred.protocols.shadows.snapshots.complete_table import CompleteTable, Units
 from qkred.protocols.shadows.snapshots.shadow import Shadow
 from qkred.records.numerals import pack_digits, unpack_digits

@@ -11,8 +11,8 @@ from qiskit import QuantumCircuit
 from scipy.linalg import expm
 
 import qkred
-from qkred.inference.bounds import tolerated_bound
 from qkred.inference.options import AnalysisOptions
+from qkred.proof.conclusion import tolerated_bound
 from qkred.protocols.shadows.entropy.calibration import WIDE_STUDY
 from qkred.protocols.shadows.entropy.certificate import certify_windows
 from qkred.protocols.shadows.entropy.simulation import random_axes, sample_blocks, simulated_record

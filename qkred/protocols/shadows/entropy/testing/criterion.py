@@ -7,10 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
-from qkred.inference.bounds import LARGE_BOUND, bound_from_ebits, largest_error, tolerated_bound
+from qkred.inference.bounds import bound_from_ebits
 from qkred.inference.certificate import HypothesisTest
 from qkred.inference.criterion import Criterion
 from qkred.inference.jackknife import RESERVE, GroupSums, negativity_p_value
+from qkred.proof.conclusion import LARGE_BOUND, largest_error, tolerated_bound
 from qkred.protocols.shadows.entropy.learning.chain import WindowChain
 from qkred.protocols.shadows.entropy.scores import Scores
 from qkred.protocols.shadows.entropy.testing.bets import Bet, betting_p_value

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtr
 
+from qkred.inference.faults import ESTABLISHED, SUSPECTED, Fault, sigmas_of
 from qkred.inference.jackknife import negativity_p_value
 from qkred.protocols.shadows.entropy.data.marginals import Marginals
 from qkred.protocols.shadows.entropy.data.paulis import from_spectrum, to_matrices
 from qkred.protocols.shadows.entropy.data.shots import LocalShots
 from qkred.protocols.shadows.entropy.scores import Window, score
 from qkred.protocols.shadows.entropy.testing.criterion import EntropyTest
-from qkred.protocols.shadows.guards.fault import ESTABLISHED, SUSPECTED, Fault, sigmas_of
 
 _MUCH_STRONGER = 3.0  # standard errors, by which a claim must beat a fault that is only suspected
 
