@@ -18,7 +18,7 @@ from qkred.backends.aer.one_bit.sampler import sample_one_bit
 from qkred.preparation.load import Preparation, load_preparation
 from qkred.protocols.permutation.analysis.certificate import certify_permutation
 from qkred.protocols.permutation.analysis.inequalities import hankel_inequality, purity_inequality, violation
-from qkred.protocols.permutation.analysis.values import read_words
+from qkred.protocols.permutation.analysis.values import WordData, word_counts
 from qkred.protocols.permutation.circuits.listing import PermutationTests
 from qkred.protocols.permutation.record import PermutationRecord
 
@@ -77,9 +77,9 @@ def study(name: str, target: Target, models: list[noise.NoiseModel]) -> None:
                 TESTS.probes, sample_one_bit(circuits, 10**15, 0, model), preparation.dims, 3, True
             )
             false += certify_permutation(record).schmidt_number_at_least > k
-            data = read_words(record, 3)
+            data = WordData.of(word_counts(record, 3))
             exact = np.zeros(len(data.words))
-            hankel = hankel_inequality(3, k, preparation.dims[1], data.values, data.variances, exact)
+            hankel = hankel_inequality(3, k, preparation.dims[1], data.values, data.variances, exact)[1]
             shares.append(
                 max(
                     violation(c, data.values, exact) / (np.abs(c[1:]) @ allowance[: len(c) - 1])

@@ -72,6 +72,7 @@ from .inference.certificate import Certificate as Certificate
 from .inference.certificate import Estimate as Estimate
 from .inference.certificate import HypothesisTest as HypothesisTest
 from .inference.witness import LearnedWitness as LearnedWitness
+from .proof.ceilings.words import distinct_words as distinct_words
 from .proof.check import Verification as Verification
 from .protocols.calibration import CalibrationCase as CalibrationCase
 from .protocols.permutation.circuits.gates import controlled_shift as controlled_shift
@@ -79,7 +80,6 @@ from .protocols.permutation.circuits.gates import permutation_test as permutatio
 from .protocols.permutation.planning.cost import PermutationCost as PermutationCost
 from .protocols.permutation.planning.cost import predict_permutation as predict_permutation
 from .protocols.permutation.record import PermutationRecord as PermutationRecord
-from .protocols.permutation.words import distinct_words as distinct_words
 from .protocols.planning import PlanOption as PlanOption
 from .records.counts import MubRecord as MubRecord
 from .records.counts import ProjectorRecord as ProjectorRecord

@@ -30,7 +30,7 @@ class Fault:
         sign: What was seen, as a clause.
         remedy: What to check, as a sentence.
         size: The measurement error that it amounts to, as a total variation distance. At 1 nothing is certified.
-        sigmas: The evidence for it, in standard errors.
+        sigmas: The evidence for it, in standard errors; infinite if a check is simply failed.
     """
 
     sign: str
@@ -149,7 +149,7 @@ def _warning(fault: Fault, bound: int, limit: int) -> str:
     kind = "There is" if fault.sigmas >= ESTABLISHED else "There may be"
     size = f" of about {fault.size:.2g}" if fault.size < 1 else ""
     sigmas = f"{fault.sigmas:.1f}" if fault.sigmas < 30 else "over 30"
-    seen = f"{kind} a systematic error{size}: {fault.sign} ({sigmas} standard errors)."
+    seen = f"{kind} a systematic error{size}: {fault.sign}{f' ({sigmas} standard errors)' * (fault.sigmas < math.inf)}."
     if limit < bound:
         seen += f" It could explain a bound above {bound_text(limit)}, so none is certified."
     elif bound > 1:

@@ -17,7 +17,8 @@ from qkred.protocols.calibration import (
     qubit_state,
     refuse_fault,
 )
-from qkred.protocols.permutation.analysis.certificate import certify_permutation
+from qkred.protocols.permutation.analysis.certificate import judge_words
+from qkred.protocols.permutation.analysis.values import word_counts
 from qkred.protocols.permutation.planning.shots import simulate_permutation
 from qkred.support.checks import whole_number
 
@@ -43,7 +44,8 @@ def _simulator(case: CalibrationCase, confidence: float) -> Callable[[np.random.
 
     def trial(rng: np.random.Generator) -> Trial:
         record = simulate_permutation(state, case.order, case.shots, rng)
-        bounds = [certify_permutation(record, each, find_tolerance=False).schmidt_number_at_least for each in options]
+        counts = word_counts(record, case.order)
+        bounds = [judge_words(record, counts, each).bound for each in options]
         return Trial(int(record.outcomes.counts.sum()), bounds, [case.schmidt_number < min(state.dims)] * len(bounds))
 
     return trial

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from qkred.proof.ceilings.words import MAX_WORD_LENGTH
 from qkred.protocols.permutation.words import check_word
 from qkred.records.outcomes import Outcomes
 from qkred.records.provenance import Provenance
@@ -14,8 +15,6 @@ from qkred.support.errors import InputError
 
 REFERENCE_SIGNS = {"0": 1, "1": -1, "+": -1, "+i": 1}
 """The qubit states of the reference circuits, and their signs. These add up to 0, so a readout offset cancels."""
-
-MAX_WORD_LENGTH = 15
 
 
 @dataclass(frozen=True)

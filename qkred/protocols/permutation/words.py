@@ -1,13 +1,10 @@
-"""The moments q_n = Tr R_k^n as sums of traces of words, which do not depend on k.
+"""The words that permutation tests measure, and their values on a known state.
 
 A word is a string of the letters "R", for ρ, and "A", for ρ_A ⊗ I. Its value is the real part of the trace of that
 product, except that "AA…A" stands for Tr ρ_A^n, without the factor d_B. That is what its permutation test measures.
 """
 
-from collections import Counter
 from collections.abc import Sequence
-from functools import cache
-from itertools import product
 
 import numpy as np
 
@@ -22,54 +19,6 @@ def check_word(word: object) -> str:
     if isinstance(word, str) and len(word) >= 2 and set(word) <= {"R", "A"}:
         return word
     raise InputError(f"The word is {word!r}; give two or more letters, R for ρ and A for ρ_A, such as 'RRA'.")
-
-
-def canonical_word(word: str) -> str:
-    """The one spelling of all the words that have the same value on every state.
-
-    Rotation keeps a trace, reversal conjugates it, and Tr[ρ (ρ_A ⊗ I)^m] = Tr ρ_A^(m+1).
-
-    >>> canonical_word("ARR"), canonical_word("ARA")
-    ('RRA', 'AAA')
-    """
-    if word.count("R") < 2:
-        return "A" * len(word)
-    return max(text[i:] + text[:i] for text in (word, word[::-1]) for i in range(len(word)))
-
-
-@cache
-def _multiplicities(length: int) -> Counter[str]:
-    return Counter(canonical_word("".join(letters)) for letters in product("AR", repeat=length))
-
-
-@cache
-def distinct_words(order: int) -> tuple[str, ...]:
-    """The traces that permutation tests must measure to give the moments Tr R_k^n up to n = `order`, for every k.
-
-    Each is written as a word in "R" for ρ and "A" for ρ_A ⊗ I, shortest first: "RRA" is Tr[ρ² (ρ_A ⊗ I)], and "AA" is
-    Tr ρ_A². Products whose traces have the same real part on every state are listed once. At order 3 these are a2, p2,
-    a3, t2 and p3 of Yi, Li and Zhu, section IV D.
-
-    >>> distinct_words(3)
-    ('AA', 'RR', 'AAA', 'RRA', 'RRR')
-    """
-    return tuple(word for length in range(2, order + 1) for word in sorted(_multiplicities(length)))
-
-
-def moment_coefficients(order: int, k: int, d_b: int) -> np.ndarray:
-    """The matrix C with q_n = C[n − 1] · (1, values of `distinct_words(order)`), for n = 1, …, order.
-
-    >>> moment_coefficients(3, k=2, d_b=4).astype(int).tolist()
-    [[7, 0, 0, 0, 0, 0], [0, 12, 1, 0, 0, 0], [0, 0, 0, 20, 6, -1]]
-    """
-    words = distinct_words(order)
-    table = np.zeros((order, 1 + len(words)))
-    table[0, 0] = k * d_b - 1
-    for column, word in enumerate(words, 1):
-        n, full = len(word), word.count("R")
-        weight = _multiplicities(n)[word] * (-1) ** full * k ** (n - full) if full else (k * d_b - n) * k ** (n - 1)
-        table[n - 1, column] = weight
-    return table
 
 
 def word_values(state: BipartiteState, words: Sequence[str]) -> np.ndarray:

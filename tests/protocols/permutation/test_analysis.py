@@ -7,9 +7,11 @@ from scipy.stats import binom
 
 from qkred.frames.sampling import sample_bits
 from qkred.inference.options import AnalysisOptions
+from qkred.proof.ceilings.words import mean_limits
+from qkred.proof.conclusion import with_test
 from qkred.protocols.permutation.analysis.certificate import certify_permutation, check_for_permutation
-from qkred.protocols.permutation.analysis.inequalities import Battery, finite_sample_p_value
-from qkred.protocols.permutation.analysis.values import WordData, mean_limits, permutation_moments, read_words
+from qkred.protocols.permutation.analysis.inequalities import InequalitySearch
+from qkred.protocols.permutation.analysis.values import permutation_moments, word_counts
 from qkred.protocols.permutation.circuits.listing import PermutationTests
 from qkred.protocols.permutation.planning.shots import simulate_permutation
 from qkred.protocols.permutation.record import PermutationRecord
@@ -39,24 +41,16 @@ def test_boundary_states_keep_the_error_rate(name, order, shots):
     (state, k), rng, trials = BOUNDARY[name], np.random.default_rng(order), 120
     false = 0
     for _ in range(trials):
-        data = read_words(simulate_permutation(state, order, shots, rng), order)
-        battery = Battery(data, state.dims[1], order)
-        tests = [battery.test(k, n, 0.05 / (order - 2)) for n in range(3, order + 1)]
-        false += any(test.rejected for test in tests)
+        words = InequalitySearch(word_counts(simulate_permutation(state, order, shots, rng), order), order, "any")
+        claims = [claim for n in range(3, order + 1) for claim in words.claims(k, n, 0.05 / (order - 2))]
+        false += any(with_test(claim, (0,), (1,)).rejects(k) for claim in claims)
     assert false <= binom.ppf(0.999, trials, 0.05)
 
 
 @pytest.mark.parametrize(("mean", "shots"), [(0.0, 30), (0.9, 50), (0.999, 400), (-0.5, 5)])
-def test_the_bet_and_the_limits_hold_exactly(mean, shots):
+def test_the_limits_hold_exactly(mean, shots):
     ones = np.arange(shots + 1)
     chances = binom.pmf(ones, shots, (1 - mean) / 2)
-    for pilot_counts in ([5, 0], [3, 2], [0, 0]):
-        pilot = WordData.noiseless(("RR",), np.array([[pilot_counts]]))
-        for slope in (1.0, -1.0):
-            records = (WordData.noiseless(("RR",), np.array([[[shots - x, x]]])) for x in ones)
-            inequality = slope * np.array([-mean, 1])
-            p = np.array([finite_sample_p_value(inequality, np.zeros(1), pilot, data, 0.05) for data in records])
-            assert chances @ (p <= 0.05) <= 0.05
     low, high = mean_limits(1 - 2 * ones / shots, np.array(shots), 0.05)
     assert max(chances @ (low > mean), chances @ (high < mean)) <= 0.05
 
@@ -66,8 +60,9 @@ def test_order_5_certifies_what_order_3_cannot():
     low, high = (certify_permutation(record, AnalysisOptions(order=order)) for order in (3, 5))
     assert (low.schmidt_number_at_least, high.schmidt_number_at_least) == (2, 3)
     assert "higher order" in low.advice
-    assert [(test.k, test.order) for test in high.tests] == [(k, n) for k in (1, 2, 3) for n in (3, 4, 5)]
-    assert sum(test.level for test in high.tests if test.k == 1) == pytest.approx(0.01)
+    tests = [test for test in high.tests if test.guarantee == "asymptotic"]
+    assert [(test.k, test.order) for test in tests] == [(k, n) for k in (1, 2, 3) for n in (3, 4, 5)]
+    assert sum(test.level for test in tests if test.k == 1) == pytest.approx(0.01)
 
 
 def test_the_guarantee_is_finite_sample_where_its_power_allows():

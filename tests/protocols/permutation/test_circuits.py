@@ -10,9 +10,9 @@ from qiskit_aer import AerSimulator
 from qkred.backends.aer.one_bit.channels import NoisyOperations
 from qkred.backends.aer.one_bit.network import chance_of_one
 from qkred.preparation.load import load_preparation
+from qkred.proof.ceilings.words import distinct_words
 from qkred.protocols.permutation.circuits.gates import controlled_shift, fredkin_on_a_line, permutation_test
 from qkred.protocols.permutation.circuits.listing import PermutationTests, fredkin_count
-from qkred.protocols.permutation.words import distinct_words
 from qkred.support.errors import InputError
 from tests.protocols.permutation.cases import bell_pairs, dense_word
 

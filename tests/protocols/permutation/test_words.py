@@ -3,7 +3,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from qkred.protocols.permutation.words import canonical_word, distinct_words, moment_coefficients, word_values
+from qkred.proof.ceilings.words import canonical_word, distinct_words, moment_coefficients
+from qkred.protocols.permutation.words import word_values
 from qkred.support.errors import InputError
 from tests.protocols.permutation.cases import dense_moments, dense_word, mixed_state
 

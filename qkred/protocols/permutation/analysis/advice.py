@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qkred.inference.advice import Hints
 from qkred.protocols.permutation.analysis.inequalities import (
     hankel_inequality,
     purity_inequality,
@@ -11,8 +12,6 @@ from qkred.protocols.permutation.analysis.inequalities import (
     violation,
 )
 from qkred.protocols.permutation.analysis.values import WordData
-
-_ENOUGH = 4.7  # standard errors for a finite-sample rejection at 99%, nine times in ten
 
 
 @dataclass(frozen=True)
@@ -31,43 +30,36 @@ class Outlook:
 
 
 def outlook(data: WordData, k: int, d_b: int, order: int, purity: bool) -> Outlook:
-    """The outlook at k for the orders 3 to `order`, and for the purity test if it is in use."""
+    """The outlook at k for the orders 3 to `order`, and for the purity test if it is in use.
+
+    The allowances of `data` are those that infinitely many shots would leave.
+    """
 
     def best(shift: np.ndarray, copies: float) -> float:
         trials = [(purity_inequality(k), shift)] if purity else []
         for n in range(3, order + 1):
-            trials.append((hankel_inequality(n, k, d_b, data.values, data.variances, shift + copies), shift + copies))
+            trials.append(
+                (hankel_inequality(n, k, d_b, data.values, data.variances, shift + copies)[1], shift + copies)
+            )
         return max(
             float(violation(inequality, data.values, allowance)) / (standard_error(inequality, data.variances) + 1e-300)
             for inequality, allowance in trials
         )
 
     apparent = best(np.zeros(len(data.words)), 0.0)
-    noisy = data.noise_floor.any() or data.copy_floor
-    return Outlook(apparent, best(data.noise_floor, data.copy_floor) if noisy else apparent)
+    noisy = data.allowance.any()
+    return Outlook(apparent, best(data.shift_allowance, data.copy_allowance) if noisy else apparent)
 
 
-def advise(view: Outlook, data: WordData, k: int, order: int, dims: tuple[int, int]) -> str:
-    """One or two sentences on how to certify more than k."""
-    if view.lasting > 1.5:
-        factor = max((_ENOUGH / view.lasting) ** 2 * (3 if data.shift_allowance.any() else 1), 2)
-        return f"The data lean towards a Schmidt number above {k}. About {factor:.0f} times the shots may certify it."
-    if view.lasting > -2:
-        text = (
-            f"The data cannot tell whether the Schmidt number exceeds {k}. If it does, expect to need at least ten "
-            "times the shots; qkred plan predicts the cost."
-        )
-    elif view.apparent > -2 and data.shift_allowance.any():
-        return (
-            f"Noise, not the number of shots, holds the bound at {k}, if the state has more. More shots will not help; "
-            "better qubits or the protocol shadows may."
-        )
-    else:
-        text = (
-            f"Up to order {order} the moments show no sign of a Schmidt number above {k}, so more shots are "
-            "unlikely to help. A higher order or the protocol shadows may."
-        )
-    return text + (" B is the larger side: exchanging a and b often needs fewer shots." if dims[1] > dims[0] else "")
+def hints(view: Outlook, is_noisy: bool, k: int, dims: tuple[int, int]) -> Hints:
+    """How to certify more than k."""
+    otherwise = "A higher order or the protocol shadows may see more."
+    otherwise += " B is the larger side: exchanging a and b often needs fewer shots." * (dims[1] > dims[0])
+    obstacle = (
+        f"Noise, not the number of shots, holds the bound at {k}, if the state has more. More shots will not help; "
+        "better qubits or the protocol shadows may."
+    ) * (is_noisy and view.apparent > -2 >= view.lasting)
+    return Hints("shots", obstacle, view.lasting > 1.5, otherwise)
 
 
 def inconclusive(view: Outlook, data: WordData, k: int) -> str | None:
@@ -84,5 +76,5 @@ def inconclusive(view: Outlook, data: WordData, k: int) -> str | None:
     return (
         f"The result is inconclusive{f' above {k}' if k > 1 else ''}: {reason}. The reference circuits keep as little "
         f"as {data.contrast[worst]:.1%} of their signal (word {data.words[worst]}), so that word is uncertain by "
-        f"{min(data.noise_floor[worst], 2):.2g} however many shots are taken."
+        f"{min(data.shift_allowance[worst], 2):.2g} however many shots are taken."
     )

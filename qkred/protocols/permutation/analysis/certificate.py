@@ -1,30 +1,34 @@
 """The certificate of a run of permutation tests."""
 
 import math
-from functools import partial
+from collections.abc import Iterator
+from itertools import count
 from typing import Any
 
-from qkred.inference.certificate import Certificate, Estimate, HypothesisTest, Moments, certified_bound
-from qkred.inference.criterion import Criterion, climb, share_budget
+from qkred.inference.advice import Hints
+from qkred.inference.assembly import assemble
+from qkred.inference.certificate import Certificate, Estimate, Moments
+from qkred.inference.criterion import Criterion, search, share_budget
+from qkred.inference.faults import Fault, Verdict, judge
 from qkred.inference.options import AnalysisOptions
-from qkred.proof.conclusion import largest_error
-from qkred.protocols.permutation.analysis.advice import advise, inconclusive, outlook
+from qkred.proof.arrays import Arrays
+from qkred.proof.ceilings.words import FEWEST_NORMAL_SHOTS
+from qkred.proof.claim import Claim
+from qkred.proof.conclusion import with_test
+from qkred.protocols.permutation.analysis.advice import hints, inconclusive, outlook
 from qkred.protocols.permutation.analysis.checks import FALSE_ALARM, broken_relations
-from qkred.protocols.permutation.analysis.inequalities import LEAST_ASYMPTOTIC_SHOTS, Battery
-from qkred.protocols.permutation.analysis.values import WordData, complete_order, read_words, register_dims
-from qkred.protocols.permutation.criteria.hankel import HANKEL
-from qkred.protocols.permutation.criteria.purity import PURITY
+from qkred.protocols.permutation.analysis.inequalities import PILOT_SHARE, InequalitySearch
+from qkred.protocols.permutation.analysis.values import WordData, complete_order, register_dims, word_counts
 from qkred.protocols.permutation.details import PermutationDetails
 from qkred.protocols.permutation.record import PermutationRecord
 from qkred.protocols.permutation.words import MOMENT_WORDS
+from qkred.states.cut import Cut
 from qkred.support.checks import one_of
 from qkred.support.errors import InputError
 
-CRITERIA: dict[str, Criterion[Any]] = {each.name: each for each in (PURITY, HANKEL)}
-
 _REFERENCE_SHARE = 0.25  # of 1 − confidence, for the chance that the references understate the noise
 
-_ALWAYS = ("Shots are independent, and their number was fixed beforehand.",)
+_ALWAYS = ("The number of shots was fixed beforehand.",)
 _NOISELESS = ("The gates and the readout are exact, and every copy in every circuit is the same state.",)
 _NOISY = (
     "Noise model: bounded random faults. If a word's reference circuits (its compiled shift on identical pure product "
@@ -34,6 +38,31 @@ _NOISY = (
     "The copies are independent. The Hankel tests take them to differ by no more than the loss that an echo of the "
     "preparation shows, which leaves out its measurements and conditional gates; the purity test lets them differ.",
 )
+
+
+def _purity_claims(words: InequalitySearch, level: float) -> Iterator[list[Claim]]:
+    """Its two short circuits survive the most noise."""
+    return (words.claims(k, 2, level) if words.order >= 2 else [] for k in count(1))
+
+
+def _hankel_claims(words: InequalitySearch, level: float) -> Iterator[list[Claim]]:
+    orders = range(3, words.order + 1)
+    return ([claim for order in orders for claim in words.claims(k, order, level / len(orders))] for k in count(1))
+
+
+_PURITY = Criterion(
+    "purity", "purity test", procedure="the inequality Tr ρ² ≤ k Tr ρ_A²", finite_sample=True, claims=_purity_claims
+)
+_HANKEL = Criterion(
+    "hankel",
+    "Hankel test",
+    procedure="the positivity of the Hankel matrices of its moments up to order {order}",
+    short="Hankel",
+    finite_sample=True,
+    by_order=True,
+    claims=_hankel_claims,
+)
+CRITERIA: dict[str, Criterion[Any]] = {each.name: each for each in (_PURITY, _HANKEL)}
 
 
 def check_for_permutation(options: AnalysisOptions, sequential: bool = False) -> None:
@@ -51,13 +80,8 @@ def check_for_permutation(options: AnalysisOptions, sequential: bool = False) ->
         )
 
 
-def certify_permutation(
-    record: PermutationRecord, options: AnalysisOptions | None = None, *, find_tolerance: bool = True
-) -> Certificate:
-    """Test "Schmidt number ≤ k" for k = 1, 2, … at every order from 3 to `options.order` (by default, the record's).
-
-    Finding the tolerance repeats the tests about ten times.
-    """
+def certify_permutation(record: PermutationRecord, options: AnalysisOptions | None = None) -> Certificate:
+    """Test "Schmidt number ≤ k" for k = 1, 2, … at every order from 3 to `options.order` (by default, the record's)."""
     options = options or AnalysisOptions(order=max(record.order, 3))
     check_for_permutation(options)
     if options.order > record.order:
@@ -65,79 +89,69 @@ def certify_permutation(
             f"These permutation tests measured the words up to order {record.order}, not {options.order}. "
             f"Analyse them at order {record.order}, or make a new run."
         )
-    alpha, dims = 1 - options.confidence, register_dims(record)
-    read = partial(read_words, record, options.order, alpha * _REFERENCE_SHARE)
-    data = read(options.measurement_error)
-    order = complete_order(data, options.order)
-    # Without noise the Hankel test sees all that the purity does.
-    purity = order >= 2 and (options.method == "purity" or (record.noisy and options.method == "auto"))
-    criteria = [each for each in CRITERIA.values() if each is not PURITY or purity or options.method == "purity"]
-    levels = share_budget(criteria, options, alpha * (1 - _REFERENCE_SHARE * record.noisy))
-    limit = min(*record.dims, record.provenance.max_bound or record.dims[0])
-    battery = Battery(data, dims[1], order, options.guarantee)
-
-    warnings = list(record.provenance.notices)
+    counts, dims, error = word_counts(record, options.order), register_dims(record), options.measurement_error
+    verdict, data = judge_words(record, counts, options), WordData.of(counts, _reference_level(options), error)
+    order, warnings = complete_order(data, options.order), list(record.provenance.notices)
+    purity = order >= 2 and _uses_purity(record, options)
     if order < options.order:
         used = f"only orders up to {order} are used" if purity or order >= 3 else "nothing can be tested"
         warnings.append(f"Some circuits of order {order + 1} have not run, so {used}.")
-    broken = broken_relations(data, dims)
     if record.provenance.sequential:
         warnings.append("The run stopped early because of its data, which voids these tests. Nothing is certified.")
-
-    tests: list[HypothesisTest] = []
-    if not broken and not record.provenance.sequential:
-        tests = climb(criteria, levels, battery, limit - 1)
-        if certified_bound(tests) == min(dims) and _excludes_every_state(data, dims, order, purity):
-            broken, tests = [f"Schmidt number ≤ {min(dims)}"], []
-    bound = certified_bound(tests)
-
-    def stands(error: float) -> bool:
-        paying = Battery(read(error), dims[1], order, options.guarantee)
-        return certified_bound(climb(criteria, levels, paying, bound - 1)) == bound
-
-    tolerance = 1.0 if bound == 1 else largest_error(stands, options.measurement_error) if find_tolerance else None
-    if broken:
-        warnings.append(
-            f"The result is inconclusive: no state has these moments (they break {'; '.join(broken[:3])}). "
-            "That means a systematic error, so nothing is certified."
-        )
-        advice = "More shots will not help. Look for drift, or for faulty qubits or gates."
-    elif bound == limit:
-        advice = f"{bound} is the highest bound that this state and cut allow, so more shots cannot raise it."
-    elif not tests:
-        advice = "Finish the run, or make one with a fixed number of shots."
-    else:
-        view = outlook(data, bound, dims[1], order, purity)
-        advice = advise(view, data, bound, order, dims)
-        if record.noisy and (reason := inconclusive(view, data, bound)):
+    advice = Hints("shots")
+    if record.provenance.sequential or not (purity or order >= 3):
+        advice = Hints("shots", "Finish the run, or make one with a fixed number of shots.")
+    elif not verdict.faults and verdict.bound < verdict.conclusion.statement.highest:
+        # At this level the limits on the references have no width.
+        lasting = WordData.of(counts, len(data.words) + 2, error)
+        view = outlook(lasting, verdict.bound, dims[1], order, purity)
+        advice = hints(view, bool(lasting.allowance.any()), verdict.bound, dims)
+        if record.noisy and (reason := inconclusive(view, lasting, verdict.bound)):
             warnings.append(reason)
-        if options.guarantee == "asymptotic" and battery.data.shots.min() < LEAST_ASYMPTOTIC_SHOTS:
+        if options.guarantee == "asymptotic" and (1 - PILOT_SHARE) * data.shots.min() < FEWEST_NORMAL_SHOTS:
             warnings.append("Some circuits have too few shots for an asymptotic test. Leave the guarantee unset.")
-
-    counted = sorted(name for name, level in levels.items() if level)
-    bounds = {name: certified_bound(test for test in tests if test.criterion == name) for name in counted}
-    proved = certified_bound(test for test in tests if test.guarantee == "finite-sample") == bound
-    return Certificate(
-        schmidt_number_at_least=bound,
-        confidence=options.confidence,
-        method=max(bounds, key=bounds.__getitem__),
-        guarantee="finite-sample" if proved and options.guarantee != "asymptotic" else "asymptotic",
-        moments=_moments(data),
-        tests=tuple(tests),
+    return assemble(
+        verdict,
+        options,
+        _details(record, data, order),
+        method="purity" if options.method == "purity" else "hankel",
         assumptions=_ALWAYS + (_NOISY if record.noisy else _NOISELESS),
-        warnings=tuple(warnings),
-        bounds=bounds,
-        advice=advice,
-        details=_details(record, data, order).to_dict(),
-        tolerance=tolerance,
-        measurement_error=options.measurement_error,
+        warnings=warnings,
+        hints=advice,
+        moments=_moments(data),
     )
 
 
-def _excludes_every_state(data: WordData, dims: tuple[int, int], order: int, purity: bool) -> bool:
-    """Whether the data reject even the highest Schmidt number that these dimensions allow."""
-    battery = Battery(data, dims[1], order, "finite-sample")
-    return any(battery.test(min(dims), n, FALSE_ALARM).rejected for n in range(2 if purity else 3, order + 1))
+def judge_words(record: PermutationRecord, counts: Arrays, options: AnalysisOptions) -> Verdict:
+    """The verdict on a record's `word_counts`."""
+    dims, level, error = register_dims(record), _reference_level(options), options.measurement_error
+    labels, data = counts["labels"].tolist(), WordData.of(counts, level, error)
+    cut = Cut(tuple(labels[: counts["n_a"]]), tuple(labels[counts["n_a"] :]))
+    order, highest = complete_order(data, options.order), min(*record.dims, record.provenance.max_bound or math.inf)
+    criteria = [each for each in CRITERIA.values() if each is not _PURITY or _uses_purity(record, options)]
+    levels = share_budget(criteria, options, 1 - options.confidence - level * record.noisy)
+    claims, broken = [], broken_relations(data, dims)
+    if order > 1 and not record.provenance.sequential:
+        words = InequalitySearch(counts, order, options.guarantee, level, error)
+        claims = search(criteria, levels, words, cut, highest, error)
+        if any(claim.rejects(min(dims) - 1, error) for claim in claims):
+            # Then the data may even reject the highest Schmidt number that these dimensions allow.
+            words.guarantee, orders = "finite-sample", range(3 - (_PURITY in criteria), order + 1)
+            beyond = (claim for n in orders for claim in words.claims(min(dims), n, FALSE_ALARM))
+            if any(with_test(claim, cut.a, cut.b).rejects(min(dims), error) for claim in beyond):
+                broken.append(f"Schmidt number ≤ {min(dims)}")
+    sign = f"no state has these moments, which break {'; '.join(broken[:3])}"
+    faults = [Fault(sign, "Look for drift, or for faulty qubits or gates.", 1.0, math.inf)] * bool(broken)
+    return judge(claims, cut, options, int(highest), faults)
+
+
+def _reference_level(options: AnalysisOptions) -> float:
+    return (1 - options.confidence) * _REFERENCE_SHARE
+
+
+def _uses_purity(record: PermutationRecord, options: AnalysisOptions) -> bool:
+    """Without noise the Hankel test sees all that the purity does."""
+    return options.method == "purity" or (record.noisy and options.method == "auto")
 
 
 def _moments(data: WordData) -> Moments:

@@ -4,21 +4,20 @@ The noise model: if a word's references have the mean r, where a perfect device 
 own circuit has a mean within 1 − r of r times its value. The shots that the references lose may hold anything.
 """
 
-import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
+from qkred.proof.arrays import Arrays
+from qkred.proof.ceilings.words import allowances, distinct_words, mean_limits, moment_coefficients
 from qkred.protocols.permutation.record import REFERENCE_SIGNS, PermutationRecord, ShiftTest
-from qkred.protocols.permutation.words import distinct_words, moment_coefficients
 from qkred.states.bipartite import qubits_for
+from qkred.states.cut import Cut
 from qkred.support.checks import whole_number
 from qkred.support.errors import InputError
-
-_LEAST_CONTRAST = 0.01  # keeps the division finite; the allowance is then far above any violation
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,22 +29,19 @@ class WordData:
         contrast: The mean r of each word's references; 1 without noise.
         shift_allowance: A bound on the systematic error of each value, from the noise of its shift.
         copy_allowance: A further bound for every word, from differences between the copies.
-        noise_floor: What `shift_allowance` would be after infinitely many shots.
-        copy_floor: The same for `copy_allowance`.
     """
 
     words: tuple[str, ...]
     counts: np.ndarray
     contrast: np.ndarray
     shift_allowance: np.ndarray
-    noise_floor: np.ndarray
-    copy_allowance: float = 0.0
-    copy_floor: float = 0.0
+    copy_allowance: float
 
     @classmethod
-    def noiseless(cls, words: tuple[str, ...], counts: np.ndarray) -> Self:
-        """Counts that have no systematic error."""
-        return cls(words, counts, np.ones(len(words)), np.zeros(len(words)), np.zeros(len(words)))
+    def of(cls, data: Arrays, level: float = 0.0025, error: float = 0.0) -> Self:
+        """The allowances are too small with chance at most `level`, and also cover a measurement `error`."""
+        contrast, shift, copies = allowances(data, level)
+        return cls(tuple(data["words"].tolist()), data["counts"], contrast, [1, error] @ shift, copies @ [1, error])
 
     @cached_property
     def shots(self) -> np.ndarray:
@@ -92,65 +88,33 @@ class WordData:
         low, high = mean_limits(self.means.mean(axis=1), self.shots.min(axis=1) * self.shots.shape[1], level)
         return low / self.contrast - self.allowance, high / self.contrast + self.allowance
 
-    def split(self, share: float) -> tuple[Self, Self]:
-        """Two independent parts: each shot joins the first with chance `share`. Equal counts split equally."""
-        first = np.random.default_rng(self.counts.astype(np.int64).ravel().view(np.uint32)).binomial(self.counts, share)
-        return replace(self, counts=first), replace(self, counts=self.counts - first)
 
-
-def mean_limits(mean: np.ndarray, shots: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarray]:
-    """Chernoff limits on the expectation of a mean of independent signs. Each fails with chance at most `level`."""
-    rate = math.log(1 / level) / np.maximum(shots, 1e-9)
-
-    def reach(room: np.ndarray) -> np.ndarray:
-        # How far a chance can lie above the frequency `room`: KL(x ‖ p) ≥ (p − x)² / (2 max(p, x)), and Pinsker.
-        rising, falling = rate + np.sqrt(rate * (rate + 2 * room)), np.sqrt(2 * rate * (1 - room))
-        return np.minimum(np.minimum(rising, falling), np.sqrt(rate / 2))
-
-    return mean - 2 * reach((1 - mean) / 2), mean + 2 * reach((1 + mean) / 2)
-
-
-def read_words(record: PermutationRecord, order: int, level: float = 0.0025, error: float = 0.0) -> WordData:
-    """The words up to `order` whose circuits have all run. The allowances are too small with chance ≤ `level`.
-
-    They also cover a measurement `error` in every circuit, references included, which moves its mean by twice that.
-    """
-    tallies, slip = record.tallies(), 2 * error
-    signs = (1, -1) if record.noisy else (1,)
+def word_counts(record: PermutationRecord, order: int) -> Arrays:
+    """The kernel's data: the counts of the words up to `order` whose circuits have all run."""
+    tallies, signs = record.tallies(), (1, -1) if record.noisy else (1,)
 
     def references(word: str, echo: bool = False) -> list[ShiftTest]:
         return [ShiftTest(word, source, sign, echo) for source, sign in REFERENCE_SIGNS.items()] if record.noisy else []
 
-    def pooled(probes: Sequence[ShiftTest]) -> tuple[float, float]:
-        counts = np.array([tallies[probe] for probe in probes])
-        shots = counts.sum(axis=1)
-        return float(np.mean((counts[:, 0] - counts[:, 1]) / shots)), float(len(probes) * shots.min())
-
-    def ran(probes: Sequence[ShiftTest]) -> bool:
-        return all(probe in tallies for probe in probes)
+    def table(rows: Iterable[list[ShiftTest]], width: int) -> np.ndarray:
+        return np.array([[tallies[probe] for probe in row] for row in rows], np.int64).reshape(-1, width, 2)
 
     own = {word: [ShiftTest(word, sign=sign) for sign in signs] for word in distinct_words(order)}
-    words = tuple(word for word, probes in own.items() if ran(probes + references(word)))
-    counts = np.array([[tallies[probe] for probe in own[word]] for word in words], np.int64).reshape(-1, len(signs), 2)
-    if not record.noisy or not words:
-        return WordData(words, counts, np.ones(len(words)), np.full(len(words), slip), np.full(len(words), slip))
+    words = [word for word, probes in own.items() if tallies.keys() >= {*probes, *references(word)}]
+    cut = (record.a, record.b) if record.a and record.b else ((0,), (1,))
+    data = noiseless_counts(words, table(map(own.__getitem__, words), len(signs)), register_dims(record), Cut(*cut))
+    echo = [references("R" * record.order, is_echo) for is_echo in (False, True)]
+    if record.noisy and words:
+        data["references"] = table(map(references, words), len(REFERENCE_SIGNS))
+        if tallies.keys() >= {*echo[0], *echo[1]}:
+            data["echo"] = table(echo, len(REFERENCE_SIGNS))
+    return data
 
-    level /= len(words) + 2
-    seen, shots = np.array([pooled(references(word)) for word in words]).T
-    least = mean_limits(seen, shots, level)[0] - slip
-    contrast = np.maximum(seen, _LEAST_CONTRAST)
-    # |mean − r̂ w| ≤ (1 − r) + |r − r̂|, which is largest at the least r that the counts allow.
-    allowances, floors = (1 + contrast - 2 * least + slip) / contrast, (1 - contrast + 3 * slip) / contrast
-    data = WordData(words, counts, contrast, allowances, floors)
 
-    longest = "R" * record.order
-    if not ran(references(longest) + references(longest, echo=True)):
-        return replace(data, copy_allowance=2.0, copy_floor=0.0)
-    seen, shots = np.array([pooled(references(longest)), pooled(references(longest, echo=True))]).T
-    low, high = mean_limits(seen, shots, level)
-    ends = ((high[0], low[1]), seen)
-    allowance, floor = (1 - (echo - slip) / max(plain + slip, _LEAST_CONTRAST) for plain, echo in ends)
-    return replace(data, copy_allowance=max(allowance, 0.0), copy_floor=max(floor, 0.0))
+def noiseless_counts(words: Sequence[str], counts: np.ndarray, dims: tuple[int, int], cut: Cut) -> Arrays:
+    """The kernel's data for circuits that need no references."""
+    labels, sites = np.array(cut.a + cut.b), dims if len(cut.a + cut.b) == 2 else (2,) * len(cut.a + cut.b)
+    return Arrays(labels=labels, dims=sites, n_a=len(cut.a), d_b=dims[1], words=np.array(words, str), counts=counts)
 
 
 def complete_order(data: WordData, order: int) -> int:
@@ -174,7 +138,7 @@ def permutation_moments(record: PermutationRecord, k: int, order: int | None = N
     if not isinstance(record, PermutationRecord):
         raise InputError(f"The record is a {type(record).__name__}; give the record of a run of permutation tests.")
     order = whole_number("order", record.order if order is None else order, 2, record.order)
-    data = read_words(record, order)
+    data = WordData.of(word_counts(record, order))
     if complete_order(data, order) < order:
         raise InputError(f"Some circuits of order {order} have not run. Resume the run, or ask for a lower order.")
     d_a, d_b = register_dims(record)

@@ -8,8 +8,9 @@ import numpy as np
 
 from qkred.circuits.work import Needs, WholeCircuits
 from qkred.frames.sampling import sample_bits
+from qkred.proof.ceilings.words import distinct_words
 from qkred.protocols.permutation.record import REFERENCE_SIGNS, ShiftTest, read_description
-from qkred.protocols.permutation.words import distinct_words, word_values
+from qkred.protocols.permutation.words import word_values
 from qkred.records.outcomes import Outcomes
 from qkred.states.bipartite import BipartiteState
 from qkred.support.errors import InputError

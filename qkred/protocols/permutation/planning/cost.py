@@ -6,19 +6,22 @@ from statistics import NormalDist
 
 import numpy as np
 
-from qkred.inference.jackknife import RESERVE
 from qkred.inference.options import AnalysisOptions
+from qkred.proof.ceilings.words import distinct_words
+from qkred.proof.conclusion import with_test
+from qkred.proof.tests import CAUTION
 from qkred.protocols.permutation.analysis.inequalities import (
     PILOT_SHARE,
-    Battery,
+    InequalitySearch,
     hankel_inequality,
     standard_error,
     violation,
 )
-from qkred.protocols.permutation.analysis.values import WordData
+from qkred.protocols.permutation.analysis.values import noiseless_counts
 from qkred.protocols.permutation.circuits.listing import circuit_width, fredkin_count
-from qkred.protocols.permutation.words import distinct_words, word_values
+from qkred.protocols.permutation.words import word_values
 from qkred.states.bipartite import BipartiteState, qubits_for
+from qkred.states.cut import Cut
 from qkred.support.checks import whole_number
 from qkred.support.errors import InputError
 
@@ -71,7 +74,7 @@ def best_design(values: np.ndarray, k: int, order: int, d_b: int, total: float |
     for n in range(3, order + 1):
         shares = np.full(len(values), 1 / len(values))
         for _ in range(1 if total is None else 3):
-            inequality = hankel_inequality(n, k, d_b, values, variances / shares, exact)
+            inequality = hankel_inequality(n, k, d_b, values, variances / shares, exact)[1]
             if total is not None:
                 # A small budget cannot show that a word's variance is small, so the test will not assume it.
                 assumed = np.minimum(variances + _SHOTS_TO_SEE_VARIANCE * len(values) / total, 1)
@@ -95,7 +98,7 @@ def shots_needed(design: Allocation, order: int, options: AnalysisOptions | None
     options, normal = options or AnalysisOptions(), NormalDist()
     level = (1 - options.confidence) / (order - 2)
     threshold = (
-        math.sqrt(-2 * math.log(level)) if options.guarantee == "finite-sample" else -normal.inv_cdf(level / RESERVE)
+        math.sqrt(-2 * math.log(level)) if options.guarantee == "finite-sample" else -normal.inv_cdf(level / CAUTION)
     )
     if design.strength < 1e-12:  # no violation, or one that is only rounding
         return math.inf
@@ -145,9 +148,10 @@ def _confirmed_shots(
 
     def rejects(shots: np.ndarray) -> bool:
         ones = rng.binomial(shots, chances)
-        data = WordData.noiseless(words, np.stack([shots - ones, ones], axis=1)[:, None])
-        battery = Battery(data, d_b, options.order, options.guarantee)
-        return battery.test(k, design.order, (1 - options.confidence) / (options.order - 2)).rejected
+        data = noiseless_counts(words, np.stack([shots - ones, ones], axis=1)[:, None], (1, d_b), Cut((0,), (1,)))
+        level = (1 - options.confidence) / (options.order - 2)
+        claims = InequalitySearch(data, design.order, options.guarantee).claims(k, design.order, level)
+        return any(with_test(claim, (0,), (1,)).rejects(k) for claim in claims[:1])
 
     while total < MAX_SHOTS:
         sized = best_design(values, k, options.order, d_b, total) if share else design

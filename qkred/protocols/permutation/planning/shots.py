@@ -7,10 +7,11 @@ import numpy as np
 
 from qkred.frames.sampling import sample_bits
 from qkred.inference.options import AnalysisOptions
+from qkred.proof.ceilings.words import distinct_words
 from qkred.protocols.permutation.circuits.listing import PermutationTests
 from qkred.protocols.permutation.planning.cost import MAX_SHOTS, best_design, shots_needed, with_even_share
 from qkred.protocols.permutation.record import PermutationRecord
-from qkred.protocols.permutation.words import distinct_words, word_values
+from qkred.protocols.permutation.words import word_values
 from qkred.records.provenance import Provenance
 from qkred.states.bipartite import BipartiteState
 from qkred.support.checks import whole_number

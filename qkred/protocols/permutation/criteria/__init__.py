@@ -1,1 +1,0 @@
-"""The criteria of permutation tests, one file each."""
