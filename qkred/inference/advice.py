@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from scipy.special import ndtri
 
 from qkred.inference.bounds import bound_text
-from qkred.inference.faults import ESTABLISHED, Verdict, bound_within
+from qkred.inference.faults import ESTABLISHED, Verdict, bound_within, sigmas_text
 from qkred.proof.conclusion import LARGE_BOUND
 
 _CLEAR = 2.0  # standard errors
@@ -56,13 +56,14 @@ def advise(verdict: Verdict, hints: Hints) -> str:
             leads += [((mean - claim.test.ceiling(k)) / max(stderr, 1e-12), needed)] * math.isfinite(mean + stderr)
     lead, needed = max(leads, default=(0.0, 0.0))
     if lead > _CLEAR / 2:
+        text = f"The data lean towards {goal} ({sigmas_text(lead)}). {more} "
+        text += "would probably help" if lead > _CLEAR else "may help"
         factor = max(2.0, float(f"{(needed / lead) ** 2:.2g}"))
-        help_, sigmas = (
-            "would probably help" if lead > _CLEAR else "may help",
-            f"{lead:.1f}" if lead < 30 else "over 30",
+        return (
+            f"{text}: if the effect is real, a run {factor:.0f} times as large would certify it."
+            if lead < needed
+            else f"{text}."
         )
-        amount = f": if the effect is real, a run {factor:.0f} times as large would certify it" * (lead < needed)
-        return f"The data lean towards {goal} ({sigmas} standard errors). {more} {help_}{amount}."
     if hints.thin or not leads:
         text = f"The data are too thin to test {goal}. {more} may help."
     elif error and bound_within(found.counted, _CLEAR, k + 1, 0.0) > k:

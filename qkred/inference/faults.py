@@ -114,6 +114,11 @@ def sigmas_of(p_value: float) -> float:
     return -float(special.ndtri(max(p_value, 1e-300))) if p_value < 0.5 else 0.0
 
 
+def sigmas_text(sigmas: float) -> str:
+    """So many standard errors, in words."""
+    return f"{sigmas:.1f} standard errors" if sigmas < 30 else "over 30 standard errors"
+
+
 def chi_squared_excess(statistic: float, freedom: float, count: float) -> tuple[float, float]:
     """From a χ² on `count` draws, the root of the χ² divergence beyond chance, and its evidence in standard errors."""
     return math.sqrt(max(0.0, statistic - freedom) / count), sigmas_of(special.chdtrc(freedom, statistic))
@@ -148,8 +153,8 @@ def _survivor(found: Conclusion, fault: Fault) -> int:
 def _warning(fault: Fault, bound: int, limit: int) -> str:
     kind = "There is" if fault.sigmas >= ESTABLISHED else "There may be"
     size = f" of about {fault.size:.2g}" if fault.size < 1 else ""
-    sigmas = f"{fault.sigmas:.1f}" if fault.sigmas < 30 else "over 30"
-    seen = f"{kind} a systematic error{size}: {fault.sign}{f' ({sigmas} standard errors)' * (fault.sigmas < math.inf)}."
+    evidence = f" ({sigmas_text(fault.sigmas)})" if fault.sigmas < math.inf else ""
+    seen = f"{kind} a systematic error{size}: {fault.sign}{evidence}."
     if limit < bound:
         seen += f" It could explain a bound above {bound_text(limit)}, so none is certified."
     elif bound > 1:

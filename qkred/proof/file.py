@@ -1,4 +1,4 @@
-"""The proof's file: one .npz without pickles, which docs/proof-format.md describes."""
+"""The proof's file: one .npz without pickles, which docs/proof/format.md describes."""
 
 import hashlib
 import json

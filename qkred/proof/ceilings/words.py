@@ -91,7 +91,7 @@ def allowances(data: Arrays, level: float) -> tuple[np.ndarray, np.ndarray, np.n
 
 def mean_limits(mean: np.ndarray, shots: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarray]:
     """Chernoff limits on the expectation of a mean of independent signs. Each fails with chance at most `level`."""
-    rate = math.log(1 / level) / np.maximum(shots, 1e-9)
+    rate = -math.log(min(level, 1)) / np.maximum(shots, 1e-9)
 
     def distance(room: np.ndarray) -> np.ndarray:
         # How far a chance can lie above the frequency `room`: KL(x ‖ p) ≥ (p − x)² / (2 max(p, x)), and Pinsker.

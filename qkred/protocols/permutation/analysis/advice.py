@@ -55,10 +55,12 @@ def hints(view: Outlook, is_noisy: bool, k: int, dims: tuple[int, int]) -> Hints
     """How to certify more than k."""
     otherwise = "A higher order or the protocol shadows may see more."
     otherwise += " B is the larger side: exchanging a and b often needs fewer shots." * (dims[1] > dims[0])
-    obstacle = (
-        f"Noise, not the number of shots, holds the bound at {k}, if the state has more. More shots will not help; "
-        "better qubits or the protocol shadows may."
-    ) * (is_noisy and view.apparent > -2 >= view.lasting)
+    obstacle = ""
+    if is_noisy and view.apparent > -2 >= view.lasting:
+        obstacle = (
+            f"Noise, not the number of shots, holds the bound at {k}, if the state has more. More shots will not help; "
+            "better qubits or the protocol shadows may."
+        )
     return Hints("shots", obstacle, view.lasting > 1.5, otherwise)
 
 

@@ -102,8 +102,7 @@ def certify_permutation(record: PermutationRecord, options: AnalysisOptions | No
     if record.provenance.sequential or not (purity or order >= 3):
         advice = Hints("shots", "Finish the run, or make one with a fixed number of shots.")
     elif not verdict.faults and verdict.bound < verdict.conclusion.statement.highest:
-        # At this level the limits on the references have no width.
-        lasting = WordData.of(counts, len(data.words) + 2, error)
+        lasting = WordData.of(counts, math.inf, error)  # as if the references had no statistical error
         view = outlook(lasting, verdict.bound, dims[1], order, purity)
         advice = hints(view, bool(lasting.allowance.any()), verdict.bound, dims)
         if record.noisy and (reason := inconclusive(view, lasting, verdict.bound)):
