@@ -13,7 +13,7 @@ import qkred
 from qkred.cli.main import main
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 # These need an account, a cluster, the reader's own files, or many minutes.
 ELSEWHERE = re.compile(
     r"ibm_|save_account|scheduler|qkred (status|resume|cancel) run1|ions_t5|reproduce all|calibrate$"

@@ -126,7 +126,7 @@ def main() -> None:
         found = check_file(os.path.join(options.path, RUN_PROOF) if os.path.isdir(options.path) else options.path)
     except ProofError as error:
         if options.json:
-            print(json.dumps({"error": str(error)}))
+            print(json.dumps({"error": str(error), "exit_status": 2}))
         parser.exit(2, f"Error: {error}\n")
     text = json.dumps(found.to_dict(), indent=2) if options.json else repr(found)
     print(text if sys.stdout.encoding == "utf-8" else text.replace("≥", ">=").encode("ascii", "replace").decode())

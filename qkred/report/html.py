@@ -8,7 +8,7 @@ from qkred.inference.bounds import bound_text
 from qkred.inference.certificate import Certificate
 from qkred.inference.details import Exhibit
 from qkred.report import tables, wording
-from qkred.report.commands import Recipe
+from qkred.report.commands import Recipe, shell_command
 from qkred.report.evidence import Growth
 from qkred.report.figure import inline_svg, page_style
 from qkred.report.lookup import criterion_of, details_of
@@ -18,9 +18,9 @@ from qkred.support.version import __version__
 
 
 def report_html(
-    certificate: Certificate, growth: Growth, recipes: Sequence[Recipe], exhibits: Sequence[Exhibit]
+    certificate: Certificate, growth: Growth, recipes: Sequence[Recipe], exhibits: Sequence[Exhibit], proof: str = ""
 ) -> str:
-    """The page, with its plots inline. It runs no script and loads nothing."""
+    """The page, with its plots inline. It runs no script and loads nothing. `proof` names a file beside it."""
     details = details_of(certificate)
     with page_style():
         margin_plots = _plots(margin_panels(certificate), "margin")
@@ -48,6 +48,8 @@ def report_html(
         data=tables.data_facts(details),
         device=tables.labelled(certificate.details, tables.DEVICE),
         recipes=recipes,
+        proof=proof,
+        checks=(check := shell_command("verify", proof, {}), check.replace("qkred verify", "python check.pyz", 1)),
     )
 
 

@@ -41,7 +41,8 @@ class Page(HTMLParser):
         self.feed(self.source)
         self.text = " ".join(self.text.split())
         codes = re.findall(r"<code>(.*?)</code>", self.source, re.DOTALL)
-        self.recipes = [html.unescape(re.sub("</?span>", "", code)) for code in codes]
+        codes = [html.unescape(re.sub("</?span>", "", code)) for code in codes]
+        self.checks, self.recipes = codes[:3], codes[3:]
 
     def handle_starttag(self, tag, attributes):
         self.tags.append(tag)
@@ -68,6 +69,7 @@ def test_a_run_gets_a_whole_self_contained_page(tmp_path):
     assert page.tags.count("svg") == 4 and not {"script", "link", "img", "iframe"} & set(page.tags)
     ids = [value for name, value in page.attributes if name == "id"]
     links = [value for name, value in page.attributes if name.endswith(("href", "src"))]
+    links.remove("proof.npz")
     assert len(ids) == len(set(ids)) and {*links, *re.findall(r"url\((.*?)\)", page.source)} <= {f"#{i}" for i in ids}
     assert str(tmp_path) not in page.source
     assert write_report("run/run.json").read_text(encoding="utf-8") == page.source
@@ -94,6 +96,16 @@ def test_the_commands_redo_it(cli, monkeypatch, tmp_path, state, arguments):
     assert (again["tests"], again["moments"]) == (expected["tests"], expected["moments"])
     monkeypatch.chdir("my run")
     assert cli(*analysis) == expected
+
+
+def test_a_page_links_the_proof_of_its_own_certificate(cli, monkeypatch, tmp_path):
+    qkred.certify("max-entangled:d=4", backend="ideal", settings=300, seed=1, out="run")
+    own = (tmp_path / "run/proof.npz").read_bytes()
+    page = Page(write_report("run", a=0, b=2, out="run/-one #pair.html"))
+    assert ("href", "-one%20%23pair.proof.npz") in page.attributes
+    monkeypatch.chdir("run")
+    assert cli(*shlex.split(page.checks[0])[1:])["schmidt_number_at_least"] == 2
+    assert (tmp_path / "run/proof.npz").read_bytes() == own
 
 
 def test_python_objects_get_a_python_call(tmp_path):

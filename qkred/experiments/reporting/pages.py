@@ -15,6 +15,8 @@ from qkred.experiments.requests import AnalysisRequest, ReportRequest
 from qkred.inference.certificate import Certificate
 from qkred.inference.details import Details
 from qkred.inference.options import AnalysisOptions
+from qkred.inference.proofs import proof_bytes
+from qkred.proof.file import RUN_PROOF
 from qkred.protocols.base import Analyser
 from qkred.protocols.registry import certify_record, find_analyser
 from qkred.records.balancing.options import BalancingOptions
@@ -66,6 +68,8 @@ class _Analysis:
 def write_report(request: ReportRequest) -> Path:
     """Analyse data as `analyze` does, write the result as one self-contained HTML page, and return its path.
 
+    The page links its proof, which is written beside it as NAME.proof.npz unless a run's proof.npz is the same.
+
     Args:
         source: A run directory, a file of measurements, or data in memory.
         out: An .html file or a directory. Default: report.html in a run directory, NAME.report.html beside a file.
@@ -116,7 +120,7 @@ def report_run(run: Run, certificate: Certificate, seconds: float | None = None)
         return
     try:
         analysis = _Analysis(run.record, certificate, AnalysisOptions(**run.options), seconds, {}, {})
-        _write(analysis, run, [directory], directory / REPORT)
+        _write(analysis, run, [directory], directory / REPORT, RUN_PROOF)
     except Exception as error:
         with suppress(OSError):
             run.store.remove(REPORT)  # an older page would contradict the certificate
@@ -162,7 +166,7 @@ def _destination(data: Path | None, out: str | os.PathLike | None) -> Path:
     return page
 
 
-def _write(analysis: _Analysis, run: Run | None, data: list[Path], page: Path) -> None:
+def _write(analysis: _Analysis, run: Run | None, data: list[Path], page: Path, proof: str = "") -> None:
     from qkred.report.html import report_html
 
     certificate = analysis.certificate if run is None else _with_run_facts(analysis, run)
@@ -171,12 +175,25 @@ def _write(analysis: _Analysis, run: Run | None, data: list[Path], page: Path) -
     if "arguments" in certificate.details:
         recipes.append(run_recipe(Details.of(certificate.details)))
     exhibits = analysis.protocol.exhibits(analysis.record, certificate)
-    text = report_html(certificate, analysis.growth(), recipes, exhibits)
+    growth = analysis.growth()
     try:
         page.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise QkredError(f"Cannot create {page.parent}: {error.strerror}. Choose another place with --out.") from error
+    text = report_html(certificate, growth, recipes, exhibits, proof or _proof_beside(page, certificate, data))
     Store(page.parent).write(page.name, text.encode(errors="replace"))
+
+
+def _proof_beside(page: Path, certificate: Certificate, data: list[Path]) -> str:
+    """The name of the page's proof: the run's own if that is the same, and else a file that is written for the page."""
+    store, name = Store(page.parent), f"{page.stem}.proof.npz"
+    if certificate.proof is None or any(path.resolve() == (page.parent / name).resolve() for path in data):
+        return ""
+    content = proof_bytes(certificate.proof)
+    if RUN_PROOF in store and store.read(RUN_PROOF) == content:
+        return RUN_PROOF
+    store.write(name, content)
+    return name
 
 
 def _with_run_facts(analysis: _Analysis, run: Run) -> Certificate:
