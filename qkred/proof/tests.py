@@ -22,6 +22,7 @@ CAUTION = 3
 """Multiplies an approximate p-value. Without it, simulated states on a ceiling exceed their error rate at times."""
 
 _MOST_LOOKS = 512  # looking at a mixture's wealth less often is safe, and quicker
+_LEAST_MISSED, _MISSED_STEP = 0.25, 1.1  # the shares of spoilt settings that are tried; CAUTION covers the gaps
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,17 +163,31 @@ class Student(Test):
 
     A sample that missed a long tail of low scores shows a high mean, a small error and too little skew. So the skew is
     raised by its own standard error, and is used only where it makes rejection harder.
+
+    No sample shows a fault that spoils a share s of the settings if it missed them all, which has the chance (1 − s)ⁿ.
+    `unspoilt(mean, s)` is the highest mean that the others can then have, as from `spoilt_to`. With it, the p-value is
+    the largest product of that chance and the p-value of that mean. This costs nothing unless the data are very sharp.
     """
 
     parts: Sequence[Scores]
     caution: float = CAUTION
+    unspoilt: Callable[[float, float], float] | None = None
     guarantee = "asymptotic"
 
     def p_value(self, mean: float, error: float) -> float:
         if error and any(np.isinf(each.spans).any() for each in self.parts):
             return 1.0
         means, pulls = zip(*(each.summary(error) for each in self.parts), strict=True)
-        return min(1.0, self.caution * student_p_value(sum(means) - mean, np.concatenate(pulls)))
+        tail = _student(np.concatenate(pulls))
+        worst = max(tail(sum(means) - mean), 1e-300)
+        settings = min(len(each.values) if each.sizes is None else each.sizes.sum() for each in self.parts)
+        missed = min(-math.log(worst), 30.0 * settings)  # −ln of the chance; the share stays below 1
+        while self.unspoilt and missed > _LEAST_MISSED:
+            p_value = tail(sum(means) - self.unspoilt(mean, -math.expm1(-missed / settings)))
+            worst = max(worst, math.exp(-missed) * p_value)
+            # A smaller share has a smaller p-value, so it matters only if its chance is above worst / p_value.
+            missed = min(missed / _MISSED_STEP, math.log(max(p_value / worst, 1.0)))
+        return min(1.0, self.caution * worst)
 
     def estimate(self, error: float) -> tuple[float, float]:
         return _estimate(self.parts, 0.0 if any(np.isinf(each.spans).any() for each in self.parts) else error)
@@ -249,13 +264,29 @@ class Binomial(Test):
 
 def student_p_value(excess: float, pulls: np.ndarray) -> float:
     """Of "the true value is at most 0", from an estimate and each unit's pull on it. Values are of the order of 1."""
-    if not (stderr := math.sqrt(pulls @ pulls)) > 0 or not (excess > 1e-9 or stderr > 1e-9):
-        return 1.0
-    t, cubes = excess / stderr, -((pulls / stderr) ** 3)
-    if excess > 1e-9:
-        skew = max(0.0, float(cubes.sum()) + math.sqrt(cubes @ cubes))
-        t = min(t, t - skew * t**2 / 3 + skew**2 * t**3 / 27 - skew / 6)
-    return student_tail(t, len(pulls) - 1)
+    return _student(pulls)(excess)
+
+
+def spoilt_to(lowest: float) -> Callable[[float, float], float]:
+    """`Student.unspoilt` for a score whose mean is at least `lowest` in any state, such as 0 for a fidelity."""
+    return lambda mean, share: max(mean, (mean - share * lowest) / (1 - share))
+
+
+def _student(pulls: np.ndarray) -> Callable[[float], float]:
+    """The p-value as a function of the excess."""
+    stderr = math.sqrt(pulls @ pulls)
+    cubes = -(pulls / stderr) * (pulls / stderr) ** 2 if stderr > 0 else pulls
+    skew = max(0.0, float(cubes.sum()) + math.sqrt(cubes @ cubes))
+
+    def p_value(excess: float) -> float:
+        if not stderr > 0 or not (excess > 1e-9 or stderr > 1e-9):
+            return 1.0
+        t = excess / stderr
+        if excess > 1e-9:
+            t = min(t, t - skew * t**2 / 3 + skew**2 * t**3 / 27 - skew / 6)
+        return student_tail(t, len(pulls) - 1)
+
+    return p_value
 
 
 def _from_wealth(logs: np.ndarray, shares: np.ndarray) -> float:

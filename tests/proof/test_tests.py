@@ -8,7 +8,7 @@ from scipy import special, stats
 
 from qkred.proof.arrays import ProofError
 from qkred.proof.tails import incomplete_beta, student_tail
-from qkred.proof.tests import Bet, Binomial, FixedTotals, Scores, Student
+from qkred.proof.tests import Bet, Binomial, FixedTotals, Scores, Student, spoilt_to
 
 LEVELS = (0.5, 0.2, 0.05, 0.01)
 
@@ -90,6 +90,25 @@ def test_students_test_keeps_its_rate_on_skewed_scores_and_has_power(sign):
     tests = [Student(no_ceiling, [Scores(each, 1.0)]) for each in draws]
     assert sum(test.p_value(0, 0) <= 0.05 for test in tests) <= stats.binom.ppf(0.999, 2000, 0.05)
     assert all(test.p_value(-1, 0) <= 0.05 for test in tests[:50])
+
+
+def test_students_test_allows_for_spoilt_settings_that_it_missed():
+    rng = np.random.default_rng(2)
+    draws = rng.normal(1, 0.002, size=(400, 77)) * (rng.random((400, 77)) > 0.01)  # the mean is 0.99
+    blind, wary = (
+        sum(Student(no_ceiling, [Scores(each, 1.0)], unspoilt=rule).p_value(0.99, 0) <= 0.01 for each in draws)
+        for rule in (None, spoilt_to(0))
+    )
+    assert blind > 150 and wary == 0
+
+
+@pytest.mark.parametrize("spread", [1e-4, 0.03, 0.1, 1])
+def test_the_worst_share_of_spoilt_settings_is_found(spread):
+    scores, shares = [Scores(np.random.default_rng(3).normal(1, spread, 80), 1.0)], np.linspace(0, 0.5, 1000)
+    plain, wary = Student(no_ceiling, scores), Student(no_ceiling, scores, unspoilt=spoilt_to(0))
+    limit = wary.limit(0.01, 0, 0)
+    worst = max((1 - s) ** 80 * Student(no_ceiling, scores, 1).p_value(limit / (1 - s), 0) for s in shares)
+    assert 0.003 < worst < 0.006 and (limit == plain.limit(0.01, 0, 0)) == (spread == 1)
 
 
 def test_a_limit_is_the_last_mean_rejected_and_never_above_the_estimate():
