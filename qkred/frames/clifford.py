@@ -4,7 +4,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from qkred.frames.dense import column_products, plus_adjoint, tall_walsh, walsh_table, working_type
+from qkred.frames.dense import column_products, plus_adjoint, walsh, walsh_table, working_type
 from qkred.frames.ensemble import Ensemble
 from qkred.records.settings import CliffordSettings
 from qkred.states.operators import own_first, to_real
@@ -111,7 +111,7 @@ class CliffordFrame:
         return native if self.share == 1 else native * self.share
 
     def from_frequencies(self, frequencies: np.ndarray) -> np.ndarray:
-        native = tall_walsh(frequencies)
+        native = walsh(frequencies)
         native *= self._signs
         return native
 
@@ -120,7 +120,7 @@ class CliffordFrame:
         return diagonals if self.share == 1 else diagonals * self.share
 
     def _diagonals(self, native: np.ndarray) -> np.ndarray:
-        values = tall_walsh(native * self._signs)
+        values = walsh(native * self._signs)
         values *= 1 / self.ensemble.size
         return values
 

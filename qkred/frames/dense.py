@@ -4,8 +4,9 @@ import itertools
 from functools import cache
 
 import numpy as np
+from scipy.linalg import hadamard
 
-from qkred.states.operators import to_real, walsh
+from qkred.states.operators import to_real
 
 _LARGEST_IN_DOUBLE = 1024
 
@@ -28,8 +29,11 @@ def keep_freed_memory() -> None:
     np.empty(30 << 20, dtype=np.uint8)
 
 
-def tall_walsh(values: np.ndarray) -> np.ndarray:
-    """`walsh` in the precision of `values`. Long columns take several small factors, which is less arithmetic."""
+def walsh(values: np.ndarray) -> np.ndarray:
+    """The Walsh–Hadamard transform `Σ_b (−1)^(z·b) values[b, :]` for each z, in the precision of `values`.
+
+    A few small matrix products beat a butterfly written in NumPy.
+    """
     if len(values) <= 64:
         return _hadamard(len(values), values.dtype) @ values
     done, result = values.shape[1], values
@@ -42,19 +46,19 @@ def tall_walsh(values: np.ndarray) -> np.ndarray:
 def walsh_table(table: np.ndarray) -> np.ndarray:
     """`walsh` of a square table, a block at a time. The argument is used up."""
     if len(table) <= 256:
-        return tall_walsh(table)
+        return walsh(table)
     groups = table.reshape(-1, 256, len(table))
     for group, start in itertools.product(groups, range(0, len(table), 256)):
-        group[:, start : start + 256] = tall_walsh(group[:, start : start + 256].copy())
+        group[:, start : start + 256] = walsh(group[:, start : start + 256].copy())
     rows = groups.reshape(len(groups), -1)
     for start in range(0, rows.shape[1], 4096):
-        rows[:, start : start + 4096] = tall_walsh(rows[:, start : start + 4096])
+        rows[:, start : start + 4096] = walsh(rows[:, start : start + 4096])
     return rows.reshape(table.shape)
 
 
 @cache
 def _hadamard(size: int, dtype: np.dtype) -> np.ndarray:
-    return walsh(np.eye(size)).astype(np.result_type(dtype, np.float32))
+    return hadamard(size).astype(np.result_type(dtype, np.float32))
 
 
 @cache

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from qkred.preparation.prepared import Preparation
+from qkred.proof.algebra import gf2_rank
 from qkred.states.bipartite import AMPLITUDE_ERROR
 from qkred.support.checks import MAX_QUBITS
 from qkred.support.errors import InputError
@@ -68,18 +69,9 @@ def _stabilizer_ranks(circuit: "QuantumCircuit") -> RankAcross | None:
     simulator = stim.TableauSimulator(seed=0)  # other outcomes of its measurements differ by Pauli gates only
     simulator.set_num_qubits(circuit.num_qubits)
     simulator.do(form.circuit)
-    parts = simulator.current_inverse_tableau().inverse(unsigned=True).to_numpy()[2:4]
-    columns = [[int.from_bytes(np.packbits(column).tobytes()) for column in part.T] for part in parts]
-
-    def across(side: Side) -> int:
-        # The entropy of a side is the rank over GF(2) of the generators restricted to it, less its size.
-        pivots: dict[int, int] = {}
-        for vector in (part[qubit] for part in columns for qubit in side):
-            while vector:
-                vector ^= pivots.setdefault(vector.bit_length(), vector)
-        return 2 ** (len(pivots) - len(side))
-
-    return across
+    x, z = simulator.current_inverse_tableau().inverse(unsigned=True).to_numpy()[2:4]
+    # The entropy of a side is the rank over GF(2) of the generators restricted to it, less its size.
+    return lambda side: 2 ** (gf2_rank(np.vstack([x.T[list(side)], z.T[list(side)]])) - len(side))
 
 
 def _dense_ranks(preparation: Preparation) -> RankAcross | None:

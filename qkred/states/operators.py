@@ -1,9 +1,10 @@
-"""Dense operators on A ⊗ B, and the Walsh–Hadamard transform."""
+"""Dense operators on A ⊗ B, and the Born rule."""
 
-from functools import cache
+from collections.abc import Iterable
 
 import numpy as np
-from scipy.linalg import hadamard
+
+from qkred.proof.algebra import on_each_site
 
 Dims = tuple[int, int]
 
@@ -53,16 +54,21 @@ def from_real(real: np.ndarray) -> np.ndarray:
     return operator
 
 
-def walsh(values: np.ndarray) -> np.ndarray:
-    """`Σ_b (−1)^(z·b) values[b, :]` for each z. Two small matrix products beat a butterfly written in NumPy."""
-    size = len(values)
-    if size <= 64:
-        return _hadamard(size) @ values
-    outer = 1 << (size.bit_length() - 1) // 2
-    inner = _hadamard(size // outer) @ values.reshape(outer, size // outer, -1)
-    return (_hadamard(outer) @ inner.reshape(outer, -1)).reshape(values.shape)
+def born_probabilities(factor: np.ndarray, bras: Iterable[np.ndarray], noise: float = 0.0) -> np.ndarray:
+    """The Born rule for product measurements of the state F F† + `noise` · I/D, with shape (settings, outcomes).
+
+    `factor` is F, with shape (D, rank), or (settings, D, rank) if it differs between settings. `bras` has an array for
+    each site or party, with shape (settings, outcomes there, d), whose rows are unit bras, as those of a unitary are.
+
+    >>> born_probabilities(np.array([[0.6], [0], [0], [0.8]]), [np.eye(2)[None]] * 2).round(2).tolist()
+    [[0.36, 0.0, 0.0, 0.64]]
+    """
+    size, rank = factor.shape[-2:]
+    amplitudes = on_each_site(factor.reshape(-1, size * rank), bras)
+    return (np.abs(amplitudes.reshape(len(amplitudes), rank, -1)) ** 2).sum(axis=1) + noise / size
 
 
-@cache
-def _hadamard(size: int) -> np.ndarray:
-    return hadamard(size, dtype=float)
+def nearest_distribution(rising: np.ndarray) -> np.ndarray:
+    """The probabilities nearest to values that rise along the last axis: all are lowered alike, and clipped at 0."""
+    shifts = (rising[..., ::-1].cumsum(axis=-1) - 1) / np.arange(1, rising.shape[-1] + 1)
+    return np.maximum(rising - shifts.max(axis=-1, keepdims=True), 0)

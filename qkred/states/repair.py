@@ -7,6 +7,7 @@ import numpy as np
 
 from qkred.states.bipartite import AMPLITUDE_ERROR, ARITHMETIC_ERROR, BipartiteState
 from qkred.states.digits import Rounding
+from qkred.states.operators import hermitian_part, nearest_distribution
 from qkred.support.errors import InputError
 
 _SLIGHT = 0.02
@@ -48,10 +49,10 @@ def nearest_mixed_state(matrix: np.ndarray, dims: tuple[int, int], rounding: Rou
     trace = float(np.trace(matrix).real)
     if abs(trace - 1) > _allowed(size * rounding.entry, rounding):
         raise InputError(f"The matrix has trace {trace:.6g}, not 1. Divide it by its trace if that is what is meant.")
-    hermitian = (matrix + matrix.conj().T) / 2
+    hermitian = hermitian_part(matrix)
     values, vectors, residual = _eigenpairs(hermitian, rounding)
 
-    weights = _onto_simplex(values)
+    weights = nearest_distribution(values)
     moved = math.hypot(float(np.linalg.norm(weights - values)), float(np.linalg.norm(matrix - hermitian)))
     # Rounding does not leave a matrix exactly pure.
     if moved < ARITHMETIC_ERROR and (rounding.suspected or weights[-1] > 1 - ARITHMETIC_ERROR):
@@ -133,12 +134,6 @@ def _eigenpairs(matrix: np.ndarray, rounding: Rounding) -> tuple[np.ndarray, np.
             raise refusal from None
         (values, vectors), residual = np.linalg.eigh(matrix), 0.0
     return values, vectors, residual
-
-
-def _onto_simplex(rising: np.ndarray) -> np.ndarray:
-    """The nearest probability vector: lower every value by one amount, and clip at zero."""
-    shifts = (np.cumsum(rising[::-1]) - 1) / np.arange(1, len(rising) + 1)
-    return np.maximum(rising - shifts.max(), 0)
 
 
 def _with_notice(state: BipartiteState, rounding: Rounding, defects: list[str]) -> BipartiteState:

@@ -6,7 +6,7 @@ its last Kronecker factor.
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from functools import cache, reduce
-from itertools import count, product
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction, Clbit, Delay, Gate, IfElseOp, Reset
 from qiskit.quantum_info import Operator
 
-from qkred.preparation.clifford.group import PAULIS
+from qkred.states.paulis import pauli_strings
 
 Channel = tuple[np.ndarray, tuple[int, ...]]
 
@@ -109,7 +109,7 @@ class Channels:
 
 def unitary_transfer(unitary: np.ndarray) -> np.ndarray:
     """The matrix Tr(P U Q U†) / d over Pauli strings P and Q."""
-    basis = _pauli_rows(len(unitary).bit_length() - 1)
+    basis = pauli_strings(len(unitary).bit_length() - 1).reshape(unitary.size, -1)
     return (basis.conj() @ kron(unitary, unitary.conj()) @ basis.T).real / len(unitary)
 
 
@@ -145,8 +145,3 @@ def fuse(channels: Iterable[Channel]) -> tuple[list[Channel], dict[int, np.ndarr
 @cache
 def _identity(size: int) -> np.ndarray:
     return np.eye(size)
-
-
-@cache
-def _pauli_rows(qubits: int) -> np.ndarray:
-    return np.array([reduce(np.kron, string).ravel() for string in product(PAULIS, repeat=qubits)])

@@ -10,7 +10,6 @@ from qiskit import QuantumCircuit
 
 from qkred.backends.simulation.channels import BASIS_STATES, TRACE, Channel, Channels, Unsupported, fuse, kron
 from qkred.frames.sampling import draw_outcomes
-from qkred.preparation.clifford.group import PAULIS
 from qkred.records.outcomes import Outcomes
 
 MOST_DENSE_QUBITS = 12
@@ -30,15 +29,6 @@ def noisy_state(circuit: QuantumCircuit, noise: Channels, wires: Sequence[int]) 
 def worth_dense(preparation: QuantumCircuit, wires: int, shots: int) -> bool:
     """Whether joint measurements of so many wires cost less from the exact state than shot by shot."""
     return wires <= MOST_DENSE_QUBITS and 2**wires <= max(512, 8 * shots, shots * len(preparation) // 50)
-
-
-def pauli_expectations(rho: np.ndarray) -> np.ndarray:
-    """The same for a density matrix of qubits."""
-    n = len(rho).bit_length() - 1
-    tensor = rho.reshape([2] * 2 * n).transpose([axis for site in range(n) for axis in (site, n + site)])
-    for _ in range(n):
-        tensor = tensor.reshape(4, -1).T @ PAULIS.conj().reshape(4, 4).T
-    return np.ascontiguousarray(tensor.real).reshape([4] * n)
 
 
 def sample_measurements(

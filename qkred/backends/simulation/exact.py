@@ -8,6 +8,7 @@ from qkred.backends.simulation.readings import Observables
 from qkred.circuits.local import axis_unitaries
 from qkred.frames.sampling import draw_outcomes
 from qkred.records.outcomes import Outcomes
+from qkred.states.operators import born_probabilities
 
 _ENTRIES = 1 << 18
 
@@ -72,7 +73,7 @@ class ExactSampler:
 
 
 class FactorSampler(ExactSampler):
-    """For perfect readings of `(1 − noise) F F† / Tr F F†` plus white noise, where F has few columns."""
+    """For perfect readings of the state F F† + `noise` · I/D, where F has few columns."""
 
     def __init__(self, factor: np.ndarray, noise: float) -> None:
         self._factor, self._noise, self._n = factor, noise, len(factor).bit_length() - 1
@@ -81,13 +82,7 @@ class FactorSampler(ExactSampler):
         """Batches of the settings' distributions."""
         for start in range(0, len(readings), step := max(1, _ENTRIES // 4 // self._factor.size)):
             unitaries = axis_unitaries(readings.axes[start : start + step])
-            values = self._factor[None]
-            for site in range(self._n):  # each site in turn moves from the first axis to the last
-                values = values.reshape(len(values), 2, -1).swapaxes(1, 2) @ unitaries[:, site].swapaxes(1, 2)
-            chances = (np.abs(values.reshape(len(values), -1, 2**self._n)) ** 2).sum(axis=1)
-            yield (1 - self._noise) * chances / chances.sum(axis=1, keepdims=True).clip(
-                1e-300
-            ) + self._noise / 2**self._n
+            yield born_probabilities(self._factor, unitaries.swapaxes(0, 1), self._noise)
 
 
 def _three_axes(directions: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:

@@ -8,7 +8,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from qkred.backends.simulation.channels import Channels, Unsupported
-from qkred.backends.simulation.dense import MOST_DENSE_QUBITS, noisy_state, pauli_expectations
+from qkred.backends.simulation.dense import MOST_DENSE_QUBITS, noisy_state
 from qkred.backends.simulation.exact import ExactSampler, FactorSampler
 from qkred.backends.simulation.frames import FrameSampler
 from qkred.backends.simulation.mps.sampler import ChainSampler
@@ -17,6 +17,7 @@ from qkred.circuits.local import LocalSettings
 from qkred.preparation.load import Preparation
 from qkred.preparation.stabilizer import clifford_form
 from qkred.records.outcomes import Outcomes
+from qkred.states.paulis import pauli_traces
 from qkred.support.errors import InputError
 
 _QUICK_STATE_QUBITS = 16
@@ -158,6 +159,5 @@ class NoiselessSimulator(LocalSimulator):
         factor = state.factor.reshape(size, -1)
         if size > 256 and factor.shape[1] <= _LOW_RANK:
             return FactorSampler(factor, state.noise)
-        return ExactSampler(
-            pauli_expectations(state.density_matrix() if size == len(state.factor) else state.marginal())
-        )
+        rho = state.density_matrix() if size == len(state.factor) else state.marginal()
+        return ExactSampler(pauli_traces(rho).reshape([4] * len(self._wires)))

@@ -5,15 +5,14 @@ from itertools import product
 
 import numpy as np
 
+from qkred.states.paulis import HADAMARD, PAULIS
+
 TOLERANCE = 1e-6
 """A rotation this near to a Clifford is taken for it, which changes a probability of 0 by 1e-12."""
 
-PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
-"""I, X, Y and Z, which are also the Cliffords 0 to 3."""
-
 QISKIT_NAMES = {"X": "x", "Y": "y", "Z": "z", "H": "h", "S": "s", "S_DAG": "sdg"}
 _MATRICES = dict(zip("XYZ", PAULIS[1:], strict=True)) | {
-    "H": (PAULIS[1] + PAULIS[3]) / 2**0.5,
+    "H": HADAMARD,
     "S": np.diag([1, 1j]),
     "S_DAG": np.diag([1, -1j]),
     "SQRT_X": (PAULIS[0] - 1j * PAULIS[1]) / 2**0.5,
@@ -47,7 +46,7 @@ def _shortest_words() -> dict[bytes, tuple[str, ...]]:
 
 
 WORDS = tuple(_shortest_words().values())
-"""The gates of each Clifford in order of time, by stim's names."""
+"""The gates of each Clifford in order of time, by stim's names. The Cliffords 0 to 3 are I, X, Y and Z."""
 UNITARIES = np.array([_unitary(word) for word in WORDS])
 ROTATIONS = np.rint(bloch_rotation(UNITARIES))
 _NUMBERS = {_key(rotation): number for number, rotation in enumerate(ROTATIONS)}

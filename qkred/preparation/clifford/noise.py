@@ -1,9 +1,10 @@
 """Errors as Pauli transfer matrices, and the Pauli channels that twirling makes of them."""
 
-from functools import reduce
 from typing import Any, Protocol
 
 import numpy as np
+
+from qkred.proof.algebra import on_each_site
 
 _COMMUTES = np.array([[1, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]])
 
@@ -24,5 +25,5 @@ def pauli_chances(fidelities: np.ndarray) -> np.ndarray:
     >>> pauli_chances(np.array([1, 1, 0.5, 0.5])).tolist()
     [0.75, 0.25, 0.0, 0.0]
     """
-    signs = reduce(np.kron, [_COMMUTES] * (len(fidelities).bit_length() // 2))
-    return (signs @ fidelities / len(fidelities)).clip(0)
+    sums = on_each_site(fidelities[None], [_COMMUTES] * (len(fidelities).bit_length() // 2))[0]
+    return (sums / len(fidelities)).clip(0)

@@ -21,9 +21,10 @@ from qkred.backends.simulation.local import LocalSimulator, NoiselessSimulator
 from qkred.backends.simulation.mps.sampler import ChainSampler
 from qkred.circuits.local import LocalSettings
 from qkred.circuits.targets import restrict
-from qkred.preparation.clifford.group import PAULIS, bloch_rotation
+from qkred.preparation.clifford.group import bloch_rotation
 from qkred.preparation.load import load_preparation
 from qkred.preparation.stabilizer import clifford_form
+from qkred.states.paulis import PAULIS
 from qkred.support.errors import InputError
 from tests.backends.device.cases import assert_follows, bell_pairs, lopsided, task_for
 

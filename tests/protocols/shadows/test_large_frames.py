@@ -15,7 +15,7 @@ from qkred.protocols.shadows.snapshots.units import independent_units, record_cu
 from qkred.protocols.shadows.witness.probes import PureProbe
 from qkred.protocols.shadows.witness.readings import read
 from qkred.records.settings import UnitarySettings
-from qkred.states.operators import to_real, walsh
+from qkred.states.operators import to_real
 from tests import oracle
 
 
@@ -66,7 +66,9 @@ def test_a_table_made_in_blocks_holds_each_pauli_expectation():
 @pytest.mark.parametrize("size", [2, 64, 128, 512, 1024, 4096, 8192])
 def test_long_columns(size):
     values = np.random.default_rng(5).normal(size=(size, 3))
-    np.testing.assert_allclose(dense.tall_walsh(values), walsh(values), atol=1e-10)
+    some = np.arange(size)[:: 1 + size // 50]
+    signs = (-1.0) ** np.bitwise_count(some[:, None] & np.arange(size))
+    np.testing.assert_allclose(dense.walsh(values)[some], signs @ values, atol=1e-10)
     np.testing.assert_array_equal(dense.column_spans(values), np.ptp(values, axis=0))
     np.testing.assert_allclose(dense.column_products(values, values[::-1]), (values * values[::-1]).sum(axis=0))
 

@@ -13,9 +13,9 @@ from qkred.backends.simulation.mps.order import chain_order
 from qkred.backends.simulation.mps.state import Chain
 from qkred.backends.simulation.readings import Observables
 from qkred.circuits.local import axis_unitaries
-from qkred.preparation.clifford.group import PAULIS
 from qkred.preparation.clifford.noise import pauli_chances
 from qkred.records.outcomes import Outcomes
+from qkred.states.paulis import PAULIS
 
 _TRAJECTORY_NOTICE = f"{TWIRL_NOTICE} The shots of one setting share one draw of the preparation's errors."
 _MOST_WORK = 2e9

@@ -9,13 +9,15 @@ import numpy as np
 from qkred.circuits.cliffords import sample_settings
 from qkred.circuits.ensembles import ensemble_blocks
 from qkred.circuits.graph_form import graph_form
+from qkred.proof.algebra import on_each_site
 from qkred.records.numerals import unpack_digits
 from qkred.records.outcomes import Outcomes
 from qkred.records.provenance import Provenance
 from qkred.records.settings import CliffordSettings
 from qkred.records.shadow import ShadowRecord
 from qkred.states.bipartite import BipartiteState, qubits_for
-from qkred.studies.calibration.faults.local import HADAMARD, turned
+from qkred.states.operators import born_probabilities
+from qkred.states.paulis import HADAMARD
 
 _BEFORE = np.array([np.eye(2), np.diag([1, -1j]), HADAMARD])
 _AFTER = np.array([HADAMARD, HADAMARD[::-1]])
@@ -28,8 +30,9 @@ def coherent_chances(state: BipartiteState, settings: CliffordSettings, angles: 
     edges = np.triu(form.adjacency()).astype(float)
     both, parity = (np.einsum("bi,bj->ijb", each, each).reshape(n * n, -1) for each in (bits, 1 - 2 * bits))
     phases = np.pi * edges.reshape(-1, n * n) @ both - (edges * angles).reshape(-1, n * n) @ parity / 2
-    vectors = turned(state.factor, _BEFORE[form.bases.T]) * np.exp(1j * phases)[:, :, None]
-    return (np.abs(turned(vectors, _AFTER[form.flips.T.astype(int)])) ** 2).sum(axis=2) + state.noise / 2**n
+    turned = on_each_site(state.factor.reshape(1, -1), _BEFORE[form.bases.T]).reshape(len(settings), -1, 2**n)
+    factors = (turned * np.exp(1j * phases)[:, None]).swapaxes(1, 2)
+    return born_probabilities(factors, _AFTER[form.flips.T.astype(int)], state.noise)
 
 
 def coherent_run(

@@ -12,30 +12,20 @@ from qkred.records.provenance import Provenance
 from qkred.records.settings import PauliSettings, UnitarySettings
 from qkred.records.shadow import ShadowRecord
 from qkred.states.bipartite import BipartiteState, qubits_for
+from qkred.states.operators import born_probabilities
+from qkred.states.paulis import HADAMARD, PAULI_BASES
 
-HADAMARD = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
 MISREAD, EFFICIENCIES = (0.005, 0.04), (1, 0.9, 0.8)
 JITTER, TILT, CROSSTALK = 0.2, 0.05, 0.01
 
-_PAULI = np.array([HADAMARD, HADAMARD @ np.diag([1, -1j]), np.eye(2)])
 _TABLE = np.array(list(itertools.product(range(3), repeat=2)), dtype=np.uint8)
 Generator = np.random.Generator
-
-
-def turned(vectors: np.ndarray, unitaries: Iterable[np.ndarray]) -> np.ndarray:
-    """Columns of shape (D, rank), or such for each setting, after each site's (settings, d, d) unitaries."""
-    (size, rank), before = vectors.shape[-2:], 1
-    for site in unitaries:
-        d = site.shape[-1]
-        split = vectors.reshape(-1, before, d, size * rank // (before * d))
-        vectors, before = np.sum([site[:, None, :, j, None] * split[:, :, None, j] for j in range(d)], 0), before * d
-    return vectors.reshape(-1, size, rank)
 
 
 def biased_readout(state: BipartiteState, case: CalibrationCase, rng: Generator) -> ShadowRecord:
     """All Pauli bases of two qubits, which each misread a 1 more often than a 0."""
     confusion = np.array([[1 - MISREAD[0], MISREAD[0]], [MISREAD[1], 1 - MISREAD[1]]])
-    chances = _chances(state, _PAULI[_TABLE.T]) @ np.kron(confusion, confusion)
+    chances = _chances(state, PAULI_BASES[_TABLE.T]) @ np.kron(confusion, confusion)
     return _record(PauliSettings(_TABLE), chances, case.shots, rng)
 
 
@@ -52,7 +42,7 @@ def unequal_detectors(state: BipartiteState, case: CalibrationCase, rng: Generat
 def phase_jitter(state: BipartiteState, case: CalibrationCase, rng: Generator) -> ShadowRecord:
     """Random Pauli rows, in each of which all qubits are turned about Z by one random angle."""
     bases = _random_bases(state, case, rng)
-    unitaries = _PAULI[bases.T] @ _about_z(rng.normal(0, JITTER, case.settings))
+    unitaries = PAULI_BASES[bases.T] @ _about_z(rng.normal(0, JITTER, case.settings))
     return _record(PauliSettings(bases), _chances(state, unitaries), case.shots, rng)
 
 
@@ -65,14 +55,14 @@ def euler_angles(state: BipartiteState, case: CalibrationCase, rng: Generator) -
 
 def tilted_axis(state: BipartiteState, case: CalibrationCase, rng: Generator) -> ShadowRecord:
     """A run of the ensemble pauli in which every X axis leans towards Z."""
-    bases, menu = _random_bases(state, case, rng), np.array([HADAMARD @ _about_y(np.array(TILT)), *_PAULI[1:]])
+    bases, menu = _random_bases(state, case, rng), np.array([HADAMARD @ _about_y(np.array(TILT)), *PAULI_BASES[1:]])
     return _own_run(_record(PauliSettings(bases), _chances(state, menu[bases.T]), case.shots, rng))
 
 
 def correlated_readout(state: BipartiteState, case: CalibrationCase, rng: Generator) -> ShadowRecord:
     """A run of the ensemble pauli in which the last qubit of A and the first of B are misread together."""
     bases = _random_bases(state, case, rng)
-    chances = _chances(state, _PAULI[bases.T])
+    chances = _chances(state, PAULI_BASES[bases.T])
     misread = np.arange(chances.shape[1]) ^ 3 * state.dims[1] // 2
     chances = (1 - CROSSTALK) * chances + CROSSTALK * chances[:, misread]
     return _own_run(_record(PauliSettings(bases), chances, case.shots, rng))
@@ -80,8 +70,8 @@ def correlated_readout(state: BipartiteState, case: CalibrationCase, rng: Genera
 
 def tomographic_estimate(state: BipartiteState, shots: int, rng: Generator) -> np.ndarray:
     """Two qubits by linear inversion of all Pauli bases, with the negative eigenvalues cut off."""
-    counts = _record(PauliSettings(_TABLE), _chances(state, _PAULI[_TABLE.T]), shots, rng).outcomes.dense(4)
-    duals = 3 * np.einsum("sbi,sbj->sbij", _PAULI.conj(), _PAULI) - np.eye(2)
+    counts = _record(PauliSettings(_TABLE), _chances(state, PAULI_BASES[_TABLE.T]), shots, rng).outcomes.dense(4)
+    duals = 3 * np.einsum("sbi,sbj->sbij", PAULI_BASES.conj(), PAULI_BASES) - np.eye(2)
     linear = np.einsum("stab,saij,tbkl->ikjl", counts.reshape(3, 3, 2, 2), duals, duals).reshape(4, 4)
     values, vectors = np.linalg.eigh(linear)
     weights = np.maximum(values, 0)
@@ -102,7 +92,7 @@ def _about_y(angles: np.ndarray) -> np.ndarray:
 
 
 def _chances(state: BipartiteState, unitaries: Iterable[np.ndarray]) -> np.ndarray:
-    return (np.abs(turned(state.factor, unitaries)) ** 2).sum(axis=2) + state.noise / len(state.factor)
+    return born_probabilities(state.factor, unitaries, state.noise)
 
 
 def _record(settings: PauliSettings | UnitarySettings, chances: np.ndarray, shots: int, rng: Generator) -> ShadowRecord:
