@@ -99,10 +99,26 @@ def _expand(operation: Any, qubits: list[Qubit], clbits: list[Clbit]) -> Iterato
         if name in _STANDARD and not all(np.isfinite(p) for p in operation.params if isinstance(p, float)):
             raise InputError(f"The gate {name} has an angle that is not finite. Correct the circuit.")
         yield CircuitInstruction(operation, qubits, clbits)
+    elif name.startswith(("measure_", "reset_")) and len(qubits) == 1 and operation.definition is None:
+        yield from _tuned_readout(name, qubits, clbits)
     elif name in ("kraus", "quantum_channel"):
         raise InputError("The circuit contains a noise channel. Pass noise as noise_model, or give a density matrix.")
     else:
         yield from _steps(_definition(operation), qubits, clbits)
+
+
+def _tuned_readout(name: str, qubits: list[Qubit], clbits: list[Clbit]) -> Iterator[CircuitInstruction]:
+    """IBM's `MidCircuitMeasure`, `MidCircuitReset` and `MeasureReset`, as plain instructions.
+
+    The label keeps the name of a measurement, for a device that offers it.
+    """
+    if len(clbits) != name.startswith("measure_"):
+        raise InputError(f"The instruction {name!r} has no definition. Define it by standard gates.")
+    resets = name.startswith(("reset_", "measure_reset"))
+    if clbits:
+        yield CircuitInstruction(Measure(label=None if resets else name), qubits, clbits)
+    if resets:
+        yield CircuitInstruction(Reset(), qubits)
 
 
 def _flat_block(block: QuantumCircuit) -> QuantumCircuit:
