@@ -48,6 +48,7 @@ class Task:
         seed: For a simulator. It is independent of the stream that drew the settings.
         max_qpu_seconds: This task's share of the spending cap, for a service that can stop a job at a limit.
         preparation: The state, for a backend that was not opened for it.
+        design: The SHA-256 of the run's design, to keep with the job as evidence that the design came first.
     """
 
     tag: str
@@ -56,6 +57,7 @@ class Task:
     seed: int
     max_qpu_seconds: float | None = None
     preparation: Preparation | None = None
+    design: str = ""
 
     def circuits(self) -> "list[QuantumCircuit]":
         """The circuits to run, measurements included. A compiler must not move gates across their barriers.

@@ -16,9 +16,10 @@ class RunStatus:
 
     Attributes:
         state: "finished"; "queued" or "running"; "ready" if results wait to be collected; "failed" or "cancelled" if
-            chunks are sent again only with `retry_failed`; "capped" if the spending cap stopped it; else "incomplete".
+            chunks are sent again only with `retry_failed`; "capped" if the spending cap stopped it; "damaged" if
+            saved outcomes cannot be read; else "incomplete".
         chunks: How many chunks the run has.
-        finished: How many of them have their outcomes saved.
+        finished: How many of them have their outcomes saved and readable.
         counts: The number of chunks in each state.
         jobs: For each remote job its chunk, id, state, reason, qpu_seconds and limit, and "settled": whether the
             service has given its final charge.
@@ -58,6 +59,7 @@ _ADVICE = {
     "failed": "qkred resume {0} --retry-failed sends the missing chunks again, at their cost.",
     "cancelled": "qkred resume {0} analyses what there is; with --retry-failed it sends the rest again.",
     "capped": "qkred resume {0} with a higher --max-qpu-seconds goes on.",
+    "damaged": "The warnings name each damaged file and its remedy; qkred resume {0} then goes on.",
     "incomplete": "qkred resume {0} finishes the run.",
 }
 
@@ -67,8 +69,12 @@ def summarise(
 ) -> RunStatus:
     """The status from the directory, with the journals in `seen` for newer ones."""
     journals = {index: run.journal(index) for index in run.needed()} | dict(seen or {})
-    counts = Counter("saved" if run.has_outcomes(index) else journal.state for index, journal in journals.items())
+    damage = {index: run.damage(index) for index in journals if run.has_outcomes(index)}
+    saved = {index: "damaged" if fault else "saved" for index, fault in damage.items()}
+    counts = Counter(saved.get(index, journal.state) for index, journal in journals.items())
+    warnings += tuple(dict.fromkeys(filter(None, damage.values())))
     conditions = {
+        "damaged": counts["damaged"],
         "finished": counts["saved"] == len(journals),
         "running": counts["running"] or (in_use and not run.manifest.remote),
         "queued": counts["queued"],

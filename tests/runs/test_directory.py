@@ -2,13 +2,14 @@
 
 import json
 import shutil
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from qkred.experiments.analyze import analyze
-from qkred.experiments.resume import resume
+from qkred.experiments.resume import resume, status
 from qkred.records.outcomes import Outcomes
 from qkred.runs.storage.directory import read_run
 from qkred.runs.storage.store import Store
@@ -105,6 +106,17 @@ def test_damage_is_named(run, damage, message):
     damage(run)
     with pytest.raises(InputError, match=message):
         analyze(run)
+    with suppress(InputError):  # without its manifest, a run has no status
+        assert status(run).state == "damaged" and status(run).finished < status(run).chunks
+        assert message in status(run).warnings[0]
+
+
+def test_the_remedy_for_damaged_outcomes_finishes_the_run(run):
+    (run / FIRST).write_bytes(b"")
+    assert status(run).counts["damaged"] == 1 and "Move it away" in status(run).warnings[0]
+    (run / FIRST).unlink()
+    resume(run)
+    assert status(run).state == "finished"
 
 
 @pytest.mark.parametrize("fields", [{"design": "witnesses"}, {"budget": {"shots": "many"}}, {"chip": 3}])

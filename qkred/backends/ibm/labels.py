@@ -11,10 +11,20 @@ from qkred.backends.base import Task
 from qkred.backends.device.compiler import Program
 from qkred.records.settings import CliffordSettings, mask_type
 
+_DESIGN_DIGITS = 16
+"""Of the design's hash in a tag: so few that the tag is no longer than the job's first. The labels hold all."""
+
+
+def job_tags(task: Task) -> list[str]:
+    """The tag by which alone the job is found again, and one that all jobs of its design share."""
+    return [task.tag, f"design-{task.design[:_DESIGN_DIGITS]}"] if task.design else [task.tag]
+
 
 def attach_labels(circuit: QuantumCircuit, task: Task, program: Program) -> None:
     """Put the labels in the circuit's metadata, which comes back with its results."""
     labels: dict[str, Any] = {"tag": task.tag, "register": program.register, "details": program.details()}
+    if task.design:  # a job's tags can be edited later, and its circuits cannot
+        labels["design"] = task.design
     if (measured := program.measured) is not None:
         labels["measured"] = [measured.x.tolist(), measured.z.tolist(), measured.signs.tolist()]
     circuit.metadata = {"qkred": json.dumps(labels, separators=(",", ":"))}

@@ -17,7 +17,7 @@ from qkred.backends.device.rules import check_working, with_plain_registers
 from qkred.backends.device.service import JobGone, Metered, NotSent, RateLimited
 from qkred.backends.device.simulated import Rehearsable
 from qkred.backends.ibm.connection import Connection, NotFound
-from qkred.backends.ibm.labels import attach_labels, read_labels
+from qkred.backends.ibm.labels import attach_labels, job_tags, read_labels
 from qkred.backends.ibm.posting import single_post
 from qkred.records.outcomes import Outcomes
 from qkred.support.errors import BackendError, QkredError
@@ -161,7 +161,7 @@ class IbmBackend(Rehearsable, Metered):
         check_working(circuits, target)
         attach_labels(circuits[0], task, program)
         options: dict[str, Any] = {
-            "environment": {"job_tags": [task.tag]},
+            "environment": {"job_tags": job_tags(task)},
             # Twirling would change the number of shots, and the settings' own signs already randomise the readout.
             "twirling": {"enable_gates": False, "enable_measure": False},
         }

@@ -63,6 +63,15 @@ class Run:
         """The name by which a chunk's job is found again."""
         return f"qkred-{self.manifest.id}-{index}"
 
+    @cached_property
+    def design(self) -> str:
+        """The SHA-256 of the manifest, which holds that of every other file of the plan.
+
+        The key "backend" names the account. It is left out, so that it can be blanked before a run is published.
+        """
+        fields = {key: value for key, value in json.loads(self.store.read(MANIFEST)).items() if key != "backend"}
+        return hashlib.sha256(json.dumps(fields, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
+
     def file(self, name: str) -> bytes:
         """A file of the plan, checked against its digest."""
         content = self.store.read(name)
@@ -99,7 +108,7 @@ class Run:
     def task(self, index: int) -> Task:
         """What a backend needs to run one chunk."""
         chunk = self.manifest.chunks[index]
-        return Task(self.tag(index), self.work(index), chunk.shots, chunk.seed, preparation=self.preparation)
+        return Task(self.tag(index), self.work(index), chunk.shots, chunk.seed, None, self.preparation, self.design)
 
     @cached_property
     def _stored(self) -> StoredSchedule:
@@ -115,6 +124,14 @@ class Run:
     def has_outcomes(self, index: int) -> bool:
         """Whether the chunk is finished."""
         return _outcomes_file(index) in self.store
+
+    def damage(self, index: int) -> str:
+        """Why the outcomes of a finished chunk cannot be read, with the remedy, or "" if they can."""
+        try:
+            self._finished(index)
+        except InputError as error:
+            return str(error)
+        return ""
 
     def save_outcomes(
         self, index: int, outcomes: Outcomes, measured: CliffordSettings | None, details: Mapping[str, Any]

@@ -159,7 +159,7 @@ class MockService:
                 return self._accept(json.loads(body), instance)
             case "GET", "jobs":
                 listed = (job for job in jobs.values() if self.clock.now() >= job.sent + self.listing_lag)
-                found = [job.describe() for job in listed if query.get("tags", [job.tag]) == [job.tag]]
+                found = [job.describe() for job in listed if set(query.get("tags", ())) <= set(job.request["tags"])]
                 found = found if query.get("sort") == ["ASC"] else found[::-1]
                 page = found[int(query.get("offset", [0])[0]) :][: int(query.get("limit", [10])[0])]
                 return 200, {"jobs": page, "count": len(found)}

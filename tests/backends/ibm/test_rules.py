@@ -1,6 +1,7 @@
 """Whole runs against each of the service's rules: its pace, its bill, and what it rejects."""
 
 import json
+import shutil
 from collections import Counter
 from pathlib import Path
 
@@ -210,3 +211,30 @@ def test_the_estimate_includes_the_reset():
     device.target["reset"][1,].duration += 1e-5
     device.target["reset"][0,].duration += 1e-5
     assert dry_run(PAIR, **arguments).qpu_seconds - before == pytest.approx(10 * shots * 1e-5)
+
+
+def test_every_job_carries_the_hash_that_the_manual_recomputes(ibm, monkeypatch):
+    submit(PAIR, **THREE)
+    manual = (Path(__file__).parents[3] / "docs/run-format.md").read_text(encoding="utf-8")
+    code = manual.partition("## Checking that the design")[2].split("```")[1].removeprefix("python")
+    plan = json.loads(Path("run/run.json").read_text())
+    monkeypatch.chdir("run")
+
+    def recomputed(**changes):
+        Path("run.json").write_text(json.dumps(plan | changes))
+        exec(code, names := {})
+        return names["design"]
+
+    design = recomputed(backend={})
+    assert [job.request["tags"][1:] for job in ibm.jobs] == [[f"design-{design[:16]}"]] * 3
+    assert all(design in json.dumps(job.request["params"]) for job in ibm.jobs)
+    assert recomputed(analysis=plan["analysis"] | {"confidence": 0.9}) != design
+
+
+def test_jobs_without_the_designs_tag_are_found_and_not_sent_again(ibm, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr("qkred.runs.storage.directory.Run.design", "")
+        submit(PAIR, **THREE)
+    shutil.rmtree("run/jobs")
+    ibm.clock.sleep(60)
+    assert not resume("run").details["partial"] and [len(job.request["tags"]) for job in ibm.jobs] == [1] * 3
