@@ -11,9 +11,9 @@ from qiskit.transpiler import Target
 
 from qkred.backends.base import Backend, Chip, Cost, Task
 from qkred.backends.device.compiler import Compiler, check_instructions, is_sweep
+from qkred.backends.device.conditions import MAX_CONDITIONS, check_conditions, condition_load, condition_objection
 from qkred.backends.device.options import DeviceOptions
 from qkred.backends.device.placement import Placement
-from qkred.backends.device.rules import check_conditions
 from qkred.backends.device.snapshot import CALIBRATION_FILE, dump_target
 from qkred.circuits.work import WholeCircuits, Work
 from qkred.support.errors import InputError
@@ -30,6 +30,8 @@ MAX_CIRCUITS = 300
 _MAX_SWEEP = 5000
 _MAX_GATES = 1_000_000
 _MAX_SECONDS = 1800
+MAX_RESULT_BITS = 100_000_000
+"""Shots times classical bits. Decoding takes a few bytes for each, so a result stays within some hundred MB."""
 
 JOB_OVERHEAD_SECONDS = 2.0
 DEFAULT_REPETITION_DELAY = 250e-6
@@ -39,11 +41,13 @@ _PREPARATION_FILE = "compiled-preparation.qpy"
 
 @dataclass(frozen=True)
 class _Size:
-    """Of `sampled` circuits: the most control instructions and gates in one, and the means for one execution."""
+    """Of `sampled` circuits: the most that one holds of each thing, and the means for one execution."""
 
     sampled: int
     instructions: int
     gates: int
+    conditions: int
+    clbits: int
     seconds: float
     depth: float
     two_qubit_gates: float
@@ -58,6 +62,7 @@ class DeviceBackend(Backend):
         self.name, self.compiler, self.repetition_delay = name, compiler, repetition_delay
         self.preparation = compiler.preparation
         self._sizes: dict[object, _Size] = {}
+        self._objections: set[str] = set()
 
     @property
     def most_shots(self) -> int:
@@ -71,11 +76,23 @@ class DeviceBackend(Backend):
         size = self._measure(work)
         if size.instructions > MAX_CONTROL_INSTRUCTIONS:
             raise InputError("One circuit has more instructions than a job may hold. Use a shorter preparation.")
+        if shots * size.clbits > MAX_RESULT_BITS:
+            self._object(
+                f"The result of one circuit of {size.clbits} bits would be too large to decode. "
+                f"Use at most {MAX_RESULT_BITS // size.clbits:,} shots, and more settings."
+            )
         by_upload = min(MAX_CIRCUITS, _MAX_GATES // size.gates)
         wanted = self.compiler.options.circuits_per_job or min(
             _MAX_SWEEP if is_sweep(work) else by_upload, int(_MAX_SECONDS / (shots * size.seconds))
         )
-        return max(1, min(wanted, MAX_EXECUTIONS // shots, MAX_CONTROL_INSTRUCTIONS // size.instructions))
+        # IBM does not say whether each point of a sweep counts towards the conditions of a job, so here it does.
+        loads = (
+            (MAX_EXECUTIONS, shots),
+            (MAX_CONTROL_INSTRUCTIONS, size.instructions),
+            (MAX_CONDITIONS, size.conditions),
+            (MAX_RESULT_BITS, shots * size.clbits),
+        )
+        return max(1, min(wanted, *(limit // each for limit, each in loads if each)))
 
     def cost(self, tasks: Sequence[Task]) -> Cost:
         """A fixed overhead a job, plus the repetition delay, a reset and the circuit's duration for each execution."""
@@ -96,7 +113,9 @@ class DeviceBackend(Backend):
 
     def describe(self) -> dict[str, Any]:
         """The qubits in use and the size of the compiled preparation."""
-        return self.compiler.describe()
+        about = self.compiler.describe()
+        notices = [f"IBM's own device could not run this. {objection}" for objection in sorted(self._objections)]
+        return about | {"notices": [*about.get("notices", ()), *notices]} if notices else about
 
     def chip(self) -> Chip | None:
         """The device's couplers, and where the sites lie."""
@@ -120,6 +139,13 @@ class DeviceBackend(Backend):
         qpy.dump(placement.circuit, stream, version=qpy.QPY_COMPATIBILITY_VERSION)
         return values, files | {_PREPARATION_FILE: stream.getvalue()}
 
+    def _object(self, objection: str) -> None:
+        """Refuse what would fail on IBM's service. A local copy of a device can run it, and says so."""
+        if objection and self.remote:
+            raise InputError(objection)
+        if objection and self.repetition_delay is not None:
+            self._objections.add(objection)
+
     def _measure(self, work: Work) -> _Size:
         """Random settings of one kind are alike, so a sample of them stands for all."""
         sample = work if isinstance(work, WholeCircuits) else work[:_SETTINGS_SAMPLED]
@@ -127,9 +153,10 @@ class DeviceBackend(Backend):
         if kind not in self._sizes or self._sizes[kind].sampled < len(sample):
             program = self.compiler.compile(sample)
             check_instructions(program.circuits, program.part)
-            if self.repetition_delay is not None:  # one of IBM's devices, or a copy of one
-                for circuit in program.circuits:
-                    check_conditions(circuit)
+            for_ibm = program.circuits if self.repetition_delay is not None else []  # or for a copy of its devices
+            for circuit in for_ibm:
+                check_conditions(circuit)
+                self._object(condition_objection(circuit))
             # Counting the instructions of all qubits as one qubit's leaves room for circuits deeper than the sample.
             instructions = max(
                 sum(count * _CONTROL_INSTRUCTIONS.get(name, _TWO_QUBIT_INSTRUCTIONS) for name, count in ops.items())
@@ -139,6 +166,8 @@ class DeviceBackend(Backend):
                 sampled=len(sample),
                 instructions=_INITIALISATION_INSTRUCTIONS + instructions,
                 gates=max(map(len, program.circuits)),
+                conditions=max(map(condition_load, for_ibm), default=0),
+                clbits=max(circuit.num_clbits for circuit in program.circuits),
                 seconds=(self.repetition_delay or DEFAULT_REPETITION_DELAY) + _reset(program.part) + program.seconds(),
                 **program.gate_counts(),
             )

@@ -15,6 +15,7 @@ from qiskit.transpiler.passes import ALAPScheduleAnalysis, GatesInBasis, PadDyna
 
 from qkred.backends.base import Chip, outcomes_of
 from qkred.backends.device.chip import active_qubits, coupling_graph, depth, narrow, widen
+from qkred.backends.device.conditions import with_plain_conditions
 from qkred.backends.device.measurement import READOUT, MeasurementBuilder
 from qkred.backends.device.options import DeviceOptions
 from qkred.backends.device.placement import Placement, place
@@ -87,6 +88,8 @@ class Compiler:
         self, preparation: "Preparation", target: Target, options: DeviceOptions, placement: Placement | None = None
     ) -> None:
         self.preparation, self.target, self.options, self.placement = preparation, target, options, placement
+        if "if_else" in target and preparation.is_circuit and preparation.circuit.has_control_flow_op():
+            self.preparation = replace(preparation, source=with_plain_conditions(preparation.circuit))
         self._whole_circuit_qubits: set[int] = set()
         if beyond := [qubit for qubit in options.qubits or () if qubit >= target.num_qubits]:
             raise InputError(f"The device has no qubit {beyond[0]}. Choose qubits from 0 to {target.num_qubits - 1}.")

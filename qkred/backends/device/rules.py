@@ -6,25 +6,7 @@ from qiskit import ClassicalRegister, QuantumCircuit
 from qiskit.transpiler import Target
 
 from qkred.circuits.targets import BROKEN, gate_error
-from qkred.support.errors import BackendError, InputError
-
-
-def check_conditions(circuit: QuantumCircuit) -> None:
-    """Refuse a condition that holds anything but gates."""
-    if not circuit.has_control_flow_op():
-        return
-    blocks = (block for step in circuit.data if step.is_control_flow() for block in step.operation.blocks)
-    for step in (step for block in blocks for step in block.data):
-        if step.is_control_flow():
-            raise InputError(
-                "The preparation has one condition inside another, which IBM's devices reject. Join them into one, "
-                "as in if_test(expr.logic_and(first, second)), or use the backend aer."
-            )
-        if step.name in ("measure", "reset"):
-            raise InputError(
-                f"The preparation has a {step.name} inside a condition, which IBM's devices reject. "
-                "Move it out of the condition, or use the backend aer."
-            )
+from qkred.support.errors import BackendError
 
 
 def with_plain_registers(circuit: QuantumCircuit, outcome: str) -> QuantumCircuit:
@@ -41,6 +23,18 @@ def with_plain_registers(circuit: QuantumCircuit, outcome: str) -> QuantumCircui
             renamed.add_register(ClassicalRegister(bits=list(register), name=name))
     renamed.compose(circuit, inplace=True)
     return renamed
+
+
+def with_tuned_measurements(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
+    """The circuit with each measurement that was a `MidCircuitMeasure` made one again, where the device offers it."""
+    if not any(name.startswith("measure_") for name in target.operation_names):
+        return circuit
+    tuned = circuit.copy()
+    for index, step in enumerate(circuit.data):
+        is_labelled = step.name == "measure" and (step.label or "").startswith("measure_")
+        if is_labelled and target.instruction_supported(step.label, (circuit.find_bit(step.qubits[0]).index,)):
+            tuned.data[index] = step.replace(operation=target.operation_from_name(step.label))
+    return tuned
 
 
 def check_working(circuits: Sequence[QuantumCircuit], target: Target) -> None:

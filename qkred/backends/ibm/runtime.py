@@ -13,7 +13,7 @@ from qiskit_ibm_runtime.exceptions import RuntimeInvalidStateError
 
 from qkred.backends.base import JobStatus, Task, TaskResult
 from qkred.backends.device.compiler import Compiler
-from qkred.backends.device.rules import check_working, with_plain_registers
+from qkred.backends.device.rules import check_working, with_plain_registers, with_tuned_measurements
 from qkred.backends.device.service import JobGone, Metered, NotSent, RateLimited
 from qkred.backends.device.simulated import Rehearsable
 from qkred.backends.ibm.connection import Connection, NotFound
@@ -158,6 +158,7 @@ class IbmBackend(Rehearsable, Metered):
         program = self.compiler.compile(task.work, task.seed)
         target = self._connection.read("read the device's gates", current_target)
         circuits = [with_plain_registers(circuit, program.register) for circuit in program.for_device(target)]
+        circuits = [with_tuned_measurements(circuit, target) for circuit in circuits]
         check_working(circuits, target)
         attach_labels(circuits[0], task, program)
         options: dict[str, Any] = {

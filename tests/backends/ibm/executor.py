@@ -6,15 +6,18 @@ from pathlib import Path
 import numpy as np
 from ibm_quantum_schemas.common import CompressedTensorModel
 from ibm_quantum_schemas.executor.version_2_0 import ParamsModel, QuantumProgramResultModel
+from qiskit.circuit import Measure
 from qiskit_aer import AerSimulator
 from qiskit_ibm_runtime import fake_provider
 
+from tests.backends.ibm.limits import broken_limit
 from tests.backends.ibm.stabilizer import sample_clifford
 
 _WIDEST_STATEVECTOR = 16
 DEVICES = {
     "ibm_algiers": fake_provider.FakeAlgiers,
     "ibm_fez": fake_provider.FakeFez,
+    "ibm_kingston": fake_provider.FakeKingston,
     "ibm_manila": fake_provider.FakeManilaV2,
 }
 
@@ -38,11 +41,9 @@ def read_program(params):
 
 
 def unsupported(items, device):
-    """The first instruction that the device lacks, or that may not stand in a condition, if any."""
-    conditions = (step.operation for circuit, _ in items for step in circuit.data if step.is_control_flow())
-    for step in (step for condition in conditions for block in condition.blocks for step in block.data):
-        if step.is_control_flow() or step.name in ("measure", "reset"):
-            return f"{step.name} in a condition"
+    """The first instruction that the device lacks, or limit on conditions that is broken, if any."""
+    if limit := broken_limit(items):
+        return limit
     steps = {
         (step.name, tuple(circuit.find_bit(qubit).index for qubit in step.qubits))
         for circuit, _ in items
@@ -54,6 +55,7 @@ def unsupported(items, device):
 
 def execute(model, items, seed):
     """The result's JSON, and all its bits as one array (shots, clbits) for each circuit that ran."""
+    items = [(_with_plain_measurements(circuit), rows) for circuit, rows in items]
     wide = any(len(_active(circuit)) > _WIDEST_STATEVECTOR for circuit, _ in items)
     groups = (_sample_stabilizers if wide else _sample_statevectors)(items, model.shots, seed)
     data = []
@@ -71,6 +73,14 @@ def execute(model, items, seed):
         semantic_role=model.semantic_role,
     )
     return answer.model_dump_json(), [bits for group in groups for bits in group]
+
+
+def _with_plain_measurements(circuit):
+    plain = circuit.copy()
+    for index, step in enumerate(circuit.data):
+        if step.name == "measure_2":
+            plain.data[index] = step.replace(operation=Measure())
+    return plain
 
 
 def _active(circuit):

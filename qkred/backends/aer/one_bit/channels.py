@@ -31,7 +31,7 @@ class NoisyOperations(Channels):
 
     def error(self, operation: Any, qubits: tuple[int, ...]) -> np.ndarray | None:
         """An error for these qubits overrides the one for all."""
-        name = operation.label or operation.name
+        name = "measure" if operation.name == "measure" else operation.label or operation.name
         error = self.model._local_quantum_errors.get(name, {}).get(qubits)
         error = self.model._default_quantum_errors.get(name) if error is None else error
         matrix = None
