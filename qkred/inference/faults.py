@@ -142,9 +142,9 @@ class _Normal(Test):
 
 def _survivor(found: Conclusion, fault: Fault) -> int:
     """The highest bound that the fault cannot explain. It does not depend on the error that the user states."""
-    if found.bound == 1 or (fault.size >= 1 and fault.sigmas >= ESTABLISHED):
+    if found.bound == 1 or fault.size >= 1:
         return 1
-    allowing = found.bound_at(min(fault.size, 1.0))
+    allowing = found.bound_at(fault.size)
     if fault.sigmas >= ESTABLISHED:
         return allowing
     return max(allowing, bound_within(found.counted, fault.sigmas + _MUCH_STRONGER, found.bound, 0.0))
