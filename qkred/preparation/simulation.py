@@ -3,18 +3,17 @@
 A qubit takes memory only from its first gate to its last, so long chains of spectators stay cheap.
 """
 
-import operator
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import CASE_DEFAULT, CircuitInstruction, Clbit, ControlFlowOp
-from qiskit.circuit.classical import expr
+from qiskit.circuit import CircuitInstruction, ControlFlowOp
 from qiskit.quantum_info import Statevector
 
 from qkred.preparation.cleaning import bits_read
+from qkred.preparation.clifford import conditions
 from qkred.support.errors import InputError
 
 MAX_SIMULATED_QUBITS = 26
@@ -82,7 +81,12 @@ def reduced_factor(circuit: QuantumCircuit, kept: Sequence[int]) -> np.ndarray:
     schedule = _light_cone(circuit, kept, wires)
     branches: _Branches = {frozenset(): _Mixture(np.ones(1, dtype=complex), ())}
     for step, finished, remembered in schedule:
-        branches = _advance(branches, step, wires)
+        try:
+            branches = _advance(branches, step, wires)
+        except conditions.NotClifford:
+            raise InputError(
+                "A condition in the circuit uses arithmetic. Use comparisons and logic on measured bits."
+            ) from None
         branches = _merged((ones & remembered, state.without(finished)) for ones, state in branches.items())
     (state,) = branches.values()
     factor = state.matrix(kept)
@@ -156,12 +160,8 @@ def _outcomes(
             return _likely(zip((ones - bit, ones | bit), parts, strict=True))
         case "reset":
             return [(ones, state.without(qubits))]
-        case "if_else":
-            block = operation.params[0 if _holds(operation.condition, ones, wires) else 1]
-            return _enter({ones: state}, block, step, wires).items()
-        case "switch_case":
-            value = _value(expr.lift(operation.target), ones, wires)
-            blocks = (block for cases, block in operation.cases_specifier() if value in cases or CASE_DEFAULT in cases)
+        case "if_else" | "switch_case":
+            blocks = (block for runs, block in conditions.branches(operation, _results(ones, wires)) if runs)
             return _enter({ones: state}, next(blocks, None), step, wires).items()
         case "state_preparation" if set(qubits).isdisjoint(state.qubits):
             _check_memory(state.tensor.size << len(qubits))
@@ -193,7 +193,7 @@ def _enter(
 def _repeat(branches: _Branches, step: CircuitInstruction, wires: Mapping[Any, int]) -> _Branches:
     finished: _Branches = {}
     for _ in range(_MAX_REPEATS):
-        going = {ones for ones in branches if _holds(step.operation.condition, ones, wires)}
+        going = {ones for ones in branches if conditions.truth(step.operation.condition, _results(ones, wires))}
         finished = _merged([*finished.items(), *(part for part in branches.items() if part[0] not in going)])
         branches = dict(_likely(part for part in branches.items() if part[0] in going))
         if not branches:
@@ -202,44 +202,5 @@ def _repeat(branches: _Branches, step: CircuitInstruction, wires: Mapping[Any, i
     raise InputError(f"A while loop of the circuit has not ended after {_MAX_REPEATS:,} rounds. Check its condition.")
 
 
-def _holds(condition: Any, ones: frozenset[int], wires: Mapping[Any, int]) -> bool:
-    if isinstance(condition, tuple):
-        return _value(expr.lift(condition[0]), ones, wires) == condition[1]
-    return bool(_value(condition, ones, wires))
-
-
-_BINARY = {
-    "BIT_AND": operator.and_,
-    "BIT_OR": operator.or_,
-    "BIT_XOR": operator.xor,
-    "LOGIC_AND": operator.and_,
-    "LOGIC_OR": operator.or_,
-    "EQUAL": operator.eq,
-    "NOT_EQUAL": operator.ne,
-    "LESS": operator.lt,
-    "LESS_EQUAL": operator.le,
-    "GREATER": operator.gt,
-    "GREATER_EQUAL": operator.ge,
-    "SHIFT_LEFT": operator.lshift,
-    "SHIFT_RIGHT": operator.rshift,
-}
-
-
-def _value(node: expr.Expr, ones: frozenset[int], wires: Mapping[Any, int]) -> int:
-    """A classical expression as an unsigned integer of its type's width."""
-    mask = (1 << getattr(node.type, "width", 1)) - 1
-    if isinstance(node, expr.Value):
-        return int(node.value)
-    if isinstance(node, expr.Var):
-        bits = [node.var] if isinstance(node.var, Clbit) else node.var
-        return sum((wires[bit] in ones) << place for place, bit in enumerate(bits))
-    if isinstance(node, expr.Cast):
-        value = _value(node.operand, ones, wires)
-        return value & mask if hasattr(node.type, "width") else int(bool(value))
-    if isinstance(node, expr.Index):
-        return _value(node.target, ones, wires) >> _value(node.index, ones, wires) & 1
-    if isinstance(node, expr.Unary) and node.op.name in ("BIT_NOT", "LOGIC_NOT"):
-        return ~_value(node.operand, ones, wires) & mask
-    if isinstance(node, expr.Binary) and node.op.name in _BINARY:
-        return _BINARY[node.op.name](_value(node.left, ones, wires), _value(node.right, ones, wires)) & mask
-    raise InputError("A condition in the circuit uses arithmetic. Use comparisons and logic on measured bits.")
+def _results(ones: frozenset[int], wires: Mapping[Any, int]) -> conditions.Results:
+    return lambda bit: conditions.ONE if wires[bit] in ones else conditions.ZERO

@@ -12,7 +12,7 @@ from qiskit.circuit import CircuitInstruction, Clbit, Gate
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Clifford, Operator
 
-from qkred.preparation.clifford.conditions import NotClifford, branches
+from qkred.preparation.clifford.conditions import ZERO, NotClifford, Polynomial, branches
 from qkred.preparation.clifford.group import TOLERANCE, bloch_rotation, clifford_number, number_of, unitary_of
 from qkred.preparation.clifford.noise import Errors
 from qkred.preparation.clifford.writer import StimWriter, Turn, rotation_of
@@ -69,7 +69,7 @@ def clifford_form(circuit: QuantumCircuit, errors: Errors | None = None) -> Clif
 class _Reader:
     def __init__(self, width: int, errors: Errors | None) -> None:
         self.writer, self._errors = StimWriter(width), errors
-        self._results: dict[Clbit, int] = {}
+        self._results: dict[Clbit, Polynomial] = {}
         self._recipes: dict[Hashable, _Recipe] = {}
 
     def read(self, step: CircuitInstruction, qubits: tuple[int, ...]) -> None:
@@ -79,7 +79,7 @@ class _Reader:
         if name == "measure":
             self._error(step, qubits)
             misread = 1 - self._errors.confusion(qubits[0]).trace() / 2 if self._errors else 0.0
-            self._results[step.clbits[0]] = writer.measure(qubits[0], misread)
+            self._results[step.clbits[0]] = frozenset([frozenset([writer.measure(qubits[0], misread)])])
             return
         if step.is_control_flow():
             self._feed_forward(step, qubits)
@@ -106,7 +106,7 @@ class _Reader:
             self.writer.error(qubits, transfer)
 
     def _feed_forward(self, step: CircuitInstruction, qubits: tuple[int, ...]) -> None:
-        for condition, block in branches(step.operation, self._results):
+        for condition, block in branches(step.operation, lambda bit: self._results.get(bit, ZERO)):
             outer = dict(zip(block.qubits, qubits, strict=True))
             rotations: dict[int, np.ndarray] = {}
             for inner in block.data if condition else ():

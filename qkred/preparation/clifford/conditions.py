@@ -1,6 +1,6 @@
-"""Classical conditions as polynomials over GF(2) in the results of measurements."""
+"""Classical conditions as polynomials over GF(2) in the results of measurements. A known result is a constant."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator
 from functools import reduce
 from itertools import zip_longest
 from typing import Any
@@ -12,6 +12,9 @@ from qiskit.circuit.classical import expr
 Polynomial = frozenset[frozenset[int]]
 """A sum of products of measurement results, each named by its place in time."""
 
+Results = Callable[[Clbit], Polynomial]
+"""What each classical bit holds."""
+
 ZERO: Polynomial = frozenset()
 ONE: Polynomial = frozenset([frozenset()])
 _MOST_TERMS = 4096
@@ -21,14 +24,10 @@ class NotClifford(Exception):
     """The circuit does something that stim cannot follow."""
 
 
-def branches(operation: Any, results: Mapping[Clbit, int]) -> Iterator[tuple[Polynomial, QuantumCircuit]]:
-    """The blocks of an `if` or a `switch`, each with what is 1 when it runs. `results` says what each bit holds."""
+def branches(operation: Any, results: Results) -> Iterator[tuple[Polynomial, QuantumCircuit]]:
+    """The blocks of an `if` or a `switch`, each with what is 1 when it runs."""
     if operation.name == "if_else":
-        condition = operation.condition
-        if isinstance(condition, tuple):
-            holds = _equal(_bits(expr.lift(condition[0]), results), _constant(int(condition[1])))
-        else:
-            (holds,) = _bits(condition, results)
+        holds = truth(operation.condition, results)
         yield from zip((holds, holds ^ ONE), operation.blocks, strict=False)
     elif operation.name == "switch_case":
         target, rest = _bits(expr.lift(operation.target), results), ONE
@@ -40,6 +39,13 @@ def branches(operation: Any, results: Mapping[Clbit, int]) -> Iterator[tuple[Pol
             yield holds, block
     else:
         raise NotClifford
+
+
+def truth(condition: Any, results: Results) -> Polynomial:
+    """What is 1 when the condition of an `if` or a `while` holds."""
+    if isinstance(condition, tuple):
+        return _equal(_bits(expr.lift(condition[0]), results), _constant(int(condition[1])))
+    return _bits(condition, results)[0]
 
 
 def _times(left: Polynomial, right: Polynomial) -> Polynomial:
@@ -60,19 +66,34 @@ def _equal(left: list[Polynomial], right: list[Polynomial]) -> Polynomial:
     return reduce(_times, (a ^ b ^ ONE for a, b in zip_longest(left, right, fillvalue=ZERO)), ONE)
 
 
-def _bits(node: expr.Expr, results: Mapping[Clbit, int]) -> list[Polynomial]:
+def _less(left: list[Polynomial], right: list[Polynomial]) -> Polynomial:
+    less = ZERO
+    for a, b in zip_longest(left, right, fillvalue=ZERO):  # the highest bit that differs decides
+        less ^= _times(a ^ b, b ^ less)
+    return less
+
+
+def _shifted(bits: list[Polynomial], amount: list[Polynomial], sign: int) -> list[Polynomial]:
+    """Shifted down, or up if `sign` is −1, by an amount that must be known."""
+    if not {*amount} <= {ZERO, ONE}:
+        raise NotClifford
+    step = sign * sum(bool(bit) << place for place, bit in enumerate(amount))
+    return [bits[place + step] if 0 <= place + step < len(bits) else ZERO for place in range(len(bits))]
+
+
+def _bits(node: expr.Expr, results: Results) -> list[Polynomial]:
     """The bits of an expression, the least significant first."""
     width = getattr(node.type, "width", 1)
     if isinstance(node, expr.Value):
         return _constant(int(node.value), width)
     if isinstance(node, expr.Var):
         bits = [node.var] if isinstance(node.var, Clbit) else node.var
-        return [frozenset([frozenset([results[bit]])]) if bit in results else ZERO for bit in bits]
+        return list(map(results, bits))
     if isinstance(node, expr.Cast):
         inner = _bits(node.operand, results)
         return (inner + [ZERO] * width)[:width] if hasattr(node.type, "width") else [_equal(inner, []) ^ ONE]
-    if isinstance(node, expr.Index) and isinstance(node.index, expr.Value):
-        return [_bits(node.target, results)[node.index.value]]
+    if isinstance(node, expr.Index):
+        return _shifted(_bits(node.target, results), _bits(node.index, results), 1)[:1]
     if isinstance(node, expr.Unary) and node.op.name in ("BIT_NOT", "LOGIC_NOT"):
         return [bit ^ ONE for bit in _bits(node.operand, results)]
     if isinstance(node, expr.Binary):
@@ -89,4 +110,10 @@ def _bits(node: expr.Expr, results: Mapping[Clbit, int]) -> list[Polynomial]:
                 return [_equal(left, right)]
             case "NOT_EQUAL":
                 return [_equal(left, right) ^ ONE]
+            case "LESS" | "GREATER_EQUAL" as name:
+                return [_less(left, right) ^ (ZERO if name == "LESS" else ONE)]
+            case "GREATER" | "LESS_EQUAL" as name:
+                return [_less(right, left) ^ (ZERO if name == "GREATER" else ONE)]
+            case "SHIFT_RIGHT" | "SHIFT_LEFT" as name:
+                return _shifted(left, right, 1 if name == "SHIFT_RIGHT" else -1)
     raise NotClifford
