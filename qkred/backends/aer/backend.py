@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 from qiskit import ClassicalRegister, QuantumCircuit, transpile
-from qiskit_aer import AerSimulator
 from qiskit_aer.library import SetStatevector
 from qiskit_aer.noise import NoiseModel
 
@@ -19,14 +18,13 @@ from qkred.backends.aer.whole import check_simulable, noiseless_circuits, sample
 from qkred.backends.base import Backend, Cost, Task, TaskResult, direct_details, outcomes_of
 from qkred.backends.ideal import simulated_locally
 from qkred.backends.simulation.channels import Unsupported
-from qkred.backends.simulation.dense import noisy_state, sample_measurements, worth_dense
-from qkred.backends.simulation.local import LocalSimulator, NoiselessSimulator, TooLarge
+from qkred.backends.simulation.dense import PreparedState
+from qkred.backends.simulation.local import LocalSimulator, NoiselessSimulator
 from qkred.circuits.local import LocalSettings, sweep_angles
 from qkred.circuits.measurement import measurement_sweep, setting_circuits, with_readout
 from qkred.circuits.twirl import joined_sites, twirl_details
 from qkred.circuits.work import WholeCircuits, Work
 from qkred.preparation.load import Preparation, purification
-from qkred.preparation.simulation import MAX_SIMULATED_QUBITS
 from qkred.records.outcomes import Outcomes
 from qkred.records.settings import CliffordSettings
 from qkred.states.bipartite import BipartiteState
@@ -54,7 +52,6 @@ class AerBackend(Backend):
         self.noisy = noise is not None
         self._channels = NoisyOperations(self._model)
         self._simulators: dict[int, LocalSimulator] = {}
-        self._states: dict[tuple[int, ...], np.ndarray] = {}
 
     @classmethod
     def with_model(cls, preparation: Preparation, model: NoiseModel | None) -> "AerBackend":
@@ -133,21 +130,14 @@ class AerBackend(Backend):
         return self._noisy_cliffords(self._compiler, work, task)
 
     def _noisy_cliffords(self, compiler: NoisyCompiler, settings: CliffordSettings, task: Task) -> TaskResult:
-        measurements, (prepared, sites) = compiler.measurements(settings, task.seed), compiler.prepared
-        details = twirl_details(joined_sites(measurements, sites[: settings.bits]))
-        if worth_dense(prepared, len(wires := compiler.measurement_wires(settings.bits)), task.shots):
-            with suppress(Unsupported):
-                if wires not in self._states:
-                    self._states[wires] = noisy_state(prepared, self._channels, wires)
-                tails = ((compiler.circuit(each, alone=True), 0) for each in measurements)
-                rng = np.random.default_rng(task.seed)
-                outcomes = sample_measurements(self._states[wires], wires, tails, self._channels, task.shots, rng)
-                return TaskResult(outcomes, None, details)
+        measurements, wires = compiler.measurements(settings, task.seed), compiler.measurement_wires(settings.bits)
+        details = twirl_details(joined_sites(measurements, compiler.prepared[1][: settings.bits]))
+        with suppress(Unsupported):
+            tails = ((compiler.circuit(each, alone=True), 0) for each in measurements)
+            return TaskResult(self._prepared.sample(wires, tails, task.shots, task.seed), None, details)
         return TaskResult(self._on_aer(list(map(compiler.circuit, measurements)), task), None, details)
 
     def _on_aer(self, circuits: list[QuantumCircuit], task: Task) -> Outcomes:
-        if self._model is None:
-            circuits = transpile(circuits, target=AerSimulator(method="statevector").target, optimization_level=0)
         counts = sample_circuits(circuits, task.shots, task.seed, self._model)
         return outcomes_of(counts, circuits[0].num_clbits - task.work.bits, task.work.bits)
 
@@ -160,13 +150,7 @@ class AerBackend(Backend):
                 prepared, sites = compiler.prepared
                 sweep = compiler.sweep(bits)
                 self._simulators[bits] = LocalSimulator(lambda: prepared, sites[:bits], self._channels, sweep)
-        try:
-            self._simulators[bits].sampler(settings)
-        except TooLarge:
-            if self.preparation.num_qubits > MAX_SIMULATED_QUBITS:
-                raise
-            return None
-        return self._simulators[bits]
+        return self._simulators[bits].unless_aer(settings, self.preparation.num_qubits)
 
     def _local_circuits(self, settings: LocalSettings) -> list[QuantumCircuit]:
         if self._compiler is None:
@@ -175,6 +159,11 @@ class AerBackend(Backend):
         start.add_register(readout := ClassicalRegister(settings.bits, "qkred_readout"))
         rows = sweep_angles(settings.axes()).reshape(len(settings), -1)
         return [start.compose(sweep.assign_parameters(row), clbits=readout) for row in rows]
+
+    @cached_property
+    def _prepared(self) -> PreparedState:
+        assert self._compiler is not None
+        return PreparedState(self._compiler.prepared[0], self._channels)
 
     @cached_property
     def _target(self) -> Any:

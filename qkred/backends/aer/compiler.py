@@ -8,9 +8,10 @@ from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import IfElseOp, ParameterVector, SwitchCaseOp, WhileLoopOp
 from qiskit.circuit.library import UnitaryGate, get_standard_gate_name_mapping
 from qiskit.transpiler import CouplingMap, PassManager, Target, TranspilerError, generate_preset_pass_manager
-from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel
 
+from qkred.backends.aer.sampling import AER_STEPS
+from qkred.backends.device.chip import widen
 from qkred.circuits.endings import split_endings
 from qkred.circuits.measurement import with_readout
 from qkred.circuits.native import NativeGates, Translator
@@ -22,7 +23,6 @@ from qkred.support.checks import MAX_QUBITS
 
 _STANDARD = get_standard_gate_name_mapping()
 _CONTROL_FLOW = {"if_else": IfElseOp, "while_loop": WhileLoopOp, "switch_case": SwitchCaseOp}
-_SIMULATED = set(AerSimulator(method="statevector").configuration().basis_gates)
 _NOT_GATES = ("measure", "reset", "delay")
 _CLIFFORDS = {qiskit: number_of(name) for name, qiskit in QISKIT_NAMES.items()}
 
@@ -183,20 +183,11 @@ class NoisyCompiler:
         """`circuit` compiled onto the model's qubits, starting at `places`, and where each of its qubits ends."""
         region = self._region
         starts = np.searchsorted(region, places).tolist()
-        compiled = passes.run(_widened(circuit, len(region), starts))
+        compiled = passes.run(widen(circuit, starts, len(region)))
         moved = compiled.layout.final_index_layout() if compiled.layout else range(len(region))
-        return _widened(compiled, region[-1] + 1, region), tuple(region[moved[start]] for start in starts)
-
-
-def _widened(circuit: QuantumCircuit, width: int, qubits: list[int]) -> QuantumCircuit:
-    wide = QuantumCircuit(width)
-    wide.add_bits(circuit.clbits)
-    for register in circuit.cregs:
-        wide.add_register(register)
-    wide.compose(circuit, qubits, circuit.clbits, inplace=True, copy=False)
-    return wide
+        return widen(compiled, region, region[-1] + 1), tuple(region[moved[start]] for start in starts)
 
 
 def _arity(name: str) -> int:
     """The qubits of a standard instruction that Aer runs, else 0."""
-    return _STANDARD[name].num_qubits if name in _STANDARD and name in _SIMULATED else 0
+    return _STANDARD[name].num_qubits if name in _STANDARD and name in AER_STEPS else 0

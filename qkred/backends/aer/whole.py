@@ -2,9 +2,8 @@
 
 from collections.abc import Sequence
 
-from qiskit import QuantumCircuit, transpile
+from qiskit import QuantumCircuit
 from qiskit.circuit import Gate
-from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel
 
 from qkred.backends.aer.one_bit.sampler import sample_one_bit
@@ -45,6 +44,4 @@ def sample_whole(circuits: Sequence[QuantumCircuit], task: Task, noise_model: No
     """The outcomes of a task's circuits. Under a noise model they must already be in its gates."""
     if task.work.bits == 1:
         return sample_one_bit(circuits, task.shots, task.seed, noise_model)
-    if noise_model is None:
-        circuits = transpile(list(circuits), target=AerSimulator(method="statevector").target, optimization_level=0)
     return outcomes_of(sample_circuits(circuits, task.shots, task.seed, noise_model), 0, task.work.bits)

@@ -5,18 +5,17 @@ from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 from qiskit import QuantumCircuit
 
-from qkred.backends.aer.sampling import check_width, sample_circuits, sample_sweep
+from qkred.backends.aer.sampling import check_width, sample_circuits
 from qkred.backends.aer.whole import check_simulable, sample_whole
 from qkred.backends.base import Backend, Cost, Task, TaskResult
 from qkred.backends.device.base import DeviceBackend
 from qkred.backends.device.compiler import Compiler, Program, check_instructions, is_sweep
 from qkred.backends.device.noise import CalibratedChannels, DeviceNoise
 from qkred.backends.simulation.channels import Unsupported
-from qkred.backends.simulation.dense import noisy_state, sample_measurements, worth_dense
-from qkred.backends.simulation.local import LocalSimulator, TooLarge
+from qkred.backends.simulation.dense import PreparedState
+from qkred.backends.simulation.local import LocalSimulator
 from qkred.circuits.targets import restrict
 from qkred.circuits.work import WholeCircuits, Work, local_form
 from qkred.preparation.simulation import MAX_SIMULATED_QUBITS
@@ -41,7 +40,7 @@ class SimulatedDevice(Rehearsable):
     def __init__(self, name: str, compiler: Compiler, repetition_delay: float | None) -> None:
         super().__init__(name, compiler, repetition_delay)
         self._noises: dict[tuple[int, ...], DeviceNoise] = {}
-        self._states: dict[tuple[int, ...], np.ndarray] = {}
+        self._prepared: PreparedState | None = None
         self._simulators: dict[int, LocalSimulator] = {}
 
     def chunk_size(self, work: Work, shots: int) -> int:
@@ -83,10 +82,9 @@ class SimulatedDevice(Rehearsable):
         circuits = list(map(noise.with_idling, program.circuits))
         if isinstance(task.work, WholeCircuits):
             return sample_whole(circuits, task, noise.model)
-        if program.values is None:
-            return program.outcomes(sample_circuits(circuits, task.shots, task.seed, noise.model))
-        values = dict(zip(circuits[0].parameters, program.values.T.tolist(), strict=True))
-        return program.outcomes(sample_sweep(circuits[0], values, task.shots, task.seed, noise.model))
+        if program.values is not None:
+            circuits = [circuits[0].assign_parameters(row) for row in program.values]
+        return program.outcomes(sample_circuits(circuits, task.shots, task.seed, noise.model))
 
     def _local(self, work: Work) -> LocalSimulator | None:
         """The simulator of local settings, or None if the work is left to Aer."""
@@ -96,17 +94,11 @@ class SimulatedDevice(Rehearsable):
         if (bits := settings.bits) not in self._simulators:
             head, tail = _split(self.compiler.compile(settings[:1]).circuits[0])
             self._simulators[bits] = LocalSimulator(lambda: head, placement.wires[:bits], self._channels, tail)
-        fits_aer = len(placement.qubits) <= MAX_SIMULATED_QUBITS
+        simulator, width = self._simulators[bits], len(placement.qubits)
         # Dense tests of shadows compare the shots of one setting, so these are not approximated while Aer can run them.
-        if fits_aer and isinstance(work, CliffordSettings) and bits <= MAX_QUBITS:
-            return self._simulators[bits] if self._simulators[bits].is_small else None
-        try:
-            self._simulators[bits].sampler(settings)
-        except TooLarge:
-            if not fits_aer:
-                raise
-            return None
-        return self._simulators[bits]
+        if width <= MAX_SIMULATED_QUBITS and isinstance(work, CliffordSettings) and bits <= MAX_QUBITS:
+            return simulator if simulator.is_small else None
+        return simulator.unless_aer(settings, width)
 
     @cached_property
     def _channels(self) -> CalibratedChannels:
@@ -118,18 +110,12 @@ class SimulatedDevice(Rehearsable):
         return self._noises[qubits]
 
     def _from_prepared_state(self, program: Program, task: Task) -> Outcomes:
-        """The noise is local and has no memory, so every setting starts from the same state of the measured wires."""
-        placement, head = self.compiler.place(), _split(program.circuits[0])[0]
+        placement, padded = self.compiler.place(), self.compiler.options.dynamical_decoupling
+        prepared = self._prepared = self._prepared or PreparedState(_split(program.circuits[0])[0], self._channels)
         # In the order of their line, the wires of each gate are neighbouring axes of the state.
         wires = tuple(placement.wires[site] for site in placement.order if site < task.work.bits)
-        if not worth_dense(head, len(wires), task.shots):
-            raise Unsupported
-        if wires not in self._states:
-            self._states[wires] = np.ascontiguousarray(noisy_state(head, self._channels, wires))
-        padded = self.compiler.options.dynamical_decoupling
-        tails = ((circuit, _fence(circuit) if padded else len(head)) for circuit in program.circuits)
-        rng = np.random.default_rng(task.seed)
-        return sample_measurements(self._states[wires], wires, tails, self._channels, task.shots, rng)
+        tails = ((circuit, _fence(circuit) if padded else len(prepared.circuit)) for circuit in program.circuits)
+        return prepared.sample(wires, tails, task.shots, task.seed)
 
 
 def _fence(circuit: QuantumCircuit) -> int:

@@ -28,26 +28,33 @@ def noisy_state(circuit: QuantumCircuit, noise: Channels, wires: Sequence[int]) 
 
 def worth_dense(preparation: QuantumCircuit, wires: int, shots: int) -> bool:
     """Whether joint measurements of so many wires cost less from the exact state than shot by shot."""
-    return wires <= MOST_DENSE_QUBITS and 2**wires <= max(512, 8 * shots, shots * len(preparation) // 50)
+    return 2**wires <= max(512, 8 * shots, shots * len(preparation) // 50)
 
 
-def sample_measurements(
-    state: np.ndarray,
-    wires: Sequence[int],
-    circuits: Iterable[tuple[QuantumCircuit, int]],
-    noise: Channels,
-    shots: int,
-    rng: np.random.Generator,
-) -> Outcomes:
-    """Outcomes of measurements of the `state` of `wires`; each is a circuit's instructions from a position on.
+class PreparedState:
+    """The state after a noisy circuit. The noise is local and has no memory, so every setting starts from it."""
 
-    They are gates and then one readout of each site, into bits that make the highest one the outcome's first digit.
-    """
-    distributions = (distribution(state, wires, circuit, start, noise) for circuit, start in circuits)
-    parts = []
-    while batch := list(islice(distributions, _BATCH)):
-        parts.append(draw_outcomes(np.array(batch), shots, rng))
-    return Outcomes.concatenate(parts)
+    def __init__(self, circuit: QuantumCircuit, noise: Channels) -> None:
+        self.circuit, self._noise = circuit, noise
+        self.states: dict[tuple[int, ...], np.ndarray] = {}
+
+    def sample(
+        self, wires: tuple[int, ...], circuits: Iterable[tuple[QuantumCircuit, int]], shots: int, seed: int
+    ) -> Outcomes:
+        """Outcomes of measurements of `wires`; each is a circuit's instructions from a position on.
+
+        They are gates and then one readout of each site, into bits that make the highest one the outcome's first digit.
+        Raises `Unsupported` if they cost less shot by shot.
+        """
+        if not worth_dense(self.circuit, len(wires), shots):
+            raise Unsupported
+        if wires not in self.states:
+            self.states[wires] = np.ascontiguousarray(noisy_state(self.circuit, self._noise, wires))
+        distributions = (distribution(self.states[wires], wires, *each, self._noise) for each in circuits)
+        rng, parts = np.random.default_rng(seed), []
+        while batch := list(islice(distributions, _BATCH)):
+            parts.append(draw_outcomes(np.array(batch), shots, rng))
+        return Outcomes.concatenate(parts)
 
 
 def distribution(

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Protocol
+from typing import Protocol, Self
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -15,6 +15,7 @@ from qkred.backends.simulation.mps.sampler import ChainSampler
 from qkred.backends.simulation.readings import NoisySweep, Observables
 from qkred.circuits.local import LocalSettings
 from qkred.preparation.load import Preparation
+from qkred.preparation.simulation import MAX_SIMULATED_QUBITS
 from qkred.preparation.stabilizer import clifford_form
 from qkred.records.outcomes import Outcomes
 from qkred.states.paulis import pauli_traces
@@ -87,6 +88,16 @@ class LocalSimulator:
             )
         self.notices.update(sampler.notices)
         return sampler
+
+    def unless_aer(self, settings: LocalSettings, width: int) -> Self | None:
+        """Itself, or None if only Aer can run these settings, on a circuit of `width` qubits."""
+        try:
+            self.sampler(settings)
+        except TooLarge:
+            if width > MAX_SIMULATED_QUBITS:
+                raise
+            return None
+        return self
 
     def sample(self, settings: LocalSettings, shots: int, seed: int) -> Outcomes:
         """Draw the outcomes."""

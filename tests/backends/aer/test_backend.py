@@ -131,10 +131,10 @@ def test_a_deep_noisy_preparation_is_simulated_once_to_the_same_effect(monkeypat
     preparation, model = STATES["deep"](), uniform_noise(0.002, 0.005, 0.03, 0.002)
     task, tables = Task("t", draw(preparation, count=3), 2000, 1), []
     for dense in (True, False):
-        monkeypatch.setattr("qkred.backends.aer.backend.worth_dense", lambda *arguments, dense=dense: dense)
+        monkeypatch.setattr("qkred.backends.simulation.dense.worth_dense", lambda *arguments, dense=dense: dense)
         backend = open_backend("aer", preparation, noise_model=model)
         tables.append(backend.run(task).outcomes.dense(8))
-        assert bool(backend._states) == dense
+        assert bool(backend._prepared.states) == dense
     assert chi2.sf(((tables[0] - tables[1]) ** 2 / sum(tables)).sum(), 3 * 7) > 1e-4
     assert fit(backend, task.work, preparation.state().density_matrix(), 2000) < 1e-9
 
@@ -154,9 +154,8 @@ def test_local_errors_follow_the_users_qubit_numbers():
     assert not counts[~possible[:, [2, 3, 0, 1]]].any() and counts[~possible].any()
 
 
-@pytest.mark.parametrize("sweep", [False, True])
-@pytest.mark.parametrize(("kind", "shots"), [("plain", 3000), ("dense", 3000), ("reset", 20)])
-def test_settings_share_no_randomness(kind, shots, sweep):
+@pytest.mark.parametrize(("kind", "shots"), [("plain", 3000), ("sweep", 3000), ("dense", 3000), ("reset", 20)])
+def test_settings_share_no_randomness(kind, shots):
     # Equal circuits: streams that overlap would make the counts of neighbours differ by too little.
     circuit, angle, repeats = QuantumCircuit(1, 1), Parameter("angle"), 100
     if kind == "reset":
@@ -165,8 +164,8 @@ def test_settings_share_no_randomness(kind, shots, sweep):
     circuit.ry(angle, 0)
     circuit.measure(0, 0)
     noise = noise_on(["ry"], 1, 0.1) if kind == "dense" else None
-    if sweep:
-        tables = sample_sweep(circuit, {angle: [np.pi / 2] * repeats}, shots, 3, noise)
+    if kind == "sweep":
+        tables = sample_sweep(circuit, {angle: [np.pi / 2] * repeats}, shots, 3)
     else:
         tables = sample_circuits([circuit.assign_parameters([np.pi / 2])] * repeats, shots, 3, noise)
     ones = np.array([table.get(1, 0) for table in tables])
@@ -174,8 +173,7 @@ def test_settings_share_no_randomness(kind, shots, sweep):
     assert 1e-3 < chi2.cdf((differences**2).sum(), len(differences)) < 1 - 1e-3
 
 
-@pytest.mark.parametrize("sweep", [False, True])
-def test_long_circuits_repeat_no_shots_of_their_neighbours(sweep, monkeypatch):
+def test_long_circuits_repeat_no_shots_of_their_neighbours(monkeypatch):
     runs, original = [], AerSimulator.run
 
     def recording(self, *arguments, **options):
@@ -191,19 +189,11 @@ def test_long_circuits_repeat_no_shots_of_their_neighbours(sweep, monkeypatch):
     circuit.measure(0, 0)
     bound = [circuit.assign_parameters([np.pi / 2])] * 2
     AerSimulator(method="statevector").run(bound, shots=2200)
-    sample_sweep(circuit, {angle: [np.pi / 2] * 2}, 2200, 3) if sweep else sample_circuits(bound, 2200, 3)
+    sample_circuits(bound, 2200, 3)
     plain, ours = ("".join(runs[i + 1][:64]) in "".join(runs[i]) for i in (0, 2))
     assert not ours
     if not plain:
         pytest.skip("this version of Aer has no overlap to avoid")
-
-
-def test_a_sweep_binds_controlled_gates():
-    circuit, angle = QuantumCircuit(2, 1), Parameter("angle")
-    circuit.x(0)
-    circuit.crx(angle, 0, 1)
-    circuit.measure(1, 0)
-    assert sample_sweep(circuit, {angle: [0, np.pi]}, 10, 1) == [{0: 10}, {1: 10}]
 
 
 def test_noise_models_survive_json():

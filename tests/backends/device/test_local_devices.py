@@ -44,7 +44,7 @@ def whole_device():
 
 @pytest.mark.parametrize(("ensemble", "reuse"), [("global", False), ("global", True), ("pauli", True)])
 def test_the_noise_of_the_active_qubits_gives_the_distribution_of_the_whole_device(ensemble, reuse, monkeypatch):
-    monkeypatch.setattr("qkred.backends.device.simulated.worth_dense", lambda *arguments: reuse)
+    monkeypatch.setattr("qkred.backends.simulation.dense.worth_dense", lambda *arguments: reuse)
     (device, whole), circuit, shots = whole_device(), lopsided(), 50_000
     circuit.barrier()
     if reuse:

@@ -8,13 +8,14 @@ and its largest tensor can be four times the size.
 
 import heapq
 import random
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
+from functools import reduce
 from itertools import count
 
 import numpy as np
 from qiskit import QuantumCircuit
 
-from qkred.backends.simulation.channels import BASIS_STATES, TRACE, Channel, Channels, Unsupported
+from qkred.backends.simulation.channels import BASIS_STATES, TRACE, Channel, Channels, Unsupported, fuse, kron
 
 _MOST_LEGS = 12  # 128 MB
 
@@ -43,27 +44,16 @@ def _network(channels: Iterable[Channel], result: int) -> list[_Tensor]:
     """The tensors, with the labels of their legs. The wire `result` is found in |1⟩ and the others are traced out."""
     tensors: list[_Tensor] = []
     open_leg: dict[int, int] = {}
-    waiting: dict[int, np.ndarray] = {}  # one-wire channels since the wire's last tensor
-    labels = count()
-
-    def absorb(tensor: np.ndarray, wires: Sequence[int], outputs: list[int]) -> None:
-        """Add a tensor whose first legs take these wires in. A wire's first tensor takes |0⟩ instead of a leg."""
-        inputs = []
-        for wire in wires:
-            before = waiting.pop(wire, np.eye(4))
-            tensor = np.tensordot(tensor, before if wire in open_leg else before @ BASIS_STATES[0], (0, 0))
-            inputs += [open_leg.pop(wire)] if wire in open_leg else []
-        tensors.append((tensor, outputs + inputs))
-
-    for matrix, wires in channels:
-        if len(wires) == 1:
-            waiting[wires[0]] = matrix @ waiting.get(wires[0], np.eye(4))
-        else:
-            outputs = [next(labels) for _ in wires]
-            absorb(matrix.T.reshape([4] * 2 * len(wires)), wires[::-1], outputs)
-            open_leg.update(zip(wires[::-1], outputs, strict=True))
-    for wire in list(open_leg):
-        absorb(BASIS_STATES[1] / 2 if wire == result else TRACE, [wire], [])
+    (blocks, endings), labels = fuse(channels), count()
+    for matrix, wires in blocks:
+        wires = wires[::-1]
+        # A wire's first tensor takes |0⟩ instead of a leg.
+        matrix = matrix @ reduce(kron, [np.eye(4) if wire in open_leg else BASIS_STATES[:1].T for wire in wires])
+        legs = [next(labels) for _ in wires] + [open_leg[wire] for wire in wires if wire in open_leg]
+        open_leg.update(zip(wires, legs, strict=False))
+        tensors.append((matrix.reshape([4] * len(legs)), legs))
+    for wire, leg in open_leg.items():
+        tensors.append(((BASIS_STATES[1] / 2 if wire == result else TRACE) @ endings.get(wire, np.eye(4)), [leg]))
     return tensors
 
 

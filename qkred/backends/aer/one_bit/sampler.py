@@ -3,17 +3,17 @@
 from collections.abc import Sequence
 
 import numpy as np
-from qiskit import QuantumCircuit, transpile
+from qiskit import QuantumCircuit
 from qiskit.circuit import Gate, Qubit
-from qiskit.result import Result
-from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel
 
 from qkred.backends.aer.one_bit.channels import NoisyOperations
 from qkred.backends.aer.one_bit.network import chance_of_one
+from qkred.backends.aer.sampling import run_aer, sample_circuits, simulated_width
+from qkred.backends.base import outcomes_of
 from qkred.frames.sampling import sample_bits
 from qkred.records.outcomes import Outcomes
-from qkred.support.errors import BackendError, InputError
+from qkred.support.errors import InputError
 
 _MOST_WORK = 2e11  # amplitude updates in shot-by-shot simulation of one circuit: several minutes
 
@@ -53,25 +53,14 @@ def _aer_chance(circuit: QuantumCircuit) -> float | None:
             unitary.append(step)
         used.update(step.qubits)
     unitary.save_probabilities(list(last.qubits))
-    return float(_run(unitary, AerSimulator(method="statevector"), shots=1).data(0)["probabilities"][1])
+    return float(run_aer([unitary], 1, np.random.default_rng(0), None).data(0)["probabilities"][1])
 
 
 def _aer_counts(circuit: QuantumCircuit, shots: int, seed: int, noise_model: NoiseModel | None) -> Outcomes:
-    active = {qubit for step in circuit.data if step.name != "barrier" for qubit in step.qubits}
-    if float(shots) * circuit.size() * max(2 ** len(active), 256) > _MOST_WORK:
+    width = simulated_width(circuit)
+    if float(shots) * circuit.size() * max(2**width, 256) > _MOST_WORK:
         raise InputError(
-            f"A circuit on {len(active)} qubits must be simulated shot by shot, and {shots:,} shots would take hours. "
+            f"A circuit on {width} qubits must be simulated shot by shot, and {shots:,} shots would take hours. "
             "Ask for fewer shots, a lower order, or the backend ideal."
         )
-    counts = _run(circuit, AerSimulator(noise_model=noise_model), shots=shots, seed_simulator=seed).data(0)["counts"]
-    ones = sum(count for outcome, count in counts.items() if int(outcome, 16) & 1)
-    return Outcomes.from_dense(np.array([[shots - ones, ones]]))
-
-
-def _run(circuit: QuantumCircuit, simulator: AerSimulator, **options: int) -> Result:
-    if simulator.options.noise_model is None and not circuit.count_ops().keys() <= set(simulator.operation_names):
-        circuit = transpile(circuit, target=simulator.target, optimization_level=0)
-    result = simulator.run(circuit, **options).result()
-    if not result.success:
-        raise BackendError(f"Aer could not run a circuit: {result.status}. Try a lower order.")
-    return result
+    return outcomes_of(sample_circuits([circuit], shots, seed, noise_model), 0, 1)
