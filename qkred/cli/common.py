@@ -24,12 +24,6 @@ DataSource = Annotated[
 ]
 Workers = Annotated[int | None, typer.Option("--workers", help="Local processes. Default: one a core.")]
 Scheduler = Annotated[str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler.")]
-Order = Annotated[int | None, typer.Option("--order", help="The highest moment order. Default: 3.")]
-Method = Annotated[str | None, typer.Option("--method", help="hankel, witness or auto (both). Default: auto.")]
-Confidence = Annotated[float | None, typer.Option("--confidence", help="Default: 0.99.")]
-Guarantee = Annotated[
-    str | None, typer.Option("--guarantee", help="finite-sample or asymptotic to allow only that kind. Default: any.")
-]
 WitnessOut = Annotated[str | None, typer.Option("--witness-out", metavar="FILE", help="Save the learned witness.")]
 ProofOut = Annotated[str | None, typer.Option("--proof-out", metavar="FILE", help="Save the proof, for qkred verify.")]
 NoWait = Annotated[bool, typer.Option("--no-wait", help="Return once the jobs are sent; resume collects them.")]

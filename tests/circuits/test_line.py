@@ -42,14 +42,14 @@ def test_circuits_measure_what_they_report_and_that_is_the_drawn_group(ensemble,
 @pytest.mark.parametrize(("n", "most"), [(4, 3.3), (6, 8.5), (8, 16)])
 def test_mean_cz_count(n, most):
     drawn = sample_settings(ensemble_blocks("global", n, 0), 1000, np.random.default_rng(n))
-    assert line_circuits(drawn).cz_counts.mean() < most
+    assert (line_circuits(drawn).gates != NO_GATE).sum(axis=1).mean() < most
 
 
 def test_no_gate_crosses_the_cut_in_party_settings_and_pauli_settings_have_none():
     rng = np.random.default_rng(1)
     party = line_circuits(sample_settings(ensemble_blocks("party", 3, 2), 300, rng))
     assert set((party.gates[party.gates != NO_GATE] // 9).tolist()) == {0, 1, 3}
-    assert not line_circuits(sample_settings(ensemble_blocks("pauli", 3, 2), 300, rng)).cz_counts.any()
+    assert (line_circuits(sample_settings(ensemble_blocks("pauli", 3, 2), 300, rng)).gates == NO_GATE).all()
 
 
 def test_the_signs_change_the_final_flips_and_nothing_else():

@@ -3,10 +3,12 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from qkred.backends.simulation.readings import Observables
 from qkred.circuits.local import axis_unitaries
 from qkred.frames.sampling import draw_outcomes
+from qkred.proof.algebra import on_each_site
 from qkred.records.outcomes import Outcomes
 from qkred.states.operators import born_probabilities
 
@@ -41,10 +43,7 @@ class ExactSampler:
         """With three axes a site, a setting needs just 2ⁿ of the expectations of strings of those."""
         n, table = self._n, self._state
         if not np.array_equal(frames, np.broadcast_to(np.eye(3), frames.shape)):
-            for frame in frames:
-                turn = np.eye(4)
-                turn[1:, 1:] = frame
-                table = table.reshape(4, -1).T @ turn.T
+            table = on_each_site(table.reshape(1, -1), [block_diag(1, frame) for frame in frames])
         contrasts = (readings.vectors * frames[np.arange(n), choices]).sum(axis=2)
         for start in range(0, len(readings), step := max(1, _ENTRIES >> n)):
             rows = slice(start, start + step)

@@ -41,11 +41,6 @@ class LineCircuits:
     flips: np.ndarray
     measured: CliffordSettings
 
-    @property
-    def cz_counts(self) -> np.ndarray:
-        """The number of CZ gates in each circuit."""
-        return (self.gates != NO_GATE).sum(axis=1)
-
     def on_wires(self, wires: Sequence[int]) -> list[CzCircuit]:
         """The circuits with site j on `wires[j]`."""
         along = [wires[site] for site in self.sites]

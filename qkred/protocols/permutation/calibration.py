@@ -19,6 +19,7 @@ from qkred.protocols.calibration import (
 )
 from qkred.protocols.permutation.analysis.certificate import judge_words
 from qkred.protocols.permutation.analysis.values import word_counts
+from qkred.protocols.permutation.planning.cost import MAX_SHOTS
 from qkred.protocols.permutation.planning.shots import simulate_permutation
 from qkred.support.checks import whole_number
 
@@ -39,7 +40,7 @@ def _cases() -> list[CalibrationCase]:
 
 def _simulator(case: CalibrationCase, confidence: float) -> Callable[[np.random.Generator], Trial]:
     refuse_fault(case)
-    whole_number("shots", case.shots, 1)
+    whole_number("shots", case.shots, 1, MAX_SHOTS)
     state, options = qubit_state(case.state), method_options(case, confidence, "any")
 
     def trial(rng: np.random.Generator) -> Trial:

@@ -103,7 +103,8 @@ class Permutation(MeasurementProtocol[PermutationRecord, RunOptions]):
         return [details.words_exhibit()] if details.words else []
 
     def offers(self, inquiry: Inquiry) -> Iterator[Offer]:
-        return permutation_offers(inquiry)
+        inquiry.later.append(permutation_offers)  # these rows are seldom the best
+        return iter(())
 
     def studies(self) -> list[Study]:
         return [STUDY]

@@ -11,8 +11,9 @@ from qkred.experiments.certify import certify
 from qkred.inference.options import AnalysisOptions
 from qkred.preparation.load import load_preparation
 from qkred.protocols.permutation.analysis.certificate import certify_permutation
+from qkred.protocols.permutation.circuits.listing import PermutationTests
 from qkred.protocols.permutation.planning.cost import predict_permutation
-from qkred.protocols.permutation.planning.shots import plan_permutation, simulate_permutation
+from qkred.protocols.permutation.planning.shots import plan_permutation, share_shots, simulate_permutation
 from qkred.support.errors import InputError
 from tests.protocols.permutation.cases import bell_pairs, pure_state
 
@@ -69,7 +70,8 @@ def test_the_predicted_shots_give_the_power_and_a_quarter_of_them_does_not(weigh
     total = predict_permutation(state, k, order).total_shots
 
     def successes(budget):
-        records = (simulate_permutation(state, order, None, rng, total_shots=budget) for _ in range(60))
+        shots = share_shots(state, PermutationTests.for_order(order), int(budget))
+        records = (simulate_permutation(state, order, shots, rng) for _ in range(60))
         return sum(certify_permutation(r, AnalysisOptions(order=order)).schmidt_number_at_least > k for r in records)
 
     assert successes(total) >= binom.ppf(0.001, 60, 0.88)

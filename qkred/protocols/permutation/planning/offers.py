@@ -15,12 +15,7 @@ _GATES_IN_FREDKIN = 7
 
 
 def permutation_offers(inquiry: Inquiry) -> Iterator[Offer]:
-    """Each odd order, priced without noise. These rows are seldom the best, so they all come later."""
-    inquiry.later.append(_by_order)
-    return iter(())
-
-
-def _by_order(inquiry: Inquiry) -> Iterator[Offer]:
+    """Each odd order, priced without noise."""
     orders = inquiry.dense_orders("Permutation tests")
     backend, state = inquiry.open(NEEDS), inquiry.preparation.state()
     for order in orders:

@@ -41,7 +41,7 @@ def plan_permutation(
         return [(tests, whole_number("shots", default if shots is None else shots, 1, MAX_SHOTS))]
     if shots is not None:
         raise InputError("Both shots and total_shots were given. Give shots for each circuit, or one total.")
-    total_shots = _checked_total(total_shots, tests)
+    total_shots = whole_number(f"total_shots, for {len(tests)} circuits,", total_shots, len(tests), MAX_SHOTS)
     state = preparation.padded_state() if noisy else preparation.state()
     allotted = share_shots(state, tests, total_shots)
     edges = [0, *(np.flatnonzero(np.diff(allotted)) + 1).tolist(), len(tests)]
@@ -72,24 +72,11 @@ def share_shots(state: BipartiteState, tests: PermutationTests, total_shots: int
 
 
 def simulate_permutation(
-    state: BipartiteState,
-    order: int,
-    shots: int | None,
-    rng: np.random.Generator,
-    *,
-    total_shots: int | None = None,
+    state: BipartiteState, order: int, shots: int | np.ndarray, rng: np.random.Generator
 ) -> PermutationRecord:
-    """The record of a run without noise, with `shots` for each circuit or, if that is None, a shared `total_shots`."""
+    """The record of a run without noise, with these `shots` for each circuit."""
     tests = PermutationTests.for_order(AnalysisOptions(order=order).order)
-    if shots is None:
-        allotted = share_shots(state, tests, _checked_total(total_shots, tests))
-    else:
-        allotted = np.full(len(tests), whole_number("shots", shots, 1, MAX_SHOTS))
-    outcomes = sample_bits(tests.exact_means(state), allotted, rng)
+    outcomes = sample_bits(tests.exact_means(state), shots, rng)
     return PermutationRecord(
         tests.probes, outcomes, state.dims, tests.order, provenance=Provenance(drawn_by_qkred=True)
     )
-
-
-def _checked_total(total_shots: object, tests: PermutationTests) -> int:
-    return whole_number(f"total_shots, for {len(tests)} circuits,", total_shots, len(tests), MAX_SHOTS)
