@@ -30,7 +30,11 @@ def clean_circuit(
     """
     if circuit.num_vars or circuit.num_stretches:
         raise InputError("The circuit uses classical variables or stretches. Use classical bits and fixed delays.")
-    flat = _flatten(circuit)
+    try:
+        check_length(_unrolled_length(circuit))
+        flat = _flatten(circuit)
+    except RecursionError:
+        raise InputError("The circuit's definitions are nested too deeply. Write them in fewer levels.") from None
     if flat.parameters:
         names = ", ".join(parameter.name for parameter in flat.parameters[:8])
         raise InputError(f"The circuit has unbound parameters: {names}. Give them values with assign_parameters.")
@@ -63,9 +67,25 @@ def _flatten(circuit: QuantumCircuit) -> QuantumCircuit:
         if not isinstance(step.operation, Barrier):
             touched.update(step.qubits)
         flat.append(step, copy=False)
-        if len(flat.data) > _MAX_INSTRUCTIONS:
-            raise InputError(f"The circuit expands to over {_MAX_INSTRUCTIONS:,} gates. Give its state as an array.")
+        check_length(len(flat.data))
     return flat
+
+
+def check_length(gates: int) -> None:
+    """Refuse a circuit that expands to so many gates."""
+    if gates > _MAX_INSTRUCTIONS:
+        raise InputError(
+            f"The circuit expands past the limit of {_MAX_INSTRUCTIONS:,} gates. "
+            "Check its loops and definitions, or give its state as an array."
+        )
+
+
+def _unrolled_length(circuit: QuantumCircuit) -> int:
+    length = len(circuit.data)
+    for operation in (step.operation for step in circuit.data if step.is_control_flow()):
+        rounds = len(operation.params[0]) if isinstance(operation, ForLoopOp) else 1
+        length += rounds * max(1, sum(map(_unrolled_length, operation.blocks)))
+    return length
 
 
 def _steps(circuit: QuantumCircuit, qubits: Sequence[Qubit], clbits: Sequence[Clbit]) -> Iterator[CircuitInstruction]:

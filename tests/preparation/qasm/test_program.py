@@ -77,7 +77,8 @@ def test_teleportation_through_subroutines_keeps_the_entanglement(tmp_path):
         ("c == 5", lambda c: c == 5),
         ('c == "011"', lambda c: c == 3),
         ("c == 8", lambda c: False),
-        ("int[3](c) == 6", lambda c: c == 6),
+        ("int[3](c) == -2", lambda c: c == 6),
+        ("(int[3](c) | 8) == 11", lambda c: c == 3),
         ("int[3](c) < -1", lambda c: c in (4, 5, 6)),
         ("uint[3](c) >= 3", lambda c: c >= 3),
         ("c[0] ^ c[1] ^ c[-1]", lambda c: c.bit_count() % 2),
@@ -95,6 +96,7 @@ def test_conditions_on_every_outcome(condition, holds):
 def test_words_compare_as_integers():
     for a, b in itertools.product(range(-5, 6), repeat=2):
         assert logic.less(logic.Word.of(a), logic.Word.of(b)) is (a < b)
+        assert logic.equal(logic.Word.of(a), logic.Word.of(b)) is (a == b)
 
 
 def test_a_copy_of_a_bit_outlives_its_next_measurement():

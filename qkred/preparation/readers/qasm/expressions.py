@@ -15,7 +15,7 @@ from qkred.preparation.readers.qasm.logic import Word
 from qkred.preparation.readers.qasm.machine import Machine, Slot
 from qkred.preparation.readers.qasm.values import Duration, Kind, Unknown, cast, integer
 
-_SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0}
+_NANOSECONDS = {"ns": 1, "us": 1e3, "ms": 1e6, "s": 1e9}
 _BIT = Kind("bit")
 
 
@@ -29,6 +29,8 @@ class Evaluator:
     def __init__(self, version: int) -> None:
         self.version, self.machine = version, Machine()
         self.names: ChainMap[str, Any] = ChainMap()
+        self.truncation: tuple[int, str] | None = None
+        """The line and the result of a division, in the current statement, that dropped a remainder."""
 
     def call(self, name: str, arguments: Sequence[Any]) -> Any:
         raise NotImplementedError
@@ -44,7 +46,7 @@ class Evaluator:
                 return Word(Word.of(node.value).resized(node.width))
             case ast.DurationLiteral():
                 unit = node.unit.name
-                return Duration(node.value, "dt") if unit == "dt" else Duration(node.value * _SECONDS[unit], "s")
+                return Duration(node.value, "dt") if unit == "dt" else Duration(node.value * _NANOSECONDS[unit], "ns")
             case ast.DurationOf():
                 return values.STRETCH
             case ast.ArrayLiteral():
@@ -82,15 +84,24 @@ class Evaluator:
                 )
             return values.binary(op, left, found[0])
         right = self.value(node.rhs)
-        if op == "/" and isinstance(left, int) and isinstance(right, int):
-            if self.version == 2:
-                return left / right
-            if isinstance(node.lhs, ast.IntegerLiteral) and isinstance(node.rhs, ast.IntegerLiteral) and left % right:
-                self.machine.notices[
-                    f"On line {node.span.start_line}, {left}/{right} is {left // right}, because OpenQASM 3 divides "
-                    f"whole numbers without the remainder. For the fraction, write {left}.0/{right}."
-                ] = None
-        return values.binary(op, left, right)
+        if self.version == 2 and op == "**" and isinstance(left, Word):
+            raise UnsupportedError("^ on bits outside an assignment", "Assign the result to a bit first")
+        if self.version == 2 and op == "/" and isinstance(left, int) and isinstance(right, int):
+            return left / right
+        result = values.binary(op, left, right)
+        if op == "/" and all(isinstance(side, int | Word) for side in (left, right, result)) and int(left) % int(right):
+            self.truncation = node.span.start_line, f"{int(left)}/{int(right)} is {int(result)}"
+        return result
+
+    def report_truncation(self) -> None:
+        """Where a real number is wanted, the author or the exporter probably meant the fraction."""
+        if self.truncation:
+            line, division = self.truncation
+            self.machine.notices.setdefault(
+                line,
+                f"On line {line}, {division}, because OpenQASM 3 divides whole numbers without the remainder. "
+                "Some exporters mean the fraction. For that, make one side a float, as in 1.0/2.",
+            )
 
     def place(self, node: Any) -> Any:
         match node:
@@ -129,7 +140,9 @@ class Evaluator:
             return self._indexed(place[position], rest) if rest else place[position]
 
         if isinstance(first, ast.RangeDefinition | ast.DiscreteSet):
-            return type(place)(entry(integer(position)) for position in self.sequence(first, len(place)))
+            if not (positions := self.sequence(first, len(place))):
+                raise InvalidError("the range selects nothing")
+            return type(place)(entry(integer(position)) for position in positions)
         return entry(integer(self.value(first)))
 
     def sequence(self, node: Any, length: int | None = None) -> Sequence[Any]:
@@ -176,6 +189,8 @@ class Evaluator:
                 raise InvalidError("a constant cannot be changed")
             if place.kind.name == "digit":
                 raise UnsupportedError("assignment to one bit of an integer", "Use a bit register")
+            if place.kind.name in ("float", "angle", "complex"):
+                self.report_truncation()
             self.machine.write(place, cast(place.kind, value))
             return
         if not isinstance(place, list):
@@ -184,7 +199,8 @@ class Evaluator:
         if isinstance(value, Unknown):
             value = [value] * len(place)
         elif isinstance(place, Register):
-            value = [Word((bit,)) for bit in cast(Kind("bit", len(place)), value).bits]
+            kind = Kind("bit" if self.version == 3 else "uint", len(place))  # pytket's registers wrap round
+            value = [Word((bit,)) for bit in cast(kind, value).bits]
         if not isinstance(value, list) or len(value) != len(place):
             raise InvalidError("the two sides differ in size")
         for entry, part in zip(place, value, strict=False):

@@ -99,6 +99,14 @@ INCLUDES = {
 }
 
 
+SPECIFIED_PHASES: dict[str, Callable[..., float]] = {
+    "U": lambda theta, phi, lam: theta / 2,
+    "u2": lambda phi, lam: -(phi + lam) / 2,
+    "u3": lambda theta, phi, lam: -(phi + lam) / 2,
+}
+"""The global phase of each gate in OpenQASM 3, relative to the gate of that name in Qiskit and Braket."""
+
+
 def powered(gate: Gate, exponent: float) -> Gate:
     """The principal power: each eigenvalue's phase is taken in (-π, π]."""
     if exponent in (1, -1):

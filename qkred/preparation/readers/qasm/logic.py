@@ -128,8 +128,7 @@ class Word:
 
 
 def equal(left: Word, right: Word) -> Bit:
-    """Patterns are compared, so int[2] of two ones equals both -1 and 3, as the specification's examples assume."""
-    width = max(len(left.bits), len(right.bits))
+    width = max(len(left.bits), len(right.bits)) + 1  # with the signs, since values are compared and not patterns
     pairs = zip(left.resized(width), right.resized(width), strict=True)
     return joined("&", (negation(joined("^", pair)) for pair in pairs))
 

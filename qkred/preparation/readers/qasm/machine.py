@@ -40,15 +40,22 @@ class Machine:
     def __init__(self) -> None:
         self.steps: list[CircuitInstruction] = []
         self.clbits: list[Clbit] = []
-        self.notices: dict[str, None] = {}
-        self._spent, self._next_clbit = 0.0, 0
+        self.notices: dict[str | int, str] = {}
+        """One for each topic or line."""
+        self.spent, self._next_clbit = 0.0, 0
         self._latest: dict[Clbit, int] = {}
         self._journals: list[dict[Slot, Any]] = []
 
     def spend(self, steps: float = 1) -> None:
-        self._spent += steps
-        if self._spent > MAX_STEPS:
-            raise UnsupportedError(f"a program past the limit of {MAX_STEPS:,} steps", "Check that its loops end")
+        self.spent += steps
+        self.foresee(0)
+
+    def foresee(self, steps: float) -> None:
+        """Refuse at once if so many further steps would pass the limit."""
+        if steps > MAX_STEPS - self.spent:
+            raise UnsupportedError(
+                f"a program past the limit of {MAX_STEPS:,} steps", "Check how far its loops and definitions expand"
+            )
 
     def emit(self, operation: Operation, qubits: Sequence[Qubit], clbits: Sequence[Clbit] = ()) -> None:
         self.spend()

@@ -20,6 +20,13 @@ from qkred.preparation.readers.qasm.values import Kind, number, truth
 
 _FLOAT = Kind("float")
 _CU3 = "cu3 is read as the controlled u3, as pytket means it. hqslib1.inc defines it with another phase on the control."
+_PHASE = (
+    "On line {line}, ctrl or pow makes the global phase of {name} matter, and the OpenQASM 3 specification gives it "
+    "another than Qiskit and Braket do. It is read as {reading}. A gate such as rx, ry, p or cu means the same in all."
+)
+_QISKITS_CX = "gate cx c, t { ctrl @ U(pi, 0, pi) c, t; }"
+_GATES_PER_CONTROL = 10
+"""About how many gates each gate of a definition becomes for each control."""
 
 
 class Operations(Evaluator):
@@ -27,7 +34,12 @@ class Operations(Evaluator):
         super().__init__(version)
         self.builtins: Mapping[str, gates.Builtin] = gates.BRAKET if version == 3 else gates.COMMON
         self.defined: dict[str, tuple[ast.QuantumGateDefinition, dict[str, Any]]] = {}
+        self.sizes: dict[str, int] = {}
+        """The fewest steps that a call of each defined gate or subroutine takes."""
         self._feedback: dict[float, Slot] = {}
+        self._phase_matters = False
+        self.exporter: str | None = "Braket"
+        """Whose phases the file means. Braket writes no definition, nor stdgates.inc, and Qiskit a cx of its own."""
 
     def run_apart(self, body: Sequence[Any], names: dict[str, Any]) -> None:
         raise NotImplementedError
@@ -36,6 +48,7 @@ class Operations(Evaluator):
         angle = number(self.value(node))
         if isinstance(angle, complex) or not math.isfinite(angle):
             raise InvalidError("an angle is not finite and real")
+        self.report_truncation()
         return float(angle)
 
     def gate(self, node: ast.QuantumGate) -> None:
@@ -47,7 +60,7 @@ class Operations(Evaluator):
         elif name in self.builtins:
             shape = self.builtins[name].angles, self.builtins[name].qubits
             if name == "cu3" and self.builtins is gates.QUANTINUUM:
-                self.machine.notices[_CU3] = None
+                self.machine.notices[name] = _CU3
         elif self.builtins is gates.BRAKET and name in ("measure_ff", "cc_prx") and not node.modifiers:
             return self._feed_forward(name, angles, node.qubits)
         else:
@@ -56,13 +69,56 @@ class Operations(Evaluator):
             )
         if (len(angles), len(node.qubits) - len(controls)) != shape:
             raise InvalidError(f"{name!r} takes {shape[0]} angles and {shape[1] + len(controls)} qubits")
-        for qubits in self._broadcast(node.qubits):
+        outer = self._phase_matters
+        self._phase_matters = outer or bool(controls) or any(power % 1 for power in powers)
+        rows = list(self._broadcast(node.qubits))
+        self.machine.foresee(len(rows) * self.sizes.get(name, 1))
+        for qubits in rows:
             if name not in self.defined:
-                self._modified(self.builtins[name].make(*angles), controls, powers, qubits)
+                self._modified(self._builtin(node, angles), controls, powers, qubits)
             elif node.modifiers:
-                self._modified(self._as_gate(name, angles, shape[1]), controls, powers, qubits)
+                before = self.machine.spent
+                gate = self._as_gate(name, angles, shape[1])
+                self.machine.spend((self.machine.spent - before) * _GATES_PER_CONTROL * len(controls))
+                self._modified(gate, controls, powers, qubits)
             else:
                 self._expand(name, angles, qubits)
+        self._phase_matters = outer
+
+    def _builtin(self, node: ast.QuantumGate, angles: list[float]) -> Gate:
+        """With the specification's phase, unless the file is plainly from an exporter that means another."""
+        name = node.name.name
+        gate = self.builtins[name].make(*angles)
+        if not (self._phase_matters and name in gates.SPECIFIED_PHASES):
+            return gate
+        factor = np.exp(1j * gates.SPECIFIED_PHASES[name](*angles))
+        if np.isclose(factor, 1, rtol=0, atol=1e-12):
+            return gate
+        reading = f"{self.exporter} means it" if self.exporter else "the specification says"
+        self.machine.notices.setdefault(name, _PHASE.format(line=node.span.start_line, name=name, reading=reading))
+        return gate if self.exporter else gates.from_matrix(factor * gate.to_matrix())
+
+    def define(self, node: ast.QuantumGateDefinition) -> None:
+        if (name := node.name.name) in self.defined:
+            raise InvalidError(f"the gate {name!r} is defined twice")
+        self.machine.spend(len(self.defined) / 100)
+        self.defined = {**self.defined, name: (node, self.defined)}
+        if name == "cx" and openqasm3.dumps(node).split() == _QISKITS_CX.split():
+            self.exporter = "Qiskit"
+        elif self.exporter == "Braket":
+            self.exporter = None
+        self.count(name, node.body)
+
+    def count(self, name: str, body: Sequence[Any]) -> None:
+        """Add up a definition's calls as far as its first other statement, which might return."""
+        size = 1
+        for node in body:
+            node = node.expression if isinstance(node, ast.ExpressionStatement) else node
+            if isinstance(node, ast.QuantumGate | ast.FunctionCall):
+                size += self.sizes.get(node.name.name, 2)  # a built-in gate is a statement and an instruction
+            elif not isinstance(node, ast.QuantumPhase | ast.QuantumBarrier):
+                break
+        self.sizes[name] = size
 
     def phase(self, node: ast.QuantumPhase) -> None:
         """A global phase, which a control makes a gate."""

@@ -31,7 +31,7 @@ def circuit_of(program: ast.Program, version: int, physical: int) -> QuantumCirc
     with suppress(Jump):
         reader.run(program.statements)
     circuit = assembled(reader.machine.steps, reader.wires, reader.machine.clbits)
-    circuit.metadata = {NOTICES: list(reader.machine.notices)}
+    circuit.metadata = {NOTICES: list(reader.machine.notices.values())}
     if physical:  # a layout marks the circuit as compiled, and has no public setter
         positions = {qubit: index for index, qubit in enumerate(reader.wires)}
         circuit._layout = TranspileLayout(Layout(positions), positions, None, physical, reader.wires)
@@ -69,6 +69,7 @@ class _Reader(Operations):
 
     def _checked(self, node: Any) -> None:
         self.machine.spend()
+        self.truncation = None
         try:
             self._statement(node)
         except RecursionError:
@@ -136,6 +137,8 @@ class _Reader(Operations):
                     raise UnsupportedError(f"including {node.filename!r}", "Paste its definitions into the file")
                 if self.builtins is not gates.QUANTINUUM:
                     self.builtins = gates.INCLUDES[node.filename]
+                if self.builtins is not gates.BRAKET:
+                    self.exporter = None
             case ast.QubitDeclaration():
                 if "$0" in self.names:
                     raise UnsupportedError("declared qubits beside physical ones", "Use one kind")
@@ -157,12 +160,12 @@ class _Reader(Operations):
             case ast.AliasStatement():
                 self._declare(node.target.name, self.place(node.value))
             case ast.QuantumGateDefinition():
-                if node.name.name in self.defined:
-                    raise InvalidError(f"the gate {node.name.name!r} is defined twice")
-                self.machine.spend(len(self.defined) / 100)
-                self.defined = {**self.defined, node.name.name: (node, self.defined)}
+                self.define(node)
             case ast.SubroutineDefinition() | ast.ExternDeclaration():
+                if node.name.name in self._subroutines:
+                    raise InvalidError(f"{node.name.name!r} is defined twice")
                 self._subroutines[node.name.name] = node
+                self.count(node.name.name, getattr(node, "body", ()))
             case ast.CalibrationGrammarDeclaration():
                 pass
             case ast.CalibrationDefinition() | ast.CalibrationStatement():
@@ -183,6 +186,7 @@ class _Reader(Operations):
             raise UnsupportedError(f"the {'extern ' * bool(definition)}function {name!r}", "Define it with def")
         if len(arguments) != len(definition.arguments):
             raise InvalidError(f"{name!r} takes {len(definition.arguments)} arguments")
+        self.machine.foresee(self.sizes[name])
         names = {}
         for formal, given in zip(definition.arguments, arguments, strict=True):
             if isinstance(formal, ast.QuantumArgument):
@@ -211,15 +215,19 @@ class _Reader(Operations):
             if qubits:
                 self.machine.emit(Barrier(len(qubits)), qubits)
         elif (time := self.value(node.duration)) is values.STRETCH:
-            self.machine.notices[_STRETCH] = None
+            self.machine.notices["stretch"] = _STRETCH
         elif isinstance(values.known(time), Duration):
             for qubit in qubits:
-                self.machine.emit(Delay(round(time.length) if time.unit == "dt" else time.length, time.unit), [qubit])
+                delay = Delay(round(time.length)) if time.unit == "dt" else Delay(time.length / 1e9, "s")
+                self.machine.emit(delay, [qubit])
         else:
             raise InvalidError("a delay needs a duration")
 
     def _switch(self, node: Any) -> None:
         target, taken = self.value(node.target), []
+        cases = [values.integer(self.value(label)) for labels, _ in node.cases for label in labels]
+        if len(set(cases)) < len(cases):
+            raise InvalidError("a case is listed twice")
         for labels, block in node.cases:
             taken.append(joined("|", (truth(values.binary("==", target, self.value(label))) for label in labels)))
             self.machine.branch(taken[-1], partial(self._block, block.statements))

@@ -4,30 +4,27 @@ import re
 from collections import Counter
 from pathlib import Path
 
-from qiskit import QuantumCircuit, qasm2
-from qiskit.circuit.library import CSdgGate, CSGate
+from qiskit import QuantumCircuit
 
-from qkred.preparation.readers.limits import MAX_CIRCUIT_BITS, MAX_CIRCUIT_BYTES, check_bits
+from qkred.preparation.cleaning import NOTICES
+from qkred.preparation.readers.limits import check_bits
 from qkred.preparation.readers.qasm.faults import ProgramError, UnsupportedError
+from qkred.preparation.readers.qasm.plain import load_plain
 from qkred.support.errors import InputError
-from qkred.support.text import MEGABYTE, excerpt, line_at, read_text, straighten_quotes
+from qkred.support.text import MEGABYTE, excerpt, line_at, straighten_quotes
 
 MAX_PROGRAM_BYTES = MEGABYTE
 """For all but plain OpenQASM 2, because the other parser is written in Python."""
 
-_THIRD = re.compile(r"stdgates\.inc|\bqubit\b|\$\d", re.I)
+_THIRD = re.compile(r"stdgates\.inc|\bqubit\b|\$\d|[\u0370-\u03ff](?![^\"\n]*\")", re.I)
+"""Signs of version 3 in a file that states none. Version 2 has no Greek letters, except in the name of a file."""
 _EXTENDED = re.compile(r"hqslib1(?:_dev)?\.inc|\bgphase\b|\bif\s*\(\s*\w+\s*[\[<>!]|[\w\]]\s*=(?!=)", re.I)
 """What PennyLane and pytket add to OpenQASM 2: a global phase, tests of single bits, and assignments."""
 _NOISE = re.compile(r"(?:\bpragma\b|^[ \t]*@(?=[a-z]))[^\n]*noise", re.I | re.M)
 _DECLARED = re.compile(
     r"\b(?:gate|def|let|u?int|float|angle|bit|bool|complex|duration)\b\s*(?:\[[^\]\n]*\]\s*)?(\w+)", re.I
 )
-_UNDEFINED = (
-    *qasm2.LEGACY_CUSTOM_INSTRUCTIONS,
-    qasm2.CustomInstruction("cs", 0, 2, CSGate, builtin=True),
-    qasm2.CustomInstruction("csdg", 0, 2, CSdgGate, builtin=True),
-)
-"""Gates that Qiskit and pytket export without defining them."""
+_LOWERED = "OpenQASM tells capitals from small letters, and this file is valid only in small ones. It was read so."
 
 
 def parse_qasm(text: str, folder: Path) -> QuantumCircuit:
@@ -41,8 +38,11 @@ def parse_qasm(text: str, folder: Path) -> QuantumCircuit:
     faults = []
     for attempt in dict.fromkeys((text, _lowered(text))):
         try:
-            return _load_plain(attempt, folder) if is_plain else _load_program(attempt, version)
-        except (KeyboardInterrupt, SystemExit):
+            circuit = load_plain(attempt, folder) if is_plain else _load_program(attempt, version)
+            if faults:
+                circuit.metadata.setdefault(NOTICES, []).append(_LOWERED)
+            return circuit
+        except (KeyboardInterrupt, SystemExit, InputError):
             raise
         except BaseException as error:  # the parsers raise many kinds, and a panic in Rust is not an Exception
             faults.append((*_located(error), error))
@@ -80,12 +80,6 @@ def _check_text(text: str, is_plain: bool) -> None:
             "Remove it and use a noisy backend, or give a density matrix."
         )
     check_bits(_physical_qubits(text))
-    if is_plain:
-        if index := re.search(r"\[\s*\d{10}", text):
-            line = line_at(text, index.start())
-            raise InputError(f"Line {line} is past the limit of {MAX_CIRCUIT_BITS:,} bits. Mend it.")
-        for keyword in ("qreg", "creg"):
-            check_bits(sum(map(int, re.findall(rf"\b{keyword}\s+\w+\s*\[\s*(\d+)", text, re.I))))
     text = text.rstrip()
     if not text.endswith((";", "}")) and not re.search(r"\bpragma\b", text.rpartition("\n")[2], re.I):
         line = line_at(text, len(text))
@@ -94,23 +88,6 @@ def _check_text(text: str, is_plain: bool) -> None:
 
 def _physical_qubits(text: str) -> int:
     return max((int(index[:20]) + 1 for index in re.findall(r"\$(\d+)", text)), default=0)
-
-
-def _load_plain(text: str, folder: Path) -> QuantumCircuit:
-    # A file's own definition prevails, also one in a file that it includes.
-    sources = [text]
-    for source in sources:
-        for name in re.findall(r'\binclude\s*"([^"\n]+)"', source):
-            if name != "qelib1.inc" and (folder / name).is_file():
-                included = re.sub(r"//[^\n]*", "", read_text(folder / name, MAX_CIRCUIT_BYTES))
-                sources += [included] * (included not in sources)
-    declared = set(re.findall(r"\b(?:gate|qreg|creg)\s+(\w+)", "\n".join(sources)))
-    return qasm2.loads(
-        text,
-        include_path=(folder,),
-        custom_instructions=[gate for gate in _UNDEFINED if gate.name not in declared],
-        custom_classical=qasm2.LEGACY_CUSTOM_CLASSICAL,
-    )
 
 
 def _load_program(text: str, version: int) -> QuantumCircuit:
