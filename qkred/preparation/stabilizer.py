@@ -1,6 +1,6 @@
 """Recognise a Clifford circuit, whatever its gates are called, and give it to stim."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -13,6 +13,7 @@ from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Clifford, Operator
 
 from qkred.preparation.clifford.conditions import ZERO, NotClifford, Polynomial, branches
+from qkred.preparation.clifford.fusion import fused
 from qkred.preparation.clifford.group import TOLERANCE, bloch_rotation, clifford_number, number_of, unitary_of
 from qkred.preparation.clifford.noise import Errors
 from qkred.preparation.clifford.writer import StimWriter, Turn, rotation_of
@@ -54,14 +55,27 @@ def clifford_form(circuit: QuantumCircuit, errors: Errors | None = None) -> Clif
     >>> bool(np.allclose(form.rotations[0], np.eye(3))), bool(np.allclose(form.rotations[1], np.eye(3)))
     (True, False)
     """
+    # Gate by gate comes first, because it puts each error in its exact place.
+    for runs in (((step, ()) for step in circuit.data), fused(circuit.data)):
+        with suppress(NotClifford):
+            return _form(circuit, runs, errors)
+    return None
+
+
+def _form(
+    circuit: QuantumCircuit,
+    runs: Iterable[tuple[CircuitInstruction, Sequence[CircuitInstruction]]],
+    errors: Errors | None,
+) -> CliffordForm:
     reader = _Reader(circuit.num_qubits, errors)
     index = {qubit: place for place, qubit in enumerate(circuit.qubits)}
-    try:
-        for step in circuit.data:
-            reader.read(step, tuple(index[qubit] for qubit in step.qubits))
-        written = reader.writer.finish()
-    except NotClifford:
-        return None
+    for step, parts in runs:
+        qubits = tuple(index[qubit] for qubit in step.qubits)
+        if len(parts) > 1:
+            reader.read_run(step, qubits, parts)
+        else:
+            reader.read(step, qubits)
+    written = reader.writer.finish()
     endings = [np.eye(2) if isinstance(held, int) else unitary_of(held) for held in reader.writer.held]
     return CliffordForm(written, np.array(endings, dtype=complex).reshape(-1, 2, 2))
 
@@ -93,6 +107,12 @@ class _Reader:
         elif name != "delay":
             self._apply(self._recipe(step), qubits)
         self._error(step, qubits)
+
+    def read_run(self, whole: CircuitInstruction, qubits: tuple[int, ...], parts: Sequence[CircuitInstruction]) -> None:
+        """The errors of the `parts` follow the gate that they make up."""
+        self._apply(self._recipe(whole), qubits)
+        for part in parts:
+            self._error(part, tuple(qubits[whole.qubits.index(qubit)] for qubit in part.qubits))
 
     def _apply(self, recipe: _Recipe, qubits: Sequence[int]) -> None:
         for kind, places, turn in recipe:

@@ -124,3 +124,23 @@ def one_gate(name):
     block = QuantumCircuit(1)
     getattr(block, name)(0)
     return block
+
+
+@pytest.mark.parametrize("head", ['OPENQASM 2.0; include "qelib1.inc";', 'OPENQASM 3.0; include "stdgates.inc";'])
+@pytest.mark.parametrize(
+    ("body", "is_clifford"),
+    [
+        ("cx a, b; rz(t) b; cx a, b;", True),
+        ("cx b, a; rz(t) a; s b; cx b, a;", True),
+        ("cp(t / 3) a, b; cp(5 * t / 3) b, a;", True),
+        ("cx a, b; cx b, a; cx a, b;", True),
+        ("cx a, b; rz(t + 0.01) b; cx a, b;", False),
+    ],
+)
+def test_a_files_own_gate_is_judged_whole_and_not_by_its_name(tmp_path, head, body, is_clifford):
+    gates = "h q; rz(0.3) q[1]; rzz(pi / 2) q[0], q[1]; rz(0.2) q[2]; rzz(pi / 2) q[2], q[1]; ry(0.4) q[0];"
+    (path := tmp_path / "c.qasm").write_text(f"{head} gate rzz(t) a, b {{ {body} }} qreg q[3]; {gates}")
+    if is_clifford:
+        assert_same_state(path, [2], [0, 1])
+    else:
+        assert clifford_form(load_preparation(path, a=0).circuit) is None
