@@ -12,6 +12,7 @@ from qkred.proof.arrays import Arrays
 from qkred.proof.claim import Proof
 from qkred.proof.file import write_proof
 from qkred.records.outcomes import Outcomes
+from qkred.records.settings import CliffordSettings, PauliSettings, Settings
 from qkred.support.errors import InputError
 
 
@@ -20,6 +21,17 @@ def outcome_data(outcomes: Outcomes, labels: Sequence[int], dims: Sequence[int],
     values = outcomes.as_bytes(len(dims)) if outcomes.values.dtype == object else outcomes.values
     rows = {"offsets": outcomes.offsets, "values": values, "counts": outcomes.counts}
     return Arrays(labels=np.array(labels), dims=np.array(dims), **rows, **settings)
+
+
+def settings_arrays(settings: Settings) -> dict[str, np.ndarray]:
+    """The settings of shadows, as `qkred.proof.settings` reads them."""
+    if isinstance(settings, PauliSettings):
+        return {"bases": settings.bases}
+    if isinstance(settings, CliffordSettings):
+        numbers = {site: number for number, block in enumerate(settings.blocks) for site in block}
+        blocks = np.array([numbers[site] for site in range(settings.bits)])
+        return {"x": settings.x, "z": settings.z, "signs": settings.signs, "blocks": blocks}
+    return {f"unitaries/{site}": each for site, each in enumerate(settings.unitaries)}
 
 
 def proof_bytes(proof: Proof) -> bytes:
