@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .arrays import require
+from .arrays import Arrays, require
 from .tails import incomplete_beta, student_tail
 
 ROUNDING = 1e-12
@@ -125,6 +125,12 @@ class Bet(Test):
         for each in self.stages:
             require(math.isfinite(each.floor) and not (self.running and each.tallied), "these scores allow no such bet")
             require(each.values >= each.floor - 1e-6 * (1 + abs(each.floor)), "a score lies below its floor")
+
+    @classmethod
+    def staked(cls, arguments: Arrays, ceiling: Callable[[int], float], scores: Scores, running: bool = False) -> "Bet":
+        """With one stage, and a claim's arguments `fractions` and `shares`. They may ask for `running` too."""
+        fractions, shares = (arguments.read(name, float, (None,)) for name in ("fractions", "shares"))
+        return cls(ceiling, [scores], fractions[:, None], shares, running or bool(arguments.get("running")))
 
     @property
     def drift(self) -> str:

@@ -5,12 +5,17 @@ between them. Without a target the state is its own, and that of a source of pai
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import reduce
 from typing import Any
 
 import numpy as np
 
+from qkred.inference.options import AnalysisOptions
+from qkred.inference.proofs import outcome_data
 from qkred.preparation.load import load_preparation
+from qkred.proof.claim import Claim
+from qkred.proof.tests import Bet
 from qkred.protocols.calibration import (
     CLASSICAL,
     ISOTROPIC,
@@ -21,15 +26,18 @@ from qkred.protocols.calibration import (
     Trial,
     qubit_state,
 )
+from qkred.protocols.target.certificate import judge_evidence
 from qkred.protocols.target.choice import choose_design
+from qkred.protocols.target.criteria import TargetEvidence
 from qkred.protocols.target.dense.design import WitnessDesign
-from qkred.protocols.target.design import Design, TargetEvidence
+from qkred.protocols.target.design import Design, TargetRecord
 from qkred.protocols.target.outlook import TargetBudget
 from qkred.protocols.target.sources import Source, matrix_source, pair_generators, pair_source, read_out
 from qkred.protocols.target.stabilizer.choice import choose_stabilizers
 from qkred.protocols.target.stabilizer.group import StabilizerTarget
-from qkred.protocols.target.stabilizer.listed import examine_list
+from qkred.protocols.target.stabilizer.listed import list_evidence
 from qkred.states.bipartite import BipartiteState
+from qkred.states.cut import Cut
 from qkred.support.checks import one_of, whole_number
 from qkred.support.errors import InputError
 
@@ -88,13 +96,14 @@ def _simulator(case: CalibrationCase, confidence: float) -> Callable[[np.random.
     if case.design == "target-list":
         return _list_simulator(case, budget)
     design, source, n_a, n = _bench(case.state, aim, faults, budget)
+    a, b = list(range(n_a)), list(range(n_a, n))
 
     def trial(rng: np.random.Generator) -> Trial:
         settings = design.draw(case.settings, rng)
         outcomes = source(settings.choices % 3, case.shots, rng)
         outcomes = read_out(outcomes, settings.choices // 3, _BIAS * ("biased readout" in faults), rng)
-        found = [design.examine(settings, outcomes, range(n_a), range(n_a, n), m, budget.alpha) for m in case.methods]
-        return _trial(case, found, 2 ** min(n_a, n - n_a))
+        record = TargetRecord(design, settings, outcomes, tuple(a), tuple(b))
+        return _trial(case, [design.evidence(record, a, b, m, budget.alpha) for m in case.methods], a, b, budget)
 
     return trial
 
@@ -105,25 +114,33 @@ def _list_simulator(case: CalibrationCase, budget: TargetBudget) -> Callable[[np
     if case.settings != 2:
         raise InputError(f"The design target-list has 2 settings, not {case.settings}.")
     bases, stabilizers = np.repeat(np.array([[0], [2]], np.uint8), 2 * count, axis=1), pair_generators(count)
+    a, b = list(range(count)), list(range(count, 2 * count))
 
     def trial(rng: np.random.Generator) -> Trial:
-        outcomes = source(bases, case.shots, rng)
+        data = outcome_data(source(bases, case.shots, rng), a + b, [2] * 2 * count, choices=bases)
         return _trial(
-            case, [examine_list(stabilizers, bases, outcomes, count, m, budget.alpha) for m in case.methods], 2**count
+            case, [list_evidence(data, stabilizers, a, count, m, budget.alpha) for m in case.methods], a, b, budget
         )
 
     return trial
 
 
-def _trial(case: CalibrationCase, found: list[TargetEvidence], most: int) -> Trial:
-    def could_fail(each: TargetEvidence) -> bool:
-        """Whether perfect scores would have won enough."""
-        return most > case.schmidt_number and any(
-            test.at_best().p_value(case.schmidt_number, 0) <= test.level for test in each.tests
-        )
+def _trial(
+    case: CalibrationCase, found: list[TargetEvidence], a: list[int], b: list[int], budget: TargetBudget
+) -> Trial:
+    cut, options, truth = Cut(tuple(a), tuple(b)), AnalysisOptions(confidence=1 - budget.alpha), case.schmidt_number
+    verdicts = [judge_evidence(each, cut, options) for each in found]
+    has_room = truth < 2 ** min(len(a), len(b))
+    could_fail = [has_room and any(_at_best(each).rejects(truth) for each in verdict.claims) for verdict in verdicts]
+    return Trial(case.settings * case.shots, [verdict.bound for verdict in verdicts], could_fail)
 
-    bounds = [max((test.bound(0, most) for test in each.tests), default=1) for each in found]
-    return Trial(case.settings * case.shots, bounds, list(map(could_fail, found)))
+
+def _at_best(claim: Claim) -> Claim:
+    """If every score had been the highest."""
+    bet = claim.test
+    assert isinstance(bet, Bet)
+    stages = [replace(each, values=np.full(len(each.values), each.floor + each.widest)) for each in bet.stages]
+    return replace(claim, test=replace(bet, stages=stages))
 
 
 def _bench(state: str, aim: str, faults: list[str], budget: TargetBudget) -> tuple[Design, Source, int, int]:

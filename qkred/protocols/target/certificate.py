@@ -1,32 +1,31 @@
-"""From the tests of a record to its certificate."""
+"""From the claims about a record to its certificate."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
-from qkred.inference.bounds import bound_text
-from qkred.inference.certificate import Certificate, HypothesisTest, Moments
+from qkred.inference.advice import Hints
+from qkred.inference.assembly import assemble
+from qkred.inference.certificate import Certificate
+from qkred.inference.faults import Verdict, judge
 from qkred.inference.options import AnalysisOptions
-from qkred.proof.conclusion import largest_error, tolerated_bound
-from qkred.protocols.target.advice import advise
-from qkred.protocols.target.dense.design import WitnessDesign
-from qkred.protocols.target.design import FIDELITY, TargetEvidence
-from qkred.protocols.target.details import PartRate, TargetDetails
-from qkred.protocols.target.means import MeanTest
-from qkred.protocols.target.record import TargetRecord
+from qkred.proof.arrays import Arrays
+from qkred.proof.claim import HIGHEST
+from qkred.proof.conclusion import first_standing
+from qkred.protocols.target.criteria import FIDELITY, TargetClaim, TargetEvidence
+from qkred.protocols.target.design import TargetRecord
+from qkred.protocols.target.details import TargetDetails
 from qkred.records.provenance import Provenance
 from qkred.states.cut import Cut, Sites, resolve_cut, same_cut
 
-_EVERY_K = 16
-_LISTED_QUBITS = 12
 _ASSUMPTIONS = (
     "Settings are drawn independently of the state and of each other. The target only chose their chances.",
-    "The state may drift; the bound, and any fidelity, then holds for at least one of the states that were measured.",
     "Each qubit is measured on its own, along the recorded axis.",
     "Readout errors are not corrected. Random signs make them symmetric, so they count as noise of the state.",
 )
 _OTHER_CUT = "The settings were chosen for another cut, so a run for this one may give a higher bound."
+_FIDELITY_OF = {"average": "the average state of the tested settings", "one": "at least one of the measured states"}
 
 
 def certify_target(record: TargetRecord, options: AnalysisOptions, a: Sites = None, b: Sites = None) -> Certificate:
@@ -36,111 +35,75 @@ def certify_target(record: TargetRecord, options: AnalysisOptions, a: Sites = No
     if not same_cut((cut.a, cut.b), (record.a, record.b)):
         provenance = replace(provenance, max_bound=None, notices=(*provenance.notices, _OTHER_CUT))
     on_a, on_b = ([labels.index(label) for label in side] for side in (cut.a, cut.b))
-    found = record.design.examine(record.settings, record.outcomes, on_a, on_b, options.method, 1 - options.confidence)
-    own = {
-        "design": "witnesses" if isinstance(record.design, WitnessDesign) else "stabilizers",
-        "settings": len(record),
-        "total_shots": int(record.outcomes.counts.sum()),
-    }
-    return conclude_tests(found, options, provenance, cut, labels, _ASSUMPTIONS, own)
+    found = record.design.evidence(record, on_a, on_b, options.method, 1 - options.confidence)
+    if record.by_peak and not provenance.sequential and not found.describe(None)[1]:
+        # The peak is never below the final wealth, so falling back on that for a drifting source only lowers the bound.
+        claims = [replace(each, arguments=Arrays(each.arguments, running=True)) for each in found.claims]
+        found = replace(found, claims=claims)
+    size = {"settings": len(record), "total_shots": int(record.outcomes.counts.sum())}
+    return certify_evidence(found, options, provenance, cut, _ASSUMPTIONS, size)
 
 
-def conclude_tests(
+def judge_evidence(found: TargetEvidence, cut: Cut, options: AnalysisOptions, most: int | None = None) -> Verdict:
+    """The kernel's verdict, which is at most what the cut's dimensions allow."""
+    return judge(found.claims, cut, options, min(2 ** len(cut.a), 2 ** len(cut.b), most or HIGHEST, HIGHEST))
+
+
+def certify_evidence(
     found: TargetEvidence,
     options: AnalysisOptions,
     provenance: Provenance,
     cut: Cut,
-    labels: Sequence[int],
     assumptions: Sequence[str],
-    own: dict[str, Any],
+    size: dict[str, int],
+    remarks: Sequence[str] = (),
 ) -> Certificate:
-    """The highest bound of any test. Their levels add up to 1 − confidence, so all their limits hold together."""
-    dims, error, tests = (2 ** len(cut.a), 2 ** len(cut.b)), options.measurement_error, found.tests
-    most = min(*dims, provenance.max_bound or min(dims))
-    bounds = [test.bound(error, most) for test in tests]
-    bound = max(bounds, default=1)
-    decisive = bounds.index(bound) if tests else None
-
-    def stands(larger: float) -> bool:
-        return max((test.bound(larger, most) for test in tests), default=1) >= tolerated_bound(bound)
-
+    """The claims' levels add up to 1 − confidence, so the limit on a fidelity holds together with the bound."""
+    verdict = judge_evidence(found, cut, options, provenance.max_bound)
+    bound, decisive = verdict.bound, verdict.decisive or next(iter(verdict.claims), None)
+    own, warnings = found.describe(decisive)
     details = TargetDetails.of(
         provenance.details,
         protocol="target",
         a=cut.a,
         b=cut.b,
-        dims=dims,
+        dims=(2 ** len(cut.a), 2 ** len(cut.b)),
         requested_method=options.method,
-        **own,
-        **_fidelity(tests, bounds, error),
-        **_parts(found, decisive, labels),
+        **size | own | _fidelity(verdict),
     )
-    names = dict.fromkeys(test.criterion for test in tests)
-    return Certificate(
-        bound,
-        options.confidence,
-        FIDELITY if decisive is None else tests[decisive].criterion,
-        "finite-sample",
-        Moments(),
-        _listed_tests(tests, bounds, error, most),
-        tuple(assumptions),
-        (*provenance.notices, *cut.notices),
-        {name: max(b for test, b in zip(tests, bounds, strict=True) if test.criterion == name) for name in names},
-        advise(found, bound, most, error, details.design == "listed"),
-        details.to_dict(),
-        found.witness(decisive, bound - 1) if found.witness and decisive is not None and bound > 1 else None,
-        largest_error(stands, error),
-        error,
+    obstacle = "This is the highest bound that the target's tests can give across this cut." * (bound >= found.most)
+    if found.most == 1:
+        obstacle = "More data will not help: the target's tests see no entanglement across this cut."
+    unit = "shots" if details.design == "listed" else "settings"
+    return assemble(
+        verdict,
+        options,
+        details,
+        method=decisive.criterion if decisive else FIDELITY,
+        assumptions=assumptions,
+        warnings=(*provenance.notices, *cut.notices, *warnings),
+        hints=Hints(unit, obstacle, otherwise="The bound is limited by how far the state is from the target."),
+        witness=found.witness(decisive, bound - 1) if found.witness and decisive and bound > 1 else None,
+        remarks=remarks,
     )
 
 
-def _listed_tests(tests: Sequence[MeanTest], bounds: list[int], error: float, most: int) -> tuple[HypothesisTest, ...]:
-    """Each test at every k of a small bound, and at a few of a large one. A limit decides all k at once."""
-    bound = max(bounds, default=1)
-    beyond = bound if bound_text(bound) != bound_text(bound + 1) else 2 * bound - 1  # a claim that reads differently
-    ks = range(1, bound + 1) if bound <= _EVERY_K else sorted({1, bound // 2, bound - 1, beyond})
-    listed = []
-    for k in (k for k in ks if k < most):
-        for test, own in zip(tests, bounds, strict=True):
-            # Next to a large bound, rounding alone could put the p-value on the wrong side of the level.
-            p_value = test.p_value(k, error)
-            p_value = min(p_value, test.level) if k < own else max(p_value, math.nextafter(test.level, 1))
-            margin = test.mean - test.scale.threshold(k) - test.price(error)
-            listed.append(
-                HypothesisTest(
-                    test.criterion, k, test.side, 1, p_value, test.level, margin, test.stderr, "finite-sample"
-                )
-            )
-    return tuple(listed)
+def _fidelity(verdict: Verdict) -> dict[str, Any]:
+    """That with the target itself if it is the mean of a probe, and else the one that gives the highest bound."""
+    statement, claims = verdict.conclusion.statement, cast(Sequence[TargetClaim], verdict.claims)
 
+    def merit(claim: TargetClaim) -> tuple[bool, int]:
+        is_of_target = claim.reason == "probe" and claim.fidelity_with.startswith("the target")
+        return is_of_target, first_standing([claim], statement.highest, statement.error)
 
-def _fidelity(tests: Sequence[MeanTest], bounds: list[int], error: float) -> dict[str, Any]:
-    """That with the target itself if it was measured, and else the one that gives the highest bound."""
-    ranked = [(test.is_of_target, bound, -place) for place, (test, bound) in enumerate(zip(tests, bounds, strict=True))]
-    places = [place for place, test in enumerate(tests) if test.fidelity_with and len(test.scores)]
-    if not places:
+    measured = [each for each in claims if each.fidelity_with and each.test and math.isfinite(each.test.estimate(0)[0])]
+    if not (claim := max(measured, key=merit, default=None)) or not (test := claim.test):
         return {}
-    test = tests[max(places, key=ranked.__getitem__)]
+    mean, stderr = test.estimate(0.0)
     return {
-        "fidelity": test.mean,
-        "fidelity_stderr": test.stderr if math.isfinite(test.stderr) else None,
-        "fidelity_at_least": min(max(test.limit(error), 0.0), 1.0),
-        "fidelity_with": test.fidelity_with,
+        "fidelity": mean,
+        "fidelity_stderr": stderr if math.isfinite(stderr) else None,
+        "fidelity_at_least": min(test.limit(claim.level, verdict.error, 0.0), 1.0),
+        "fidelity_with": claim.fidelity_with,
+        "fidelity_of": _FIDELITY_OF.get(test.drift, "the measured state"),
     }
-
-
-def _parts(found: TargetEvidence, decisive: int | None, labels: Sequence[int]) -> dict[str, Any]:
-    if found.pairs is None:
-        return {}
-    used, counted = found.used[decisive] if decisive is not None else (None, 0)
-    parts = [
-        PartRate(
-            qubits=[labels[site] for site in part.sites[:_LISTED_QUBITS]],
-            paulis=part.letters[:_LISTED_QUBITS],
-            weight=len(part.sites),
-            error_rate=part.error_rate if math.isfinite(part.error_rate) else None,
-            counted=used is not None and bool(used[part.generator]),
-        )
-        for part in found.parts
-    ]
-    return {"target_ebits": found.pairs, "counted_ebits": counted, "parts": parts}

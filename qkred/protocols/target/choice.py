@@ -5,10 +5,11 @@ import numpy as np
 from qkred.backends.base import Backend, Task
 from qkred.preparation.load import Preparation
 from qkred.protocols.chunks import spans
+from qkred.protocols.target.criteria import check_criterion
 from qkred.protocols.target.dense import design as dense
 from qkred.protocols.target.dense.choice import choose_probes
 from qkred.protocols.target.dense.probes import ProbeFamily, TargetProbe, pad, principal_part
-from qkred.protocols.target.design import Design, Rehearse, TargetSettings, check_criterion
+from qkred.protocols.target.design import Design, Rehearse, TargetSettings
 from qkred.protocols.target.outlook import ScoreOutlook, TargetBudget
 from qkred.protocols.target.stabilizer import design as stabilizer
 from qkred.protocols.target.stabilizer.choice import choose_stabilizers
@@ -54,7 +55,7 @@ def _as_stabilizer(state: BipartiteState, dims: tuple[int, int]) -> StabilizerTa
     fidelity = weight**2 + state.noise / len(state.factor)
     if (target := vector_target(probe.amplitudes.ravel(), fidelity)) is None:
         return None
-    return target if fidelity / probe.scale.rise > ProbeFamily.of(state, dims).reach - 1 + 1e-7 else None
+    return target if fidelity / probe.scale.rise > ProbeFamily.of(state, dims).best_bound - 1 + 1e-7 else None
 
 
 def _rehearsal(backend: Backend, preparation: Preparation, rng: np.random.Generator) -> Rehearse | None:

@@ -1,25 +1,74 @@
-"""The names and the words of this protocol's criteria. A design makes their tests, all k at once."""
+"""This protocol's criteria, and the form of their claims. One claim covers every k."""
 
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from qkred.inference.criterion import Criterion
-from qkred.protocols.target.design import ERROR_RATES, FIDELITY, WITNESS
+from qkred.inference.witness import LearnedWitness
+from qkred.proof.claim import Claim
+from qkred.support.errors import InputError
+
+FIDELITY, ERROR_RATES, WITNESS = "fidelity", "error-rates", "witness"
+
+_WORDS = {
+    FIDELITY: ("fidelity test", "a lower confidence limit on a fidelity, found by betting"),
+    ERROR_RATES: (
+        "error-rate test",
+        "an upper confidence limit on the entropy of the failures of the target's stabilizers, found by betting",
+    ),
+    WITNESS: ("target's witness", "a witness that was computed from the target before the data were taken"),
+}
+CRITERIA: dict[str, Criterion[Any]] = {
+    name: Criterion(name, label, procedure=procedure, finite_sample=True) for name, (label, procedure) in _WORDS.items()
+}
+
+_FRACTIONS = (0.01, 0.03, 0.08, 0.2, 0.4, 0.65, 0.85, 0.97)  # any stake is within a factor of 2 of one of these
+_PLANNED_UNITS = 10**5  # the stakes must not depend on when a run stops, so all runs spread them alike
 
 
-def _criterion(name: str, label: str, procedure: str) -> tuple[str, Criterion[Any]]:
-    return name, Criterion(name, label, lambda data, level: (), procedure, finite_sample=True)
+@dataclass(frozen=True, eq=False)
+class TargetClaim(Claim):
+    """A claim with what a certificate says of it.
+
+    Attributes:
+        fidelity_with: The state or subspace, in words, if the mean is a fidelity.
+        generators, ebits: The numbers of the generators that it counts, and the ebits that they hold.
+    """
+
+    fidelity_with: str = ""
+    generators: Sequence[int] = ()
+    ebits: int = 0
 
 
-CRITERIA = dict(
-    [
-        _criterion(FIDELITY, "fidelity test", "a lower confidence limit on a fidelity, found by betting"),
-        _criterion(
-            ERROR_RATES,
-            "error-rate test",
-            "an upper confidence limit on the entropy of the failures of the target's stabilizers, found by betting",
-        ),
-        _criterion(
-            WITNESS, "target's witness", "a witness that was computed from the target before the data were taken"
-        ),
-    ]
-)
+@dataclass(frozen=True)
+class TargetEvidence:
+    """The claims about one cut, whose levels add up to no more than was given.
+
+    Attributes:
+        most: The highest bound that they could give with a perfect state.
+        describe: From the claim that gave the bound to further details, and to warnings. No bound needs them.
+        witness: From that claim and a k that it rules out, to the witness behind it.
+    """
+
+    claims: Sequence[TargetClaim]
+    most: int
+    describe: Callable[[Any], tuple[dict[str, Any], list[str]]]
+    witness: Callable[[Claim, int], LearnedWitness] | None = None
+
+
+def check_criterion(method: str, known: Sequence[str]) -> None:
+    """Refuse a `method` that a design lacks."""
+    if method not in ("auto", *known):
+        raise InputError(f"The method {method} does not apply to this target. Use auto, {' or '.join(known)}.")
+
+
+def stakes(favoured: float, share: float = 0.7, units: float = _PLANNED_UNITS) -> dict[str, Any]:
+    """A bet's arguments: `share` of the wealth on the `favoured` fraction, and the rest on all down to 1/√`units`."""
+    smaller = _FRACTIONS[0] / 3.0 ** np.arange(1, 1 + math.ceil(math.log(_FRACTIONS[0] * math.sqrt(units), 3)))
+    count = len(smaller) + len(_FRACTIONS)
+    shares = [*[(1 - share) / count] * count, share]
+    return {"fractions": np.array([*smaller, *_FRACTIONS, favoured]), "shares": np.array(shares)}

@@ -1,22 +1,22 @@
-"""What the two kinds of target share: their settings, and what a design must do."""
+"""What the two kinds of target share: their settings, what a design must do, and the record of a run."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
+from qkred.backends.base import Chip
 from qkred.circuits.local import LocalSettings
-from qkred.inference.witness import LearnedWitness
-from qkred.protocols.target.means import MeanTest
-from qkred.records.numerals import unpack_digits
+from qkred.inference.proofs import outcome_data
+from qkred.proof.arrays import Arrays
+from qkred.protocols.target.criteria import TargetEvidence
 from qkred.records.outcomes import Outcomes, Rows
-from qkred.support.errors import InputError
+from qkred.records.provenance import Provenance
 
-FIDELITY, ERROR_RATES, WITNESS = "fidelity", "error-rates", "witness"
-
-_BITS_AT_ONCE = 2**22
+_BY_ROW = ("choices", "kinds", "picks")
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,8 +24,8 @@ class TargetSettings(LocalSettings):
     """Local settings that remember why they were drawn.
 
     Attributes:
-        kinds: The class of generators that each setting measures, or a negative number if it measures a random
-            stabilizer.
+        kinds: The class of generators that each setting measures, or −1 − g if it measures a random stabilizer of
+            the group numbered g.
         picks: The generators whose product that stabilizer is, packed eight to a byte.
     """
 
@@ -53,84 +53,69 @@ class TargetSettings(LocalSettings):
     def __getitem__(self, rows: Rows) -> Self:
         return type(self)(self.choices[rows], self.menu, self.kinds[rows], self.picks[rows])
 
-    def batches(self, outcomes: Outcomes, most_rows: int | None = None) -> Iterator[tuple[Self, Outcomes, np.ndarray]]:
-        """A few settings at a time, their outcomes, and each outcome's bits with the random signs undone."""
-        step = max(1, _BITS_AT_ONCE // (self.bits * int(np.diff(outcomes.offsets).max(initial=1))))
-        step = min(step, most_rows or step)
-        for start in range(0, len(self), step):
-            settings, seen = self[start : start + step], outcomes[start : start + step]
-            yield settings, seen, unpack_digits(seen.values, (2,) * self.bits) ^ (settings.choices // 3)[seen.rows]
-
-
-_BY_ROW = ("choices", "kinds", "picks")
+    def data(self, outcomes: Outcomes, labels: Sequence[int], **drawing: Any) -> Arrays:
+        """With their outcomes and how they were drawn, as the kernel reads them."""
+        own = {name: getattr(self, name) for name in _BY_ROW}
+        return outcome_data(outcomes, labels, [2] * self.bits, axes=self.menu[:, :3], **own, **drawing)
 
 
 Rehearse = Callable[[TargetSettings, int], Outcomes]
 """Simulates settings with so many shots each, under a backend's noise."""
 
 
-@dataclass(frozen=True)
-class TargetPart:
-    """A generator with its Pauli `letters` on `sites` and the chance that it fails; or a pair with its infidelity.
-
-    A pair has no letters, and `generator` is the number of its first. A part that was never measured has the rate NaN.
-    """
-
-    generator: int
-    sites: tuple[int, ...]
-    letters: str
-    error_rate: float
-
-
-@dataclass(frozen=True)
-class TargetEvidence:
-    """The tests of one record on one cut.
-
-    Attributes:
-        most: The highest bound that the tests could give with a perfect state.
-        pairs, parts: The ebits that the generators of a stabilizer target hold, and their error rates.
-        used: For each test of such a target, which generators it counts, and the ebits that those hold.
-        witness: From the place of a test and a k that it rules out, the witness behind that.
-    """
-
-    tests: Sequence[MeanTest]
-    most: int
-    pairs: int | None = None
-    parts: Sequence[TargetPart] = ()
-    used: Sequence[tuple[np.ndarray, int]] = ()
-    witness: Callable[[int, int], LearnedWitness] | None = None
-
-
 class Design(ABC):
-    """How settings are drawn for one target, and how their outcomes are scored. It is fixed before the first shot."""
+    """How settings are drawn for one target, and what is claimed of their outcomes. It precedes the first shot."""
 
     @abstractmethod
     def draw(self, count: int, rng: np.random.Generator) -> TargetSettings:
         """Independent settings."""
 
     @abstractmethod
-    def examine(
-        self,
-        settings: TargetSettings,
-        outcomes: Outcomes,
-        a: Sequence[int],
-        b: Sequence[int],
-        method: str,
-        alpha: float,
-    ) -> TargetEvidence:
-        """The tests for the cut into the sites `a` and `b`, whose levels add up to no more than `alpha`."""
+    def drawing(self) -> dict[str, Any]:
+        """The distribution of those, for a proof's data."""
+
+    @abstractmethod
+    def evidence(self, record: "TargetRecord", a: list[int], b: list[int], method: str, alpha: float) -> TargetEvidence:
+        """The claims for the cut into the places `a` and `b`, whose levels add up to no more than `alpha`."""
 
     @abstractmethod
     def arrays(self) -> dict[str, Any]:
         """What a run directory keeps of it."""
 
 
-def check_criterion(method: str, known: Sequence[str]) -> None:
-    """Refuse a `method` that a design lacks."""
-    if method not in ("auto", *known):
-        raise InputError(f"The method {method} does not apply to this target. Use auto, {' or '.join(known)}.")
+@dataclass(frozen=True, eq=False, repr=False)
+class TargetRecord:
+    """Settings and their outcomes, row for row, in the order of measurement.
 
+    Attributes:
+        a, b: The cut that the design is for, in the user's numbers. The sites are those of `a` and then of `b`.
+        by_peak: The run was planned for the peak wealth of its bets, although its length may have been fixed.
+    """
 
-def setting_means(values: np.ndarray, rows: np.ndarray, counts: np.ndarray, length: int) -> np.ndarray:
-    """The mean over each setting's shots of a value for each outcome."""
-    return np.bincount(rows, values * counts, length) / np.bincount(rows, counts, length)
+    design: Design
+    settings: TargetSettings
+    outcomes: Outcomes
+    a: tuple[int, ...]
+    b: tuple[int, ...]
+    provenance: Provenance = field(default_factory=Provenance)
+    chip: Chip | None = None
+    by_peak: bool = False
+
+    def __len__(self) -> int:
+        return len(self.settings)
+
+    def __getitem__(self, rows: slice) -> Self:
+        return replace(self, settings=self.settings[rows], outcomes=self.outcomes[rows])
+
+    def first(self, count: int) -> Self:
+        """The record as it was after so many settings."""
+        return self[:count]
+
+    @cached_property
+    def data(self) -> Arrays:
+        """What its claims test. All cuts share it, and so the work of reading it."""
+        drawing = self.design.drawing()
+        return self.settings.data(self.outcomes, self.a + self.b, stopped_early=self.provenance.sequential, **drawing)
+
+    def __repr__(self) -> str:
+        return f"<TargetRecord: {len(self)} settings, {self.outcomes.counts.sum()} shots, {self.settings.bits} qubits>"

@@ -37,8 +37,9 @@ class TargetDetails(Details):
     Attributes:
         design: "stabilizers", "witnesses" or "listed".
         fidelity, fidelity_stderr, fidelity_with: An estimate, and in words the state or subspace that it is about.
-        fidelity_at_least: Its lower limit, which holds together with the bound and has paid for `measurement_error`.
-        target_ebits, counted_ebits: Of a stabilizer target: what the measured generators hold, and those counted.
+        fidelity_at_least: Its lower limit, which holds together with the bound and allows for `measurement_error`.
+        fidelity_of: In words, the state whose fidelity that limit is about if the source drifts.
+        target_ebits, counted_ebits: Of a stabilizer target: what its generators hold, and those counted.
     """
 
     design: str = "stabilizers"
@@ -47,6 +48,7 @@ class TargetDetails(Details):
     fidelity_stderr: float | None = None
     fidelity_at_least: float | None = None
     fidelity_with: str = ""
+    fidelity_of: str = "the measured state"
     target_ebits: int | None = None
     counted_ebits: int | None = None
     parts: list[PartRate] = Field(default_factory=list)
@@ -59,14 +61,14 @@ class TargetDetails(Details):
                 estimate = f"of a lower bound on it: {estimate}"
             found.append(
                 f"The fidelity with {self.fidelity_with} is at least {_rounded_down(self.fidelity_at_least)} "
-                f"(estimate {estimate})."
+                f"(estimate {estimate}), for {self.fidelity_of}."
                 if self.fidelity_at_least
                 else f"The fidelity with {self.fidelity_with} has no lower limit above 0 (estimate {estimate})."
             )
         if self.counted_ebits and self.target_ebits and self.counted_ebits < self.target_ebits:
             found.append(
-                f"The bound counts {self.counted_ebits} of the target's {self.target_ebits} ebits; the others would "
-                "have cost more than they bring."
+                f"The bound counts {self.counted_ebits} of the target's {self.target_ebits} ebits; the others were too "
+                "noisy to help, or were not measured."
             )
         return found
 

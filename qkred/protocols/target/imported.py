@@ -7,11 +7,15 @@ import numpy as np
 
 from qkred.inference.certificate import Certificate
 from qkred.inference.options import AnalysisOptions
+from qkred.inference.proofs import outcome_data
 from qkred.preparation.load import load_preparation
-from qkred.protocols.target.certificate import conclude_tests
+from qkred.proof.arrays import Arrays
+from qkred.proof.ceilings.listed import ASSUMPTIONS
+from qkred.protocols.target.certificate import certify_evidence
 from qkred.protocols.target.stabilizer.group import circuit_target
-from qkred.protocols.target.stabilizer.listed import examine_list, measured_stabilizers
+from qkred.protocols.target.stabilizer.listed import list_evidence, measured_stabilizers
 from qkred.protocols.target.stabilizer.paulis import PauliRows
+from qkred.protocols.target.stabilizer.structure import pairs_held
 from qkred.records.balancing.bias import readout_assumption, readout_warnings
 from qkred.records.outcomes import Outcomes
 from qkred.records.settings import PauliSettings
@@ -20,21 +24,22 @@ from qkred.states.cut import Cut, Sites, resolve_cut
 from qkred.support.errors import InputError
 
 _FEWEST_QUBITS = 5  # on fewer, the analysis of fixed bases searches all tests
-_ASSUMPTIONS = (
-    "Every shot measured the same state independently, in every basis. The target only chose the stabilizers to test.",
-    "The list of bases and their numbers of shots did not depend on the outcomes.",
-    "Each qubit is measured on its own, in the recorded Pauli basis.",
-)
+_STEERING = "The target only chose the stabilizers to test."
 
 
 @dataclass(frozen=True, eq=False)
 class BasisList:
-    """A record's distinct bases on the sites of A and then B, their outcomes, and the stabilizers that they test."""
+    """A record's distinct bases and their outcomes, and the stabilizers that they test.
+
+    The sites, the bases and the outcomes are sorted, so the order of a file changes nothing. `on_a` has the places of
+    A's sites, and `ebits` is what the target holds.
+    """
 
     cut: Cut
-    bases: np.ndarray
-    outcomes: Outcomes
+    data: Arrays
     stabilizers: PauliRows
+    on_a: list[int]
+    ebits: int
 
 
 def is_pauli_list(record: Any) -> bool:
@@ -55,7 +60,7 @@ def basis_list(record: ShadowRecord, a: Sites, b: Sites) -> BasisList:
         raise InputError(
             "The target is no Clifford circuit, so it has no stabilizers for a list of Pauli bases to test."
         )
-    generators = target.generators
+    generators, ebits = target.generators, pairs_held(target.generators.commutation(range(len(cut.a))))
     if target.rotations is not None:
         # On a site that a last gate has turned, only a Pauli along the axis of the turn is still measured.
         kept = np.isclose(np.diagonal(target.rotations, axis1=1, axis2=2), 1)
@@ -64,17 +69,18 @@ def basis_list(record: ShadowRecord, a: Sites, b: Sites) -> BasisList:
         turned = [x & (with_x & with_y), z & (with_z & with_y), (x ^ z) & (with_x & with_z)]
         generators = generators.subgroup(np.hstack(turned))
 
-    sites = [labels.index(label) for label in cut.a + cut.b]
+    generators, own = generators.on_sites(np.argsort(cut.a + cut.b)), sorted(cut.a + cut.b)
+    sites, on_a = [labels.index(label) for label in own], [own.index(label) for label in cut.a]
     seen = record.outcomes.on_sites(record.settings.dims, sites)
     bases, rows = np.unique(record.settings.bases[:, sites].astype(np.uint8), axis=0, return_inverse=True)
     outcomes = Outcomes.from_entries(rows.ravel()[seen.rows], seen.values, seen.counts, len(bases))
     bases, outcomes = bases[outcomes.shots > 0], outcomes[outcomes.shots > 0]
-    if not len(stabilizers := measured_stabilizers(generators, bases, outcomes.shots, len(cut.a))):
+    if not len(stabilizers := measured_stabilizers(generators, bases, outcomes.shots, on_a)):
         raise InputError(
             "These bases measure no two stabilizers of the target that show entanglement across this cut. Check the "
             "cut and the order of the qubits, or measure the bases that qkred run --protocol target draws."
         )
-    return BasisList(cut, bases, outcomes, stabilizers)
+    return BasisList(cut, outcome_data(outcomes, own, [2] * len(own), choices=bases), stabilizers, on_a, ebits)
 
 
 def certify_list(record: ShadowRecord, listed: BasisList, options: AnalysisOptions) -> Certificate:
@@ -85,11 +91,10 @@ def certify_list(record: ShadowRecord, listed: BasisList, options: AnalysisOptio
             "This run was made with until, so its length depended on its outcomes, and the tests of a list of bases "
             "need a fixed length. Leave out target and method, or measure again with the protocol target."
         )
-    found = examine_list(
-        listed.stabilizers, listed.bases, listed.outcomes, len(cut.a), options.method, 1 - options.confidence
-    )
-    own = {"design": "listed", "settings": len(listed.bases), "total_shots": int(listed.outcomes.counts.sum())}
-    assumptions = (*_ASSUMPTIONS, readout_assumption(provenance))
-    certificate = conclude_tests(found, options, provenance, cut, cut.a + cut.b, assumptions, own)
+    data, readout = listed.data, readout_assumption(provenance)
+    found = list_evidence(data, listed.stabilizers, listed.on_a, listed.ebits, options.method, 1 - options.confidence)
+    size = {"settings": len(data["choices"]), "total_shots": int(data["counts"].sum())}
+    assumptions, remarks = (*ASSUMPTIONS, _STEERING, readout), [readout] * bool(provenance.balanced)
+    certificate = certify_evidence(found, options, provenance, cut, assumptions, size, remarks)
     bias = readout_warnings(provenance, certificate.schmidt_number_at_least, certificate.tolerance, len(cut.a + cut.b))
     return replace(certificate, warnings=certificate.warnings + bias)

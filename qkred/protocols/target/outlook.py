@@ -3,8 +3,6 @@
 import math
 from dataclasses import dataclass
 
-from qkred.protocols.target.means import Scale
-
 _BOLDEST = 0.95
 _MIXTURE_COST = 0.35  # nats: the favoured stake holds only a part of the wealth
 _EARLY_SETTINGS = 256
@@ -12,8 +10,40 @@ _MOST_SETTINGS = 1e12
 
 
 @dataclass(frozen=True)
+class LinearScale:
+    """Schmidt number ≤ k keeps the mean at most (k − `offset`) times `rise`, or times `fall` if that is negative."""
+
+    rise: float
+    offset: int = 0
+    fall: float = 0.0
+
+    def threshold(self, k: int) -> float:
+        """The highest mean of a state of Schmidt number k."""
+        return (k - self.offset) * (self.rise if k >= self.offset else self.fall)
+
+    def ebits(self, mean: float) -> float:
+        """log₂ of the real k whose threshold is `mean`."""
+        slope = self.rise if mean > 0 else self.fall
+        k = self.offset + mean / slope if slope else 0.0
+        return math.log2(k) if k > 0 else -math.inf
+
+
+@dataclass(frozen=True)
+class EbitScale:
+    """Schmidt number ≤ k keeps the mean at most log₂ k."""
+
+    def threshold(self, k: int) -> float:
+        """The highest mean of a state of Schmidt number k."""
+        return math.log2(k)
+
+    def ebits(self, mean: float) -> float:
+        """log₂ of the real k whose threshold is `mean`."""
+        return mean
+
+
+@dataclass(frozen=True)
 class TargetBudget:
-    """What is fixed before a run: its size, 1 − confidence, the measurement error to pay for, `method` and `until`."""
+    """What is fixed before a run: its size, 1 − confidence, the measurement error, `method` and `until`."""
 
     settings: int
     shots: int
@@ -38,6 +68,7 @@ class ScoreOutlook:
 
     Attributes:
         within, between: The variance of one shot in a setting, and that of the settings' means.
+        floor, top: The lowest score and the highest.
         share: The part of the settings that the test gets.
     """
 
@@ -45,8 +76,8 @@ class ScoreOutlook:
     within: float
     between: float
     floor: float
-    ceiling: float
-    scale: Scale
+    top: float
+    scale: LinearScale | EbitScale
     level: float
     share: float = 1.0
 
@@ -54,7 +85,7 @@ class ScoreOutlook:
         """The lower limit from so many settings, if the data fall short by so many standard errors."""
         count = min(max(self.share * settings, 1e-9), 1e30)
         gap = self._bet(count, budget.shots)[1] + deviations * math.sqrt(self._variance(budget.shots) / count)
-        return self.mean - gap - budget.error * (self.ceiling - self.floor)
+        return self.mean - gap - budget.error * (self.top - self.floor)
 
     def ebits(self, settings: float, budget: TargetBudget, deviations: float = 0.0) -> float:
         """The bound from that limit."""

@@ -16,12 +16,11 @@ from qkred.protocols.options import SettingOptions
 from qkred.protocols.planning import Inquiry, Offer
 from qkred.protocols.target.certificate import certify_target
 from qkred.protocols.target.choice import check_target
-from qkred.protocols.target.criteria import CRITERIA
-from qkred.protocols.target.design import check_criterion
+from qkred.protocols.target.criteria import CRITERIA, check_criterion
+from qkred.protocols.target.design import TargetRecord
 from qkred.protocols.target.details import TargetDetails
 from qkred.protocols.target.imported import basis_list, certify_list, is_pauli_list
 from qkred.protocols.target.offers import target_offers
-from qkred.protocols.target.record import TargetRecord
 from qkred.protocols.target.schedule import PART, draw_schedule, run_record, stored_settings
 from qkred.protocols.target.stabilizer.group import circuit_target
 from qkred.protocols.thinning import Thinning, by_shots

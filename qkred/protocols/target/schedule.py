@@ -13,9 +13,8 @@ from qkred.protocols.chunks import Piece, round_ends, spans
 from qkred.protocols.options import SettingOptions
 from qkred.protocols.target.choice import choose_design
 from qkred.protocols.target.dense.design import WitnessDesign
-from qkred.protocols.target.design import TargetSettings
+from qkred.protocols.target.design import TargetRecord, TargetSettings
 from qkred.protocols.target.outlook import TargetBudget
-from qkred.protocols.target.record import TargetRecord
 from qkred.protocols.target.stabilizer.design import StabilizerDesign
 from qkred.records.provenance import Provenance
 from qkred.support.errors import InputError
@@ -27,11 +26,12 @@ _FORMAT_VERSION = 2
 
 
 class _Keys(BaseModel):
-    """What this protocol adds to run.json."""
+    """What this protocol adds to run.json. A run without `by_peak` keeps the tests that it was planned for."""
 
     design: Literal["stabilizers", "witnesses"]
     budget: TargetBudget
     chip: Chip | None
+    by_peak: bool = True
 
 
 def draw_schedule(preparation: Preparation, options: SettingOptions, backend: Backend, streams: Streams) -> Schedule:
@@ -54,7 +54,7 @@ def draw_schedule(preparation: Preparation, options: SettingOptions, backend: Ba
         {PART: settings},
         [Piece(PART, start, stop, shots, number) for number, start, stop in pieces],
         files={_SETTINGS: pack_arrays(**vars(settings)), _DESIGN: pack_arrays(**design.arrays())},
-        values=_Keys(design=kind, budget=budget, chip=chip).model_dump(mode="json"),
+        values=_Keys(design=kind, budget=budget, chip=chip, by_peak=False).model_dump(mode="json"),
         arguments={"shots": shots},
         notices=tuple(notices),
         version=_FORMAT_VERSION,
@@ -81,4 +81,4 @@ def run_record(stored: StoredSchedule, measured: Mapping[str, MeasuredPart], pro
             "The run's run.json is damaged: its design, budget or chip does not fit. Restore it from a copy."
         ) from error
     settings = TargetSettings.concatenate(part.pieces)
-    return TargetRecord(design, settings, part.outcomes, stored.a, stored.b, provenance, keys.chip)
+    return TargetRecord(design, settings, part.outcomes, stored.a, stored.b, provenance, keys.chip, keys.by_peak)

@@ -10,7 +10,6 @@ import pytest
 from qiskit import QuantumCircuit
 
 import qkred
-from qkred.inference.certificate import certified_bound
 from qkred.preparation.load import load_preparation
 from qkred.proof.conclusion import tolerated_bound
 from qkred.protocols.target.details import TargetDetails
@@ -102,7 +101,7 @@ def test_few_settings_prove_nothing():
 )
 def test_known_states(state, options, bound):
     certificate = run(state, **options)
-    assert certificate.schmidt_number_at_least == certified_bound(certificate.tests) == bound
+    assert certificate.schmidt_number_at_least == bound
     assert certificate.guarantee == "finite-sample" and str(certificate)
     assert (bound == 1) == any("no entanglement" in warning for warning in certificate.warnings)
 

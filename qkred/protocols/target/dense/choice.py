@@ -7,12 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from qkred.inference.bounds import bound_from_ebits
+from qkred.proof.ceilings import probe as reason
+from qkred.proof.covering import EXACT_QUBITS, coverage, pauli_traces
+from qkred.protocols.target.criteria import FIDELITY, check_criterion
 from qkred.protocols.target.dense.design import METHODS, PlannedProbe, WitnessDesign
-from qkred.protocols.target.dense.estimator import EXACT_QUBITS, LocalEstimator, best_chances
+from qkred.protocols.target.dense.estimator import LocalEstimator, best_chances
 from qkred.protocols.target.dense.polish import POLISHED_QUBITS, polished
 from qkred.protocols.target.dense.probes import ProbeFamily, TargetProbe, pad
-from qkred.protocols.target.dense.transforms import coverage, pauli_traces
-from qkred.protocols.target.design import FIDELITY, Rehearse, check_criterion
+from qkred.protocols.target.design import Rehearse
 from qkred.protocols.target.outlook import ScoreOutlook, TargetBudget
 from qkred.states.bipartite import BipartiteState
 
@@ -39,11 +41,10 @@ def choose_probes(
     if rehearse:
         design, (outlook,) = ideal.design([ideal.family.flattest()], _PILOT, polish=False)
         settings, n_a = design.draw(_PILOT.settings, rng), dims[0].bit_length() - 1
-        found = design.examine(
-            settings, rehearse(settings, _PILOT.shots), range(n_a), range(n_a, design.n), "auto", 0.5
-        )
+        data = settings.data(rehearse(settings, _PILOT.shots), sites := list(range(design.n)), **design.drawing())
+        seen = reason.test(design.probes[0].claim(data, 0.0), sites[:n_a], sites[n_a:]).estimate(0.0)[0]
         white = 1 / len(state.factor)
-        left = float(np.clip((found.tests[0].mean - white) / max(outlook.mean - white, 1e-9), 0.05, 1))
+        left = float(np.clip((seen - white) / max(outlook.mean - white, 1e-9), 0.05, 1))
         noisy = replace(state, factor=state.factor * math.sqrt(left), noise=1 - left * (1 - state.noise))
         expected = _Expectation(noisy, dims)
 
@@ -57,7 +58,7 @@ def choose_probes(
         words[own] = "the target without its noise" if state.noise else "the target state"
     design, outlooks = expected.design(probes, budget)
     named = [replace(each, fidelity_with=words.get(each.probe, "")) for each in design.probes]
-    return replace(design, probes=named, reach=ideal.family.reach), outlooks
+    return replace(design, probes=named, best_bound=ideal.family.best_bound), outlooks
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +77,7 @@ class _Expectation:
         family = self.family
         flat = family.flattest()
         by_fidelity = self._outlook(flat, budget)
-        for k in range(min(family.reach, budget.until or family.reach) - 1, 0, -1):
+        for k in range(min(family.best_bound, budget.until or family.best_bound) - 1, 0, -1):
             rival = by_fidelity.need(k + 1, budget, 0)
             if rival <= budget.settings / _AMPLE:
                 break
@@ -130,8 +131,8 @@ class _Expectation:
 
         options = list(map(judged, estimator.shift_options(self._traces)))
         # Settings beyond what the probe's own best bound needs should not steer the choice.
-        reach = bound_from_ebits(scale.ebits(options[0][1].mean - 1e-7), probe.k + 1 if probe.k else min(self.dims))
-        count = min(budget.horizon, min(outlook.need(max(reach, 2), budget, 0) for _, outlook in options) / 2)
+        most = bound_from_ebits(scale.ebits(options[0][1].mean - 1e-7), probe.k + 1 if probe.k else min(self.dims))
+        count = min(budget.horizon, min(outlook.need(max(most, 2), budget, 0) for _, outlook in options) / 2)
         shifts, outlook = max(options, key=lambda option: option[1].limit(count, budget, 1))
         if polish and self._n <= POLISHED_QUBITS:
             outcomes, need = estimator.tabulate(self._traces) / 2**self._n, -math.log(outlook.level) / count

@@ -1,33 +1,27 @@
-"""The settings for a target that is held as a matrix, and the tests of their outcomes."""
+"""The settings for a target that is held as a matrix, and the claims about their outcomes."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
+from qkred.inference.drift import drift_warnings
 from qkred.inference.witness import LearnedWitness
-from qkred.protocols.target.dense.estimator import LocalEstimator
+from qkred.proof.arrays import Arrays
+from qkred.proof.ceilings import probe as reason
+from qkred.proof.claim import Claim
+from qkred.proof.tests import Bet
+from qkred.protocols.target.criteria import FIDELITY, WITNESS, TargetClaim, TargetEvidence, check_criterion, stakes
 from qkred.protocols.target.dense.probes import TargetProbe
-from qkred.protocols.target.design import (
-    FIDELITY,
-    WITNESS,
-    Design,
-    TargetEvidence,
-    TargetSettings,
-    check_criterion,
-    setting_means,
-)
-from qkred.protocols.target.means import MeanTest
+from qkred.protocols.target.design import Design, TargetRecord, TargetSettings
 from qkred.records.numerals import unpack_digits
-from qkred.records.outcomes import Outcomes
 from qkred.states.cut import same_cut
 from qkred.support.errors import InputError
 
 METHODS = (FIDELITY, WITNESS)
 """A fidelity is a witness too, so "witness" counts every test."""
 
-_CELLS_AT_ONCE = 2**21
 _PLANNED = ("weight", "stake", "fidelity_with")
 
 
@@ -44,14 +38,23 @@ class PlannedProbe:
     stake: float
     fidelity_with: str = ""
 
+    def claim(self, data: Arrays, level: float) -> TargetClaim:
+        """About all the settings, since nothing in it was learned from them."""
+        probe, criterion = self.probe, WITNESS if self.probe.k else FIDELITY
+        arguments = Arrays(amplitudes=probe.amplitudes, offset=probe.k, side=probe.side, shifts=self.shifts)
+        arguments |= stakes(self.stake)
+        return TargetClaim(
+            criterion, "probe", data, arguments, level, shown={"side": probe.side}, fidelity_with=self.fidelity_with
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class WitnessDesign(Design):
-    """Pauli bases that are drawn with `chances`. Unlimited data from the target would give the bound `reach`."""
+    """Pauli bases that are drawn with `chances`. Unlimited data from the target would give the bound `best_bound`."""
 
     chances: np.ndarray
     probes: Sequence[PlannedProbe]
-    reach: int
+    best_bound: int
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> Self:
@@ -72,7 +75,7 @@ class WitnessDesign(Design):
             **{name: [getattr(each, name) for each in self.probes] for name in _PLANNED},
             **{f"shifts_{place}": each.shifts for place, each in enumerate(self.probes)},
             "chances": self.chances,
-            "reach": self.reach,
+            "reach": self.best_bound,
         }
 
     @property
@@ -90,15 +93,10 @@ class WitnessDesign(Design):
         numbers = rng.choice(len(self.chances), count, p=self.chances)
         return TargetSettings.signed(unpack_digits(numbers, (3,) * self.n), None, rng)
 
-    def examine(
-        self,
-        settings: TargetSettings,
-        outcomes: Outcomes,
-        a: Sequence[int],
-        b: Sequence[int],
-        method: str,
-        alpha: float,
-    ) -> TargetEvidence:
+    def drawing(self) -> dict[str, Any]:
+        return {"chances": self.chances}
+
+    def evidence(self, record: TargetRecord, a: list[int], b: list[int], method: str, alpha: float) -> TargetEvidence:
         check_criterion(method, METHODS)
         n_a = self.dims[0].bit_length() - 1
         if not same_cut((a, b), (range(n_a), range(n_a, self.n))):
@@ -108,29 +106,16 @@ class WitnessDesign(Design):
             )
         counted = [each for each in self.probes if method != FIDELITY or not each.probe.k]
         total = sum(each.weight for each in counted)
-        tests = [self._test(each, settings, outcomes, alpha * each.weight / total) for each in counted]
+        claims = [each.claim(record.data, alpha * each.weight / total) for each in counted]
+        claims[-1] = replace(claims[-1], test=reason.test(claims[-1], sorted(a), sorted(b)))
 
-        def witness(place: int, k: int) -> LearnedWitness:
-            probe = counted[place].probe
-            return LearnedWitness(probe.amplitudes.ravel(), self.dims, k, probe.side)
+        def witness(claim: Claim, k: int) -> LearnedWitness:
+            return LearnedWitness(claim.arguments["amplitudes"].ravel(), self.dims, k, claim.arguments["side"])
 
-        is_as_run = [*a, *b] == list(range(self.n))
-        return TargetEvidence(tests, self.reach, witness=witness if is_as_run else None)
+        def describe(_: Claim | None) -> tuple[dict[str, Any], list[str]]:
+            """A fidelity comes last, and its scores scatter less than those of a witness."""
+            bet, name = claims[-1].test, f"fidelity with {claims[-1].fidelity_with}"
+            assert isinstance(bet, Bet)
+            return {"design": "witnesses"}, drift_warnings(bet.stages[0].values, name)
 
-    def _test(self, planned: PlannedProbe, settings: TargetSettings, outcomes: Outcomes, level: float) -> MeanTest:
-        probe = planned.probe
-        estimator, means = LocalEstimator.of(probe.coefficients(), self.chances, self.n), []
-        for some, seen, bits in settings.batches(outcomes, _CELLS_AT_ONCE >> self.n):
-            scores = estimator.scores(some.choices % 3, seen.rows, bits, planned.shifts)
-            means.append(setting_means(scores, seen.rows, seen.counts, len(some)))
-        return MeanTest(
-            WITNESS if probe.k else FIDELITY,
-            np.concatenate(means),
-            *estimator.extremes(planned.shifts),
-            probe.scale,
-            planned.stake,
-            level,
-            planned.fidelity_with,
-            probe.side,
-            planned.fidelity_with.startswith("the target"),
-        )
+        return TargetEvidence(claims, self.best_bound, describe, witness if a + b == list(range(self.n)) else None)

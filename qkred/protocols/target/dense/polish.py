@@ -25,7 +25,7 @@ def polished(estimator: LocalEstimator, chances: np.ndarray, start: np.ndarray, 
     """
     from scipy.optimize import minimize
 
-    drawn, plain = estimator.chances[:, None], estimator.table
+    drawn, plain = estimator.chances[:, None], estimator.ranges
     mean, used = float((drawn * chances * plain).sum()), drawn > 0
 
     def distance(flat: np.ndarray, softness: float) -> tuple[float, np.ndarray]:

@@ -8,13 +8,12 @@ from typing import Self
 
 import numpy as np
 
-from qkred.protocols.target.dense.transforms import pauli_traces
-from qkred.protocols.target.means import LinearScale
+from qkred.proof.ceilings import probe
+from qkred.protocols.target.outlook import LinearScale
 from qkred.states.bipartite import SIDES, BipartiteState
 
 _WHITENINGS = np.array([0.01, 0.1, 0.4, 1.5, 1e3])
 _POWERS = np.array([1.0, 0.7, 0.4])
-_ROUNDING = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,22 +32,12 @@ class TargetProbe:
     @property
     def scale(self) -> LinearScale:
         """Tr Ψ_A ρ_A lies between the least and the largest eigenvalue of Ψ_A."""
-        weights = np.linalg.eigvalsh(self._marginal())
-        return LinearScale(float(weights[-1]), self.k, max(float(weights[0]) - _ROUNDING, 0.0))
+        fall, rise = probe.slopes(self.amplitudes, self.side)
+        return LinearScale(rise, self.k, fall)
 
     def coefficients(self) -> np.ndarray:
         """The weight of each Pauli string in the observable."""
-        vector, (d_a, d_b) = self.amplitudes.ravel(), self.amplitudes.shape
-        weights = pauli_traces(np.outer(vector, vector.conj())).reshape(d_a**2, d_b**2)
-        weights /= d_a * d_b
-        # The strings on one side alone come from its marginal.
-        weights[np.s_[:, 0] if self.side == "A" else np.s_[0]] *= 1 - self.k * (d_b if self.side == "A" else d_a)
-        weights[np.abs(weights) < _ROUNDING] = 0
-        return weights.ravel()
-
-    def _marginal(self) -> np.ndarray:
-        rows = self.amplitudes if self.side == "A" else self.amplitudes.T
-        return rows @ rows.conj().T
+        return probe.coefficients(self.amplitudes, self.k, self.side)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +68,7 @@ class ProbeFamily:
         return cls(pad(amplitudes, padded), sides, fidelities, overlaps, weights)
 
     @property
-    def reach(self) -> int:
+    def best_bound(self) -> int:
         """The highest bound that any candidate gives with unlimited data."""
         return max(1, int(np.ceil((self.fidelities / self.overlaps).max() - 1e-7)))
 

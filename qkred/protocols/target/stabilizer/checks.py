@@ -1,94 +1,58 @@
-"""Which of the measured stabilizers failed in each shot, and the scores that follow."""
+"""How often the measured stabilizers failed: to steer a choice among them, and for the report."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Self
+from typing import Any
 
 import numpy as np
 from scipy.special import entr
 
-from qkred.protocols.target.design import setting_means
+from qkred.proof.generators import Generators
+from qkred.proof.syndromes import Checks
+from qkred.protocols.target.criteria import TargetClaim
 
-_ENTRIES_AT_ONCE = 2**21
-_UNIFORM_SHARE = 1 / 32
-"""The weight of the uniform distribution in the guess of a syndrome. It caps the cost of a bad shot."""
-
-
-@dataclass(frozen=True, eq=False)
-class Checks:
-    """Setting i measured the checks numbered `which[i]`, where −1 is an empty slot.
-
-    Outcome j came `counts[j]` times in the setting `rows[j]`, which rise, and `fails[j]` is 1 where a check failed.
-    """
-
-    which: np.ndarray
-    fails: np.ndarray
-    rows: np.ndarray
-    counts: np.ndarray
-
-    @classmethod
-    def concatenate(cls, parts: Sequence[Self]) -> Self:
-        """The settings of all `parts`, in order."""
-        starts = np.cumsum([0, *map(len, parts)])
-        rows = np.concatenate([part.rows + start for part, start in zip(parts, starts, strict=False)])
-        which, fails, counts = (
-            np.concatenate([getattr(p, name) for p in parts]) for name in ("which", "fails", "counts")
-        )
-        return cls(which, fails, rows, counts)
-
-    def __len__(self) -> int:
-        return len(self.which)
-
-    def split(self, count: int) -> tuple[Self, Self]:
-        """The first `count` settings, and the rest."""
-        edge, kind = np.searchsorted(self.rows, count), type(self)
-        return (
-            kind(self.which[:count], self.fails[:edge], self.rows[:edge], self.counts[:edge]),
-            kind(self.which[count:], self.fails[edge:], self.rows[edge:] - count, self.counts[edge:]),
-        )
-
-    def tally(self, size: int) -> tuple[np.ndarray, np.ndarray]:
-        """How often each of `size` checks failed, and how often it was measured."""
-        failed, measured = np.zeros((2, size + 1))
-        for span in self._spans():
-            numbers, counts = self.which[self.rows[span]] + 1, self.counts[span, None]
-            failed += np.bincount(numbers.ravel(), (self.fails[span] * counts).ravel(), size + 1)
-        shots = np.bincount(self.rows, self.counts, len(self))
-        measured += np.bincount(self.which.ravel() + 1, np.repeat(shots, self.which.shape[1]), size + 1)
-        return failed[1:], measured[1:]
-
-    def asked(self, values: np.ndarray) -> np.ndarray:
-        """For each setting, the sum of a value for each check over those that it measured."""
-        return np.append(values, 0.0)[self.which].sum(axis=1)
-
-    def failed(self, values: np.ndarray) -> np.ndarray:
-        """For each outcome, the sum of a value for each check over those that failed."""
-        table, sums = np.append(values, 0.0)[self.which], np.zeros(len(self.rows))
-        for span in self._spans():
-            sums[span] = np.einsum("ij,ij->i", table[self.rows[span]], self.fails[span])
-        return sums
-
-    def means(self, values: np.ndarray) -> np.ndarray:
-        """The mean over each setting's shots of a value for each outcome."""
-        return setting_means(values, self.rows, self.counts, len(self))
-
-    def code_lengths(self, rates: np.ndarray, kept: np.ndarray) -> np.ndarray:
-        """For each setting, the mean of −log₂ q(syndrome) over the `kept` checks, where q guesses independent `rates`.
-
-        For any q this is at least the syndrome's entropy on average.
-        """
-        passing, failing = -np.log2(1 - rates) * kept, -np.log2(rates) * kept
-        lengths = self.asked(passing)[self.rows] + self.failed(failing - passing)
-        return self.means(capped_length(lengths, self.asked(kept)[self.rows]))
-
-    def _spans(self) -> list[slice]:
-        step = max(1, _ENTRIES_AT_ONCE // max(1, self.which.shape[1]))
-        return [slice(start, start + step) for start in range(0, len(self.rows), step)]
+_LISTED_QUBITS = 12
 
 
-def capped_length(length: np.ndarray, checks: np.ndarray) -> np.ndarray:
-    """The code length of a syndrome of so many `checks`, once the uniform distribution is mixed into the guess."""
-    return -np.logaddexp2(np.log2(1 - _UNIFORM_SHARE) - length, np.log2(_UNIFORM_SHARE) - checks)
+def tally(checks: Checks, size: int) -> tuple[np.ndarray, np.ndarray]:
+    """How often each of `size` checks failed, and how often it was read."""
+    firsts = np.searchsorted(checks.rows, np.arange(len(checks.settings)))
+    shots, (failed, read) = np.add.reduceat(checks.counts, firsts), np.zeros((2, size + 1))
+    for which, fails in zip(checks.which + 1, checks.fails, strict=True):
+        failed += np.bincount(which, np.add.reduceat(fails * checks.counts, firsts), size + 1)
+        read += np.bincount(which, shots, size + 1)
+    return failed[1:], read[1:]
+
+
+def subject(generators: int, sites: int, counted: int, pairs: int, is_exact: bool = True) -> str:
+    """In words, what so many `generators` fix, if they hold `counted` of the target's `pairs`."""
+    if generators == sites:
+        return "the target state" if is_exact else "the stabilizer state nearest to the target"
+    held = f"{counted} of the target's {pairs}" if counted < pairs else f"the target's {pairs}"
+    return f"the subspace that holds {held} ebit{'s' * (pairs > 1)}"
+
+
+def part_details(
+    generators: Generators, checks: Checks, size: int, labels: Sequence[int], decisive: TargetClaim | None
+) -> dict[str, Any]:
+    """Each generator's error rate; or if the `size` checks hold the pairs' products too, each pair's infidelity."""
+    count, supports, counted = len(generators), generators.support, set(decisive.generators if decisive else ())
+    with np.errstate(invalid="ignore"):
+        rates = np.divide(*tally(checks, size))
+    if is_paired := size > count:
+        # A pair's projector is (1 + its three stabilizers)/4.
+        rates, supports = (rates[:count:2] + rates[1:count:2] + rates[count:]) / 2, supports[::2] | supports[1::2]
+    letters = np.array(list("XYZ"))[generators.bases]
+    parts = [
+        {
+            "qubits": [labels[site] for site in sites[:_LISTED_QUBITS]],
+            "paulis": "" if is_paired else "".join(letters[row, sites[:_LISTED_QUBITS]]),
+            "weight": len(sites),
+            "error_rate": float(rate) if np.isfinite(rate) else None,
+            "counted": row * (1 + is_paired) in counted,
+        }
+        for row, (sites, rate) in enumerate(zip(map(np.flatnonzero, supports), rates, strict=True))
+    ]
+    return {"counted_ebits": decisive.ebits if decisive else 0, "parts": parts}
 
 
 def binary_entropy(rates: np.ndarray) -> np.ndarray:

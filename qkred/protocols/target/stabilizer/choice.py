@@ -4,16 +4,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qkred.protocols.target.design import ERROR_RATES, Rehearse, check_criterion
+from qkred.proof.ceilings.stabilizers import shot_scores
+from qkred.proof.syndromes import read_blocks, read_rates
+from qkred.protocols.target.criteria import ERROR_RATES, check_criterion
+from qkred.protocols.target.design import Rehearse
 from qkred.protocols.target.outlook import ScoreOutlook, TargetBudget
-from qkred.protocols.target.stabilizer.checks import smoothed_rates
-from qkred.protocols.target.stabilizer.design import METHODS, RESERVE_SHARE, StabilizerDesign, levels
-from qkred.protocols.target.stabilizer.fidelity import StabilizerBlocks, fidelity_outlook, most_promising
+from qkred.protocols.target.stabilizer.checks import smoothed_rates, tally
+from qkred.protocols.target.stabilizer.design import FALLBACK_SHARE, METHODS, StabilizerDesign, levels
+from qkred.protocols.target.stabilizer.fidelity import fidelity_outlook, most_promising
 from qkred.protocols.target.stabilizer.group import StabilizerTarget
 from qkred.protocols.target.stabilizer.paulis import PauliRows
 from qkred.protocols.target.stabilizer.rates import RateScheme
 from qkred.protocols.target.stabilizer.sampler import StabilizerSampler
-from qkred.protocols.target.stabilizer.structure import blocks_of, classes_of, membership, pair_up
+from qkred.protocols.target.stabilizer.structure import blocks_of, classes_of, pair_up
 
 _PILOT_SETTINGS = 48
 _PILOT_SHOTS = 256
@@ -21,7 +24,7 @@ _MEASURABLE = 0.05  # a fidelity that the pilot measures to about a fifth
 _GUESSED_ERROR = 0.01  # for each qubit of a noisy backend that has no noise model
 _LEAST_RATE = 1e-6
 _MINOR_SHARE = 0.1
-_FRAGILE = 0.3  # a planned fidelity below this gets a reserve
+_FRAGILE = 0.3  # a planned fidelity below this gets a fallback
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,15 +83,15 @@ def choose_stabilizers(
     elif not is_paired:
         share = float(budget.method == ERROR_RATES)
     count, outlook = by_fidelity(1 - share or 1.0)
-    reserve = None
+    fallback = None
     if noisy and not is_paired and share <= _MINOR_SHARE and count > 1 and outlook.mean < _FRAGILE:
-        count, outlook = by_fidelity((1 - share) * (1 - RESERVE_SHARE))
+        count, outlook = by_fidelity((1 - share) * (1 - FALLBACK_SHARE))
         # The cube root of the fidelity stays measurable with errors that are three times those expected.
         fewer = max(1, int((forecast.fidelities[: count - 1] >= outlook.mean ** (1 / 3)).sum()))
-        reserve = _blocks(sampler.generators, every[: 2 * fewer])
+        fallback = _blocks(sampler.generators, every[: 2 * fewer])
     blocks, planned = _with_spares(sampler.generators, every, whole, 2 * count)
     sampler = replace(sampler, blocks=blocks, class_share=share)
-    design = StabilizerDesign(sampler, planned, outlook.stake(budget), budget, reserve, target.is_exact)
+    design = StabilizerDesign(sampler, planned, outlook.stake(budget), budget, fallback, target.is_exact)
     by_rates = replace(by_rates, share=(share or 1.0) - budget.training(share or 1.0) / budget.settings)
     counted = {"auto": [outlook, by_rates], ERROR_RATES: [by_rates]}
     return design, counted.get(budget.method, [outlook])
@@ -113,7 +116,7 @@ def _with_spares(
     The blocks of all of them (`whole`) that the plan leaves untouched are measured too, as the device may surprise.
     """
     blocks = _blocks(generators, every[(np.arange(len(every)) < count) | ~np.isin(whole, whole[:count])])
-    return blocks, membership(blocks)[every[:count]].max(axis=0) > 0
+    return blocks, np.isin(np.arange(blocks.max() + 1), blocks[every[:count]])
 
 
 def _blocks(generators: PauliRows, chosen: np.ndarray) -> np.ndarray:
@@ -144,8 +147,8 @@ def _rehearsed(
     assert sampler.chances is not None
     repeats = max(1, _PILOT_SETTINGS // 2 // len(sampler.chances))
     settings = sampler.of_kinds(np.repeat(np.arange(len(sampler.chances), dtype=np.int16), repeats), rng)
-    tally = sampler.read(settings, rehearse(settings, _PILOT_SHOTS))[1].tally(len(commutation))
-    rates = smoothed_rates(*tally)
+    data = settings.data(rehearse(settings, _PILOT_SHOTS), range(settings.bits), **sampler.drawing())
+    rates = smoothed_rates(*tally(read_rates(data), len(commutation)))
     costs = -np.log1p(-rates)
     pairs = pair_up(commutation, costs)
     totals = np.cumsum(costs[pairs].sum(axis=1))
@@ -154,8 +157,9 @@ def _rehearsed(
     blocks = _blocks(sampler.generators, pairs[:count].ravel())
     sampler, sizes = replace(sampler, blocks=blocks), np.bincount(blocks[blocks >= 0])
     settings = sampler.of_kinds(np.full(_PILOT_SETTINGS, -1, np.int16), rng)
-    checks = sampler.read(settings, rehearse(settings, _PILOT_SHOTS * (1 + 2 * (count < len(pairs)))))[0]
-    scores = StabilizerBlocks(sizes, sizes // 2).scores(checks, sizes > 0)
+    outcomes = rehearse(settings, _PILOT_SHOTS * (1 + 2 * (count < len(pairs))))
+    checks = read_blocks(settings.data(outcomes, range(settings.bits), **sampler.drawing()), 0)
+    scores = shot_scores(checks, sizes, sizes > 0)
     means = np.array([checks.means(scores).mean(), checks.means(scores**2).mean()])
     powers = np.minimum(-np.log(np.maximum(means, 1e-3)) / totals[count - 1], 1.0)
     fidelities, squares = np.exp(-np.outer(powers, totals))

@@ -1,47 +1,54 @@
-"""The settings for a stabilizer target, and the tests of their outcomes."""
+"""The settings for a stabilizer target, and the claims about their outcomes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
-from qkred.protocols.target.design import (
+from qkred.inference import splitting
+from qkred.inference.criterion import share_budget
+from qkred.inference.drift import drift_warnings
+from qkred.inference.options import AnalysisOptions
+from qkred.proof.arrays import Arrays
+from qkred.proof.syndromes import read_blocks, read_rates
+from qkred.protocols.target.criteria import (
+    CRITERIA,
     ERROR_RATES,
     FIDELITY,
     WITNESS,
-    Design,
+    TargetClaim,
     TargetEvidence,
-    TargetSettings,
     check_criterion,
+    stakes,
 )
-from qkred.protocols.target.means import MeanTest
+from qkred.protocols.target.design import Design, TargetRecord, TargetSettings
 from qkred.protocols.target.outlook import TargetBudget
-from qkred.protocols.target.stabilizer.checks import smoothed_rates
-from qkred.protocols.target.stabilizer.fidelity import StabilizerBlocks
-from qkred.protocols.target.stabilizer.listing import described, listed_parts
+from qkred.protocols.target.stabilizer.checks import part_details, smoothed_rates, subject, tally
+from qkred.protocols.target.stabilizer.fidelity import best_blocks
 from qkred.protocols.target.stabilizer.paulis import PauliRows
 from qkred.protocols.target.stabilizer.rates import RateScheme
 from qkred.protocols.target.stabilizer.sampler import StabilizerSampler
 from qkred.protocols.target.stabilizer.structure import pair_up, pairs_held
-from qkred.records.outcomes import Outcomes
 
 METHODS = (FIDELITY, ERROR_RATES, WITNESS)
 """A fidelity is the witness of a stabilizer target, so the two names mean the same here."""
 
-
-RESERVE_SHARE = 1 / 8
+FALLBACK_SHARE = 1 / 8
 """Of the settings that measure no class."""
+
+_PLANNED, _LEARNED = 0.7, 0.15  # parts of the error budget: the plan is usually right, and is tested on more settings
 
 
 def levels(method: str, alpha: float, choices: int) -> tuple[float, float, float]:
     """The levels of the planned fidelity, of each of so many later `choices` of blocks, and of the error rates."""
     check_criterion(method, METHODS)
-    by_fidelity = method != ERROR_RATES
-    planned, chosen, rates = 0.7 * by_fidelity, 0.15 * by_fidelity, 0.15 * (method in ("auto", ERROR_RATES))
-    unit = alpha / (planned + choices * chosen + rates)
-    return unit * planned, unit * chosen, unit * rates
+    weights = {FIDELITY: _PLANNED + choices * _LEARNED, ERROR_RATES: _LEARNED}
+    criteria = [replace(CRITERIA[name], weight=weight) for name, weight in weights.items()]
+    shares = share_budget(criteria, AnalysisOptions(method=FIDELITY if method == WITNESS else method), alpha)
+    unit = shares[FIDELITY] / weights[FIDELITY]
+    return unit * _PLANNED, unit * _LEARNED, shares[ERROR_RATES]
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +56,7 @@ class StabilizerDesign(Design):
     """A sampler, the blocks that were `planned` before the data, and the `stake` on their fidelity.
 
     A large block cannot be trimmed after the data, and its fidelity vanishes on a device that is worse than expected.
-    So some settings may go to a `reserve`: the blocks of a smaller group, numbered as the sampler's are.
+    So some settings may go to a `fallback`: the blocks of a smaller group, numbered as the sampler's are.
     `is_exact` is that of the `StabilizerTarget`.
     """
 
@@ -57,7 +64,7 @@ class StabilizerDesign(Design):
     planned: np.ndarray
     stake: float
     budget: TargetBudget
-    reserve: np.ndarray | None = None
+    fallback: np.ndarray | None = None
     is_exact: bool = True
 
     @classmethod
@@ -69,98 +76,103 @@ class StabilizerDesign(Design):
         return cls(sampler, arrays["planned"], float(arrays["stake"]), budget, arrays.get("reserve"), is_exact)
 
     def arrays(self) -> dict[str, Any]:
-        sampler, generators = self.sampler, self.sampler.generators
-        optional = {"classes": sampler.classes, "reserve": self.reserve}
+        drawing = self.sampler.drawing() | {"blocks": self.sampler.blocks, "reserve": self.fallback, "chances": None}
         return {
-            **{name: getattr(generators, name) for name in ("x", "z", "signs")},
-            "blocks": sampler.blocks,
-            **{name: value for name, value in optional.items() if value is not None},
-            "class_share": sampler.class_share,
+            **{name: value for name, value in drawing.items() if value is not None},
+            "class_share": self.sampler.class_share,
             "planned": self.planned,
             "stake": self.stake,
             "is_exact": self.is_exact,
         }
 
+    def drawing(self) -> dict[str, Any]:
+        groups = [self.sampler.blocks] if self.fallback is None else [self.sampler.blocks, self.fallback]
+        return self.sampler.drawing() | {"blocks": np.array(groups)}
+
     def draw(self, count: int, rng: np.random.Generator) -> TargetSettings:
         kinds = self.sampler.draw_kinds(count, rng)
-        if self._second is not None:
-            kinds[np.flatnonzero(kinds < 0)[1 :: round(1 / RESERVE_SHARE)]] = self._second.kind
-        if self._second is None or not (is_second := kinds == self._second.kind).any():
+        if self.fallback is None or not len(places := np.flatnonzero(kinds < 0)[1 :: round(1 / FALLBACK_SHARE)]):
             return self.sampler.of_kinds(kinds, rng)
-        parts = [self.sampler.of_kinds(kinds[~is_second], rng), self._second.of_kinds(kinds[is_second], rng)]
-        return TargetSettings.concatenate(parts)[np.argsort(np.argsort(is_second, kind="stable"))]
+        kinds[places], second = -2, replace(self.sampler, blocks=self.fallback)
+        parts = [self.sampler.of_kinds(kinds[kinds != -2], rng), second.of_kinds(kinds[places], rng)]
+        return TargetSettings.concatenate(parts)[np.argsort(np.argsort(kinds == -2, kind="stable"))]
 
-    def examine(
-        self,
-        settings: TargetSettings,
-        outcomes: Outcomes,
-        a: Sequence[int],
-        b: Sequence[int],
-        method: str,
-        alpha: float,
-    ) -> TargetEvidence:
-        sampler, second, view = self.sampler, self._second, _CutView(self.sampler, a, b)
-        planned, best, by_rates = levels(method, alpha, (len(self.planned) > 1) + (second is not None))
-        if not (pairs := pairs_held(view.commutation)):
-            return TargetEvidence((), 1, 0)
-        drawn, classed = sampler.read(settings, outcomes)
-        share, used = 1 - sampler.class_share, list[tuple[np.ndarray, int]]()
-        tests: list[MeanTest] = []
-        if planned and share and (kept := self.planned & (view.blocks.pairs > 0)).any():
-            tests.append(view.blocks.test(drawn, kept, self.stake, planned))
-            used.append(view.generators_of(kept))
-        # Each further choice is made on the first settings, and tested on the others.
-        choices = [(view, drawn, share * (1 - RESERVE_SHARE * (second is not None)))] * (len(self.planned) > 1)
-        if second is not None:
-            choices.append((_CutView(second, a, b), second.read(settings, outcomes)[0], share * RESERVE_SHARE))
-        for own, checks, share in choices if best else ():
-            training, rest = checks.split(self.budget.training(share))
-            if len(training) and len(rest) and own.blocks.pairs.any():
-                kept, stake = own.blocks.best(training, self.budget, best, share - len(training) / self.budget.settings)
-                tests.append(own.blocks.test(rest, kept, stake, best))
-                used.append(own.generators_of(kept))
-        scheme, share = RateScheme(view.commutation, sampler.classes, sampler.chances), sampler.class_share or 1.0
-        training, rest = classed.split(self.budget.training(share))
-        if by_rates and len(rest):
-            left = share - len(training) / self.budget.settings
-            test, kept = scheme.test(rest, smoothed_rates(*training.tally(scheme.size)), self.budget, by_rates, left)
-            tests.append(test)
-            used.append((kept[: len(sampler.generators)], round(test.ceiling)))
-        sites = len(a) + len(b)
-        tests = [described(test, *own, pairs, sites, self.is_exact) for test, own in zip(tests, used, strict=True)]
-        parts = listed_parts(sampler.generators, *classed.tally(scheme.size))
-        return TargetEvidence(tests, 2**pairs, pairs, parts, used)
+    def evidence(self, record: TargetRecord, a: list[int], b: list[int], method: str, alpha: float) -> TargetEvidence:
+        sampler, inside = self.sampler, self.sampler.generators.inside([*a, *b])
+        planned, learned, by_rates = levels(method, alpha, (len(self.planned) > 1) + (self.fallback is not None))
+        # A generator that acts outside A and B counts for nothing.
+        scheme = RateScheme(
+            sampler.generators.commutation(a) * np.outer(inside, inside), sampler.classes, sampler.chances
+        )
+        if not (pairs := pairs_held(scheme.commutation)):
+            nothing = {"design": "stabilizers", "target_ebits": 0, "counted_ebits": 0, "parts": []}
+            return TargetEvidence((), 1, lambda _: (nothing, []))
+        claims = [
+            replace(each, fidelity_with=subject(len(each.generators), len(a + b), each.ebits, pairs, self.is_exact))
+            for each in self._fidelity_claims(record, scheme.commutation, inside, planned, learned)
+            if each.level
+        ]
+        claims += self._rate_claims(record, scheme, by_rates) if by_rates else ()
+        return TargetEvidence(claims, 2**pairs, partial(self._describe, record, scheme.size, pairs))
 
-    @cached_property
-    def _second(self) -> StabilizerSampler | None:
-        return None if self.reserve is None else replace(self.sampler, blocks=self.reserve, kind=-2)
+    def _fidelity_claims(
+        self, record: TargetRecord, commutation: np.ndarray, inside: np.ndarray, planned: float, learned: float
+    ) -> Iterator[TargetClaim]:
+        """Of the planned blocks on all their settings, and of each group's best blocks on all but its first."""
+        to_fallback = FALLBACK_SHARE * (self.fallback is not None)
+        for group, blocks in enumerate(record.data["blocks"]):
+            members = np.flatnonzero((blocks >= 0) & ~np.isin(blocks, blocks[~inside]))
+            firsts = members[pair_up(commutation[np.ix_(members, members)], np.zeros(len(members)))[:, 0]]
+            sizes = np.bincount(blocks[blocks >= 0])
+            held = np.bincount(blocks[firsts], minlength=len(sizes))
+            share, choices = (1 - self.sampler.class_share) * (to_fallback if group else 1 - to_fallback), []
+            if not group and share and (kept := self.planned & (held > 0)).any():
+                choices.append((kept, self.stake, 0, planned))
+            may_choose = learned and held.any() and (group or len(self.planned) > 1) and self.budget.training(share)
+            if may_choose and (split := self._split(record, record.settings.kinds == -1 - group, share)):
+                training, start, left = split
+                best = best_blocks(read_blocks(training, group), sizes, held, self.budget, learned, left)
+                choices.append((*best, start, learned))
+            for kept, stake, start, level in choices:
+                arguments = Arrays(group=group, kept=kept, start=start, **stakes(stake))
+                used, ebits = np.flatnonzero(np.append(kept, False)[blocks]).tolist(), int(held[kept].sum())
+                yield TargetClaim(FIDELITY, "stabilizers", record.data, arguments, level, generators=used, ebits=ebits)
+
+    def _rate_claims(self, record: TargetRecord, scheme: RateScheme, level: float) -> Iterator[TargetClaim]:
+        shows_rates = (record.settings.kinds >= 0) | (scheme.classes is None)
+        if split := self._split(record, shows_rates, self.sampler.class_share or 1.0):
+            training, start, left = split
+            rates = training.once("rates", lambda: smoothed_rates(*tally(read_rates(training), scheme.size)))
+            kept, ebits = scheme.choose(rates)
+            stake = scheme.outlook(rates, kept, ebits, level, left).stake(self.budget)
+            arguments = Arrays(kept=kept[: len(scheme.commutation)], rates=rates, start=start, **stakes(stake))
+            used = np.flatnonzero(arguments["kept"]).tolist()
+            yield TargetClaim(ERROR_RATES, "error_rates", record.data, arguments, level, generators=used, ebits=ebits)
+
+    def _split(self, record: TargetRecord, chosen: np.ndarray, share: float) -> tuple[Arrays, int, float] | None:
+        """The data to learn from, the first row to test, and the part of the planned settings that is tested.
+
+        The `chosen` settings are this `share` of all. It is None if the run has not got past the first of them.
+        """
+        places, count = np.flatnonzero(chosen), self.budget.training(share)
+        if len(places) <= count:
+            return None
+        training, rows = next(splitting.split_rows(record, [int(places[count])]))
+        data = record.data.once(("training", rows.start), lambda: training.data)
+        return data, rows.start, share - count / self.budget.settings
+
+    def _describe(
+        self, record: TargetRecord, size: int, pairs: int, decisive: TargetClaim | None
+    ) -> tuple[dict[str, Any], list[str]]:
+        data = record.data
+        parts = part_details(self.sampler.generators, read_rates(data), size, record.a + record.b, decisive)
+        return {"design": "stabilizers", "target_ebits": pairs} | parts, data.once("drift", lambda: _drift(data, size))
 
 
-@dataclass(frozen=True, eq=False)
-class _CutView:
-    """The generators on one cut. One that acts outside A and B counts for nothing, nor does its block."""
-
-    sampler: StabilizerSampler
-    a: Sequence[int]
-    b: Sequence[int]
-
-    @cached_property
-    def commutation(self) -> np.ndarray:
-        return self.sampler.generators.commutation(self.a) * np.outer(self._inside, self._inside)
-
-    @cached_property
-    def blocks(self) -> StabilizerBlocks:
-        numbers = self.sampler.blocks
-        members = np.flatnonzero((numbers >= 0) & ~np.isin(numbers, numbers[~self._inside]))
-        firsts = members[pair_up(self.commutation[np.ix_(members, members)], np.zeros(len(members)))[:, 0]]
-        sizes = np.bincount(numbers[numbers >= 0])
-        return StabilizerBlocks(sizes, np.bincount(numbers[firsts], minlength=len(sizes)))
-
-    def generators_of(self, kept: np.ndarray) -> tuple[np.ndarray, int]:
-        """Which generators the `kept` blocks have, and the ebits that those hold."""
-        return np.append(kept, False)[self.sampler.blocks], int(self.blocks.pairs[kept].sum())
-
-    @cached_property
-    def _inside(self) -> np.ndarray:
-        generators = self.sampler.generators
-        return generators.on_sites([*self.a, *self.b]).weights == generators.weights
+def _drift(data: Arrays, size: int) -> list[str]:
+    """From the share of failed stabilizers, which shows a change even where the fidelity is too small to measure."""
+    checks = max(read_blocks(data, 0), read_rates(data), key=lambda each: len(each.settings))
+    # A block is void only if it is wrong, and its stabilizer then fails half of the time.
+    failed = checks.means(checks.combine(np.tile([0, 1, 0.5], (size, 1)))) / (checks.which >= 0).sum(axis=0)
+    sizes = np.diff([0, *checks.settings[1:], len(data["kinds"])])
+    return drift_warnings(failed, "error rate of the stabilizers", sizes)

@@ -1,72 +1,40 @@
-"""The fidelity with a group's projector, from one random stabilizer of each of its blocks.
-
-A block's group of order g has the projector (1 + Σ its other elements)/g. So the sign s of one of those, drawn at
-random, scores (1 + (g − 1) s)/g, and the product over blocks has the fidelity as its mean, in any state.
-In a large block the element may be any, and scores its sign; or 0, if a generator that was measured as well failed.
-"""
+"""Choose the blocks of generators whose fidelity promises the highest bound."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
-from qkred.protocols.target.design import FIDELITY
-from qkred.protocols.target.means import LinearScale, MeanTest
-from qkred.protocols.target.outlook import ScoreOutlook, TargetBudget
-from qkred.protocols.target.stabilizer.checks import Checks, smoothed_rates
+from qkred.proof.ceilings.stabilizers import penalties
+from qkred.proof.syndromes import VOID, Checks
+from qkred.protocols.target.outlook import LinearScale, ScoreOutlook, TargetBudget
+from qkred.protocols.target.stabilizer.checks import smoothed_rates
 
 _CAUTION = 2  # standard errors
 
-LARGE_BLOCK = 6
-"""The generators from which a block is large."""
 
-VOID = 2
-"""Stands in `Checks.fails` for a large block that scores 0."""
+def best_blocks(
+    training: Checks, sizes: np.ndarray, pairs: np.ndarray, budget: TargetBudget, level: float, share: float
+) -> tuple[np.ndarray, float]:
+    """The blocks that promise the highest bound if they fail independently, as in `training`, and their stake.
 
-
-@dataclass(frozen=True, eq=False)
-class StabilizerBlocks:
-    """For each block, its number of generators and the Bell pairs that it holds across the cut."""
-
-    sizes: np.ndarray
-    pairs: np.ndarray
-
-    @property
-    def penalties(self) -> np.ndarray:
-        """A block that fails scores minus this."""
-        return 1 - 2.0 ** (1 - self.sizes) * (self.sizes < LARGE_BLOCK)
-
-    def scores(self, checks: Checks, kept: np.ndarray) -> np.ndarray:
-        """Of each outcome, for the `kept` blocks."""
-        scores = np.ones(len(checks.rows))
-        for block, penalty in zip(np.flatnonzero(kept), self.penalties[kept], strict=True):
-            scores *= np.array([1, -penalty, 0])[checks.fails[:, block]]
-        return scores
-
-    def test(self, checks: Checks, kept: np.ndarray, stake: float, level: float) -> MeanTest:
-        """The test of the `kept` blocks, whose slots in `checks` are in the blocks' order."""
-        pairs, floor = int(self.pairs[kept].sum()), -float(self.penalties[kept].max(initial=0))
-        return MeanTest(
-            FIDELITY, checks.means(self.scores(checks, kept)), floor, 1.0, LinearScale(2.0**-pairs), stake, level
-        )
-
-    def best(self, training: Checks, budget: TargetBudget, level: float, share: float) -> tuple[np.ndarray, float]:
-        """The blocks that promise the highest bound if they fail independently, as in `training`, and their stake."""
-        shots, voids = training.counts.sum(), training.counts @ (training.fails == VOID)
-        failing = smoothed_rates(training.counts @ (training.fails == 1) + voids / 2, np.full(len(voids), shots))
-        fidelities = np.maximum(1 - failing * (1 + self.penalties), 1e-9)
-        order = np.flatnonzero(self.pairs)
-        order = order[np.argsort(-np.log(fidelities[order]) / self.pairs[order], kind="stable")]
-        squares = 1 - failing * (1 - self.penalties**2) - voids / (shots + 1)
-        columns = (
-            np.cumsum(self.pairs[order]).tolist(),
-            np.cumprod(fidelities[order]),
-            np.cumprod(squares[order]),
-            np.maximum.accumulate(self.penalties[order]),
-        )
-        outlooks = [fidelity_outlook(*each, level, share) for each in zip(*columns, strict=True)]
-        count = most_promising(outlooks, budget) + 1
-        return np.isin(np.arange(len(self.sizes)), order[:count]), outlooks[count - 1].stake(budget)
+    Each has `sizes` generators, and holds `pairs` across the cut.
+    """
+    shots, lows = training.counts.sum(), penalties(sizes)
+    failed, voids = (np.array([training.counts @ (each == mark) for each in training.fails]) for mark in (1, VOID))
+    failing = smoothed_rates(failed + voids / 2, np.full(len(voids), shots))
+    fidelities = np.maximum(1 - failing * (1 + lows), 1e-9)
+    order = np.flatnonzero(pairs)
+    order = order[np.argsort(-np.log(fidelities[order]) / pairs[order], kind="stable")]
+    squares = 1 - failing * (1 - lows**2) - voids / (shots + 1)
+    columns = (
+        np.cumsum(pairs[order]).tolist(),
+        np.cumprod(fidelities[order]),
+        np.cumprod(squares[order]),
+        np.maximum.accumulate(lows[order]),
+    )
+    outlooks = [fidelity_outlook(*each, level, share) for each in zip(*columns, strict=True)]
+    count = most_promising(outlooks, budget) + 1
+    return np.isin(np.arange(len(sizes)), order[:count]), outlooks[count - 1].stake(budget)
 
 
 def fidelity_outlook(

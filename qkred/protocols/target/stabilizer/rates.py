@@ -1,17 +1,12 @@
-"""The bound from error rates: log₂ k ≥ r − H(syndrome) for 2r generators that hold r Bell pairs.
-
-Local operations make the state a mixture of the syndromes' eigenspaces, each of which has a chance of at most k 2^−r.
-The entropy is at most the sum of the entropies of the classes of checks, and so at most Σ h(e_i).
-"""
+"""Choose the generators whose error rates promise the highest bound."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from qkred.protocols.target.design import ERROR_RATES
-from qkred.protocols.target.means import EbitScale, MeanTest
-from qkred.protocols.target.outlook import ScoreOutlook, TargetBudget
-from qkred.protocols.target.stabilizer.checks import Checks, binary_entropy, capped_length
+from qkred.proof.ceilings.error_rates import longest_length
+from qkred.protocols.target.outlook import EbitScale, ScoreOutlook
+from qkred.protocols.target.stabilizer.checks import binary_entropy
 from qkred.protocols.target.stabilizer.structure import pair_up
 
 
@@ -23,8 +18,7 @@ class RateScheme:
         commutation: Of the generators on A.
         classes: For each generator its class, of which a setting measures one, with the chance `chances`. If this is
             None, generators 2j and 2j + 1 are a block, check m + j is their product, and a setting measures one of
-            each three at random. Any two of them generate the block, so by Shearer's lemma twice the entropy of what
-            a setting sees is at least that of the whole syndrome.
+            each three at random.
     """
 
     commutation: np.ndarray
@@ -51,23 +45,9 @@ class RateScheme:
         entropies, noise = binary_entropy(rates) * kept, rates * (1 - rates) * np.log2(1 / rates - 1) ** 2 * kept
         if self.classes is None or self.chances is None:
             cost, within, between = 2 * entropies.sum() / 3, 4 * noise.sum() / 3, 0.0
-            floor = pairs - 2 * float(capped_length(np.array(np.inf), np.array(pairs)))
         else:
-            each, sizes = (np.bincount(self.classes, values, len(self.chances)) for values in (entropies, kept))
+            each = np.bincount(self.classes, entropies, len(self.chances))
             cost, within = each.sum(), (noise / self.chances[self.classes]).sum()
             between = (each**2 / self.chances).sum() - cost**2
-            worst = np.bincount(self.classes, -np.log2(np.minimum(rates, 1 - rates)) * kept, len(self.chances))
-            floor = pairs - float((capped_length(worst, sizes) / self.chances).max())
+        floor = pairs - longest_length(rates, kept, self.classes, self.chances)
         return ScoreOutlook(pairs - cost, within, max(between, 0.0), floor, pairs, EbitScale(), level, share)
-
-    def test(
-        self, checks: Checks, rates: np.ndarray, budget: TargetBudget, level: float, share: float
-    ) -> tuple[MeanTest, np.ndarray]:
-        """The test of `checks`, steered by `rates` that do not depend on them, and which checks it kept."""
-        kept, pairs = self.choose(rates)
-        outlook = self.outlook(rates, kept, pairs, level, share)
-        weights = (
-            2.0 if self.classes is None or self.chances is None else 1 / self.chances[self.classes[checks.which[:, 0]]]
-        )
-        scores = np.maximum(pairs - weights * checks.code_lengths(rates, kept), outlook.floor)  # against rounding
-        return MeanTest(ERROR_RATES, scores, outlook.floor, pairs, EbitScale(), outlook.stake(budget), level), kept

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from qkred.proof.algebra import gf2_rank
 from qkred.protocols.target.stabilizer.paulis import PauliRows
 
 
@@ -56,11 +57,6 @@ def classes_of(generators: PauliRows) -> np.ndarray:
     return np.argsort(order)[classes]
 
 
-def membership(numbers: np.ndarray) -> np.ndarray:
-    """1 in row i and column `numbers[i]`; a row whose number is −1 is empty."""
-    return (numbers[:, None] == np.arange(numbers.max(initial=-1) + 1)).astype(np.uint8)
-
-
 def pairs_held(commutation: np.ndarray) -> int:
     """Half the rank of a commutation matrix."""
-    return len(pair_up(commutation, np.zeros(len(commutation))))
+    return gf2_rank(commutation) // 2
