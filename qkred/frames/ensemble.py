@@ -4,8 +4,6 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
 from qkred.states.operators import Dims
 
 
@@ -73,22 +71,6 @@ class Ensemble:
         total = self._total_weight(range(len(self.site_dims))) - self._total_weight(on_a) - self._total_weight(on_b)
         return (total + 1) / ((d_a**2 - 1) * (d_b**2 - 1))
 
-    def estimate_range(self, operator: np.ndarray) -> tuple[float, float]:
-        """Bounds on what any one shot can estimate for the mean of `operator`: the spectrum of its inverted image."""
-        for block in self.blocks:
-            erased = operator
-            for site in block.sites:
-                erased = self._depolarise(erased, site)
-            operator = (block.size + 1) * operator - block.size * erased
-        spectrum = np.linalg.eigvalsh(operator)
-        return float(spectrum[0]), float(spectrum[-1])
-
     def _total_weight(self, sites: range) -> int:
         dims = (math.prod(self.site_dims[site] for site in block.sites if site in sites) for block in self.blocks)
         return math.prod(1 + (d**2 - 1) * (block.size + 1) for d, block in zip(dims, self.blocks, strict=True))
-
-    def _depolarise(self, operator: np.ndarray, site: int) -> np.ndarray:
-        d = self.site_dims[site]
-        shape = (math.prod(self.site_dims[:site]), d, math.prod(self.site_dims[site + 1 :]))
-        traced = np.einsum("aibcid->abcd", operator.reshape(shape + shape))
-        return np.einsum("abcd,ij->aibcjd", traced, np.eye(d) / d).reshape(operator.shape)

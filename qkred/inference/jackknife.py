@@ -9,15 +9,16 @@ from scipy import special
 RESERVE = 3
 """Multiplies an approximate p-value that would use its whole level on a boundary state, and so sometimes more."""
 
-_MOST_GROUPS = 2048
+MOST_GROUPS = 2048
+"""Enough to know a standard error to a few percent."""
 
 
 class GroupSums:
     """Sums of per-unit rows over a bounded number of consecutive groups, so that memory does not grow with the data."""
 
-    def __init__(self, units: int, columns: int) -> None:
+    def __init__(self, units: int, columns: int, most: int = MOST_GROUPS) -> None:
         self.units = units
-        self.sums = np.zeros((min(units, _MOST_GROUPS), columns))
+        self.sums = np.zeros((min(units, most), columns))
         self.sizes = np.zeros(len(self.sums))
         self._seen = 0
 
@@ -37,6 +38,11 @@ class GroupSums:
     def mean(self) -> np.ndarray:
         """The mean row."""
         return self.sums.sum(axis=0) / self.units
+
+    @property
+    def means(self) -> np.ndarray:
+        """The mean row of each group."""
+        return self.sums / self.sizes[:, None]
 
     @property
     def influences(self) -> np.ndarray:

@@ -173,11 +173,13 @@ class Student(Test):
     No sample shows a fault that spoils a share s of the settings if it missed them all, which has the chance (1 − s)ⁿ.
     `unspoilt(mean, s)` is the highest mean that the others can then have, as from `spoilt_to`. With it, the p-value is
     the largest product of that chance and the p-value of that mean. This costs nothing unless the data are very sharp.
+    n is the number of `settings` if the parts are stages of one run, or else of the smallest part.
     """
 
     parts: Sequence[Scores]
     caution: float = CAUTION
     unspoilt: Callable[[float, float], float] | None = None
+    settings: float = 0
     guarantee = "asymptotic"
 
     def p_value(self, mean: float, error: float) -> float:
@@ -186,7 +188,9 @@ class Student(Test):
         means, pulls = zip(*(each.summary(error) for each in self.parts), strict=True)
         tail = _student(np.concatenate(pulls))
         worst = max(tail(sum(means) - mean), 1e-300)
-        settings = min(len(each.values) if each.sizes is None else each.sizes.sum() for each in self.parts)
+        settings = self.settings or min(
+            len(each.values) if each.sizes is None else each.sizes.sum() for each in self.parts
+        )
         missed = min(-math.log(worst), 30.0 * settings)  # −ln of the chance; the share stays below 1
         while self.unspoilt and missed > _LEAST_MISSED:
             p_value = tail(sum(means) - self.unspoilt(mean, -math.expm1(-missed / settings)))

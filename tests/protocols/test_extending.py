@@ -14,11 +14,13 @@ from qkred.circuits.work import Needs, WholeCircuits
 from qkred.inference.certificate import Certificate, HypothesisTest, Moments, certified_bound
 from qkred.inference.criterion import Criterion, climb, share_budget
 from qkred.inference.details import Details, Exhibit
-from qkred.inference.jackknife import negativity_p_value
+from qkred.proof.arrays import Arrays
+from qkred.proof.claim import Claim
 from qkred.protocols import registry
 from qkred.protocols.base import MeasurementProtocol, Schedule
 from qkred.protocols.chunks import Piece
 from qkred.protocols.options import RunOptions
+from qkred.protocols.shadows.moments.hankel import jackknife_test
 from qkred.support.options import Option
 from qkred.support.table import Table
 
@@ -149,17 +151,17 @@ def test_a_run_of_an_unknown_protocol_says_so(fresh_registry, tmp_path):
         qkred.analyze(tmp_path)
 
 
-def purity_gap(examination, level):
+def purity_gap(search, level):
     """Tr ρ² ≤ k Tr ρ_A², from the moments that shadows give."""
-    moments = examination.evidence.moments
+    moments = search.evidence.moments
     for k in count(1):
         value, influences = (k * array[..., 2] - array[..., 0] for array in (moments.values, moments.influences))
-        p_value, stderr = negativity_p_value(value, influences)
-        yield [HypothesisTest("gap", k, "A", 2, p_value, level, -float(value), stderr)]
+        yield [Claim("gap", "", Arrays(), Arrays(), level, k, k, test=jackknife_test(-value, -influences))]
 
 
 def test_a_toy_criterion_joins_the_budget_and_the_report(fresh_registry, tmp_path):
-    registry.register_criterion("shadows", Criterion("gap", "purity gap", purity_gap, "a gap of purities", weight=4))
+    gap = Criterion("gap", "purity gap", procedure="a gap of purities", weight=4, claims=purity_gap)
+    registry.register_criterion("shadows", gap)
     arguments = {"backend": "ideal", "settings": 300, "seed": 1}
     levels = [test for test in qkred.certify("bell", guarantee="asymptotic", **arguments).tests if test.k == 1]
     assert sum(test.level for test in levels) == pytest.approx(0.01)

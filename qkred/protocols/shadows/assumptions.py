@@ -3,7 +3,8 @@
 import math
 from collections.abc import Sequence
 
-from qkred.inference.certificate import HypothesisTest, Moments
+from qkred.inference.certificate import Moments
+from qkred.inference.faults import Verdict
 from qkred.protocols.shadows.snapshots.complete_table import CompleteTable
 from qkred.protocols.shadows.snapshots.units import Sample
 from qkred.records.balancing.bias import readout_assumption, readout_warnings
@@ -12,18 +13,25 @@ from qkred.records.shadow import ShadowRecord
 from qkred.states.cut import Cut
 from qkred.states.operators import Dims, own_first
 
-DRIFTING = "The state may drift; the bound then holds for at least one of the states that were measured."
-STEADY = "Every round measured the same state."
-
 _ORDINARY_GATE_ERROR = 0.025  # the total variation distance that 0.05 rad on one gate can cause
 _HANKEL_SPAN = 6  # about how far a measurement error of 1 can move an eigenvalue of R_k
 
 
-def assumptions(record: ShadowRecord, cut: Cut, sample: Sample, proved: bool) -> tuple[str, ...]:
-    """Everything that the error rate rests on. `proved` means a finite-sample guarantee."""
-    approximation = [] if proved else ["The error rate rests on a normal approximation, calibrated by simulation."]
-    readout = readout_assumption(record.provenance, sample.scrambled)
-    return (*_sampling(sample, proved), *_gates(record, cut), readout, *approximation)
+def assumptions(record: ShadowRecord, cut: Cut, sample: Sample) -> tuple[str, ...]:
+    """What the error rate rests on, of the settings and the apparatus."""
+    drawn = ["Settings are drawn uniformly, and independently of the state and of each other."]
+    if isinstance(sample.units, CompleteTable):
+        drawn = ["The bases form a complete table."]
+    elif sample.pooled:
+        drawn.append("The shots of equal bases were pooled.")
+    return (*drawn, *_gates(record, cut), readout_assumption(record.provenance, sample.scrambled))
+
+
+def remarks(sample: Sample) -> list[str]:
+    """What was done to the rows before they became a proof's data."""
+    if isinstance(sample.units, CompleteTable):
+        return ["The rows are bases drawn at random from a complete table, each with shots that no other row got."]
+    return [] if sample.in_order else ["The rows were shuffled or regrouped, so the state must not have drifted."]
 
 
 def doubts(record: ShadowRecord, cut: Cut, sample: Sample, bound: int, room: float) -> tuple[str, ...]:
@@ -40,30 +48,19 @@ def doubts(record: ShadowRecord, cut: Cut, sample: Sample, bound: int, room: flo
     return warnings
 
 
-def hankel_room(tests: Sequence[HypothesisTest], bound: int, moments: Moments, dims: Dims) -> float:
+def hankel_room(verdict: Verdict, moments: Moments, dims: Dims) -> float:
     """A rough stand-in for the tolerance that the Hankel test lacks. It decides warnings, and never a bound.
 
     If R_k has one negative eigenvalue −ν below a flat spectrum, then −det B₃ is about ν q₂²/q₁.
     """
-    rooms, k = [0.0], bound - 1
-    for test in tests:
-        if test.rejected and (test.criterion, test.order, test.k) == ("hankel", 3, k):
-            other, local = own_first(dims, test.side)[1], moments["a2" if test.side == "A" else "b2"]
+    rooms, k = [0.0], verdict.bound - 1
+    for claim in verdict.claims:
+        if claim.test and claim.shown.get("order") == 3 and claim.rejects(k):
+            side, (margin, stderr) = claim.shown["side"], claim.test.estimate(0)
+            other, local = own_first(dims, side)[1], moments["a2" if side == "A" else "b2"]
             q1, q2 = k * other - 1, moments["p2"].value + (k * k * other - 2 * k) * local.value
-            rooms.append((test.margin - 2 * test.stderr) * q1**3 / max(q2, 1e-9) ** 2 / _HANKEL_SPAN)
+            rooms.append((margin - 2 * stderr) * q1**3 / max(q2, 1e-9) ** 2 / _HANKEL_SPAN)
     return max(rooms)
-
-
-def _sampling(sample: Sample, proved: bool) -> list[str]:
-    if isinstance(sample.units, CompleteTable):
-        return ["The bases form a complete table, and every shot measured the same state independently."]
-    if sample.pooled:
-        state = "Every shot measured the same state independently; the shots of equal bases were pooled."
-    elif proved and sample.in_order:
-        state = DRIFTING
-    else:
-        state = STEADY
-    return ["Settings are drawn uniformly, and independently of the state and of each other.", state]
 
 
 def _gates(record: ShadowRecord, cut: Cut) -> list[str]:
@@ -78,18 +75,18 @@ def _gates(record: ShadowRecord, cut: Cut) -> list[str]:
 
     risk = "so their faults can imitate entanglement."
     if crosses(blocks):
-        reach = f"The Clifford gates act as designed. They entangle A with B, {risk}"
+        extent = f"The Clifford gates act as designed. They entangle A with B, {risk}"
     elif crosses(provenance.joined or ()):
-        reach = f"The Clifford gates act as designed. Routing took some across the cut between A and B, {risk}"
+        extent = f"The Clifford gates act as designed. Routing took some across the cut between A and B, {risk}"
     elif provenance.joined is None and not _is_noiseless(record):
-        reach = "Each party's Clifford gates act as designed. The run does not record whether routing crossed the cut."
+        extent = "Each party's Clifford gates act as designed. The run does not record whether routing crossed the cut."
     else:
-        reach = "Each party's Clifford gates act as designed, on that party alone."
+        extent = "Each party's Clifford gates act as designed, on that party alone."
     if _is_noiseless(record):
-        return [reach]
+        return [extent]
     if provenance.twirled:
-        return [reach, "The two-qubit gates were Pauli-twirled, and their errors count as noise of the state."]
-    return [reach, "The two-qubit gates were not twirled, and have no coherent errors."]
+        return [extent, "The two-qubit gates were Pauli-twirled, and their errors count as noise of the state."]
+    return [extent, "The two-qubit gates were not twirled, and have no coherent errors."]
 
 
 def _blocks(record: ShadowRecord, cut: Cut) -> list[list[int]]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from qkred.circuits.ensembles import ENSEMBLES
-from qkred.inference.certificate import certified_bound
+from qkred.inference.faults import judge
 from qkred.protocols.calibration import (
     BELL_PAIR,
     CLASSICAL,
@@ -23,8 +23,8 @@ from qkred.protocols.calibration import (
     qubit_state,
     refuse_fault,
 )
-from qkred.protocols.shadows.evidence import Evidence, too_thin
-from qkred.protocols.shadows.guards.verdict import guarded
+from qkred.protocols.shadows.analysis import misfits, search_claims
+from qkred.protocols.shadows.evidence import Evidence, ShadowSearch, too_thin
 from qkred.protocols.shadows.moments.third_order import FEWEST_UNITS
 from qkred.protocols.shadows.simulation import SIMULATED_ENSEMBLES, simulate_units
 from qkred.protocols.shadows.witness.calibration import WITNESS_CASES
@@ -124,12 +124,14 @@ def _simulator(case: CalibrationCase, confidence: float) -> Callable[[np.random.
         data = simulate_units(state, case.design, case.settings, case.shots, rng, case.marginal_settings)
         evidence = Evidence(data, min(state.dims) - 1)
         shots = (len(data.settings) + case.marginal_settings) * case.shots
-        made = [guarded(evidence, each).findings.tests for each in options]
-        # A Hankel test that declines is still listed.
-        idle = ("hankel",) if too_thin(data, 1 - confidence) else ()
-        counted = [any(test.level > 0 and test.criterion not in idle for test in tests) for tests in made]
-        could_fail = [case.schmidt_number < min(state.dims) and each for each in counted]
-        return Trial(shots, list(map(certified_bound, made)), could_fail)
+        # A Hankel test on too few settings is still listed.
+        idle, bounds, could_fail = "hankel" if too_thin(data, 1 - confidence) else "", [], []
+        for each in options:
+            claims = search_claims(work := ShadowSearch(evidence, each, 1 - each.confidence))
+            bounds.append(judge(claims, evidence.cut, each, min(state.dims), misfits(work, claims)).bound)
+            counts = any(claim.level > 0 and claim.criterion != idle for claim in claims)
+            could_fail.append(counts and case.schmidt_number < min(state.dims))
+        return Trial(shots, bounds, could_fail)
 
     return trial
 

@@ -6,14 +6,14 @@ from functools import cache
 
 from qkred.inference.certificate import Certificate
 from qkred.inference.options import AnalysisOptions
+from qkred.protocols.shadows.checks.negativity import LARGEST_DIMENSION
+from qkred.protocols.shadows.checks.screen import Screen
 from qkred.protocols.shadows.entropy.certificate import certify_any_width
 from qkred.protocols.shadows.entropy.survey import Survey
 from qkred.protocols.shadows.evidence import too_thin
-from qkred.protocols.shadows.guards.negativity import LARGEST_DIMENSION
-from qkred.protocols.shadows.guards.screen import Screen
 from qkred.protocols.shadows.snapshots.shadow import Shadow
 from qkred.protocols.shadows.snapshots.units import take_sample
-from qkred.protocols.shadows.witness.lessons import SharedFits, sharing_fits
+from qkred.protocols.shadows.witness.stages import SharedFits, sharing_fits
 from qkred.records.shadow import ShadowRecord
 from qkred.states.cut import Cut
 from qkred.support.checks import MAX_QUBITS
@@ -27,14 +27,14 @@ def certify_cuts(record: ShadowRecord, options: AnalysisOptions, cuts: Sequence[
     for cut in cuts:
         alone = screen is not None and _witness_suffices(record, options, cut)
         own = replace(options, method="witness") if alone else options
-        # The context ends before the yield, or it would stay open in the caller's code. Each core has other qubits.
+        # The context ends before the yield, or it would stay open in the caller's code.
         with sharing_fits(fits if len(cut.a + cut.b) <= MAX_QUBITS else None):
             certificate = certify_any_width(record, own, cut.a, cut.b, survey, screen if alone else None)
         yield certificate
 
 
 def _witness_suffices(record: ShadowRecord, options: AnalysisOptions, cut: Cut) -> bool:
-    """This gives the witness the whole error budget, so it looks at the design and never at a test or a guard."""
+    """This gives the witness the whole error budget, so it looks at the design and never at an outcome."""
     if options.method not in ("auto", "witness") or options.order > 3 or len(cut.a + cut.b) > MAX_QUBITS:
         return False
     alpha = 1 - options.confidence

@@ -2,21 +2,25 @@
 
 import math
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
 from scipy.special import ndtri
 
 from qkred.frames.ensemble import Ensemble
+from qkred.inference import splitting
 from qkred.inference.jackknife import Estimates
 from qkred.inference.options import AnalysisOptions
+from qkred.inference.proofs import outcome_data, settings_arrays
+from qkred.proof.arrays import Arrays
+from qkred.proof.ceilings.witness import Reading
 from qkred.protocols.shadows.moments.third_order import third_order_moments
 from qkred.protocols.shadows.snapshots.complete_table import CompleteTable, Units
 from qkred.protocols.shadows.snapshots.fit import Fit, fit_state, refit
 from qkred.protocols.shadows.snapshots.shadow import Shadow
-from qkred.protocols.shadows.witness.lessons import Lesson, learn, planned_starts
-from qkred.protocols.shadows.witness.probes import Probe
+from qkred.protocols.shadows.witness.stages import StageFit, learn, planned_starts
+from qkred.states.cut import Cut
 
 Kept = TypeVar("Kept")
 
@@ -26,8 +30,10 @@ _FEWEST_REPLICATES = 20
 class Evidence:
     """At least four independent units, for the tests of k = 1 … `most_k`. Work is done once, when first needed."""
 
-    def __init__(self, data: Units, most_k: int) -> None:
-        self.data, self.most_k = data, most_k
+    def __init__(self, data: Units, most_k: int, cut: Cut | None = None, stopped_early: bool = False) -> None:
+        sites, n_a = tuple(range(len(data.ensemble.site_dims))), data.ensemble.n_a
+        self.data, self.most_k, self.cut = data, most_k, cut or Cut(sites[:n_a], sites[n_a:])
+        self._stopped_early = stopped_early
         self._kept: dict[Hashable, Any] = {}
 
     def once(self, key: Hashable, make: Callable[[], Kept]) -> Kept:
@@ -37,18 +43,10 @@ class Evidence:
         return self._kept[key]
 
     @cached_property
-    def _parts(self) -> tuple[Units, Units]:
-        return self.data.split()
-
-    @property
-    def training(self) -> Units:
-        """A first part of the data to learn from."""
-        return self._parts[0]
-
-    @property
-    def testing(self) -> Units:
-        """The rest."""
-        return self._parts[1]
+    def parts(self) -> tuple[Units, Units]:
+        """A first part of the data to learn from, and the rest."""
+        ((training, rows),) = splitting.split_rows(self.data, [self.data.training_count])
+        return replace(training, marginal=None) if training.marginal else training, self.data[rows.start :]
 
     @cached_property
     def moments(self) -> Estimates:
@@ -66,44 +64,43 @@ class Evidence:
         return self.data.as_shadow()
 
     @cached_property
-    def lessons(self) -> list[Lesson]:
+    def stages(self) -> list[StageFit]:
         """Fits to more and more of `stream`."""
         return learn(self.stream, planned_starts(self.stream, fewest_settings(self.data.ensemble, 0.01)))
 
     @cached_property
-    def past(self) -> Shadow:
-        """The training part as random settings."""
-        return self.training.as_shadow()
+    def arrays(self) -> Arrays:
+        """`stream` as the data of a claim."""
+        data = _arrays(self.stream, self.cut.a + self.cut.b)
+        if self.stream.marginal:
+            data |= {f"marginal/{name}": value for name, value in _arrays(self.stream.marginal, self.cut.a).items()}
+        return Arrays(data, stopped_early=self._stopped_early)
 
     @cached_property
     def fit(self) -> Fit:
-        """The state that fits the training part, from the last lesson that has seen nothing else."""
-        fits = [each.fit for each in self.lessons] if isinstance(self.data, Shadow) else []
-        if not (fits := [fit for fit in fits if fit.settings <= len(self.past)]):
-            return fit_state(self.past)
-        return fits[-1] if fits[-1].settings == len(self.past) else refit(self.past, fits[-1])
+        """The state that fits the first of the `parts`, from the last stage that has seen nothing else."""
+        past = self.parts[0].as_shadow()
+        fits = [each.fit for each in self.stages] if isinstance(self.data, Shadow) else []
+        if not (fits := [fit for fit in fits if fit.settings <= len(past)]):
+            return fit_state(past)
+        return fits[-1] if fits[-1].settings == len(past) else refit(past, fits[-1])
 
 
 @dataclass(eq=False)
-class Examination:
-    """One analysis of some evidence, in which the criteria also note what is not a test.
+class ShadowSearch:
+    """One search of some evidence under the error budget `alpha`, in which the criteria also note what is no claim.
 
     Attributes:
-        declined: The reasons for tests that were not made.
-        witnesses: The witness of each k that one ruled out.
-        infidelity: That of the fit behind those witnesses, if there was one.
+        untested: The reasons for tests that were not made.
+        infidelity, reading: That of the last fit behind the witnesses, and of one of its witnesses.
     """
 
     evidence: Evidence
     options: AnalysisOptions
-    declined: list[str] = field(default_factory=list)
-    witnesses: dict[int, Probe] = field(default_factory=dict)
+    alpha: float
+    untested: list[str] = field(default_factory=list)
     infidelity: float | None = None
-
-    @property
-    def alpha(self) -> float:
-        """The whole error budget."""
-        return 1 - self.options.confidence
+    reading: Reading | None = None
 
 
 def fewest_settings(ensemble: Ensemble, alpha: float) -> int:
@@ -124,3 +121,10 @@ def too_thin(data: Units, alpha: float, training: int = 0) -> str:
     if (tested := len(data) - training) >= needed:
         return ""
     return f"its error rate holds from about {math.ceil(needed * len(data) / tested):,} {unit} on. Measure more."
+
+
+def _arrays(shadow: Shadow, labels: tuple[int, ...]) -> Arrays:
+    """The qubits that are traced out come first, and have the label −1."""
+    dims = shadow.settings.dims
+    labels = (-1,) * (len(dims) - len(labels)) + labels
+    return outcome_data(shadow.outcomes, labels, dims, **settings_arrays(shadow.settings))

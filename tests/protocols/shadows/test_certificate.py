@@ -62,13 +62,13 @@ def test_a_classical_ghz_mixture_does_not_pass_for_its_coherent_twin():
 def test_advice_tells_a_dead_end_from_a_near_miss_and_never_says_separable():
     rng = np.random.default_rng(6)
     mixed = qkred.analyze(oracle.simulate(oracle.schmidt_state([1], (4, 4), rng, 0.3), 2, 2, "global", 1000, 100, rng))
-    assert "unlikely to help" in mixed.advice
+    assert "probably not help" in mixed.advice
     assert "separable" not in json.dumps(mixed.to_dict())
     near = qkred.analyze(
         oracle.simulate(TWO_PAIRS, 2, 2, "global", 1000, 100, rng), method="hankel", confidence=1 - 1e-15
     )
     assert near.schmidt_number_at_least < 4
-    assert "is likely to help" in near.advice
+    assert "would probably help" in near.advice
 
 
 def test_impossible_moments_certify_nothing():

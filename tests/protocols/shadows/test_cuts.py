@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from scipy.stats import binom
+from tests.protocols.shadows.test_checks import faulty, says
 
 import qkred
 from qkred.circuits.cliffords import sample_settings
@@ -11,13 +12,12 @@ from qkred.circuits.ensembles import ensemble_blocks
 from qkred.frames.sampling import sample_outcomes
 from qkred.inference.options import AnalysisOptions
 from qkred.protocols.shadows import cuts
-from qkred.protocols.shadows.guards import screen
-from qkred.protocols.shadows.witness import lessons
+from qkred.protocols.shadows.checks import screen
+from qkred.protocols.shadows.witness import stages
 from qkred.records.provenance import Provenance
 from qkred.records.settings import PauliSettings
 from qkred.records.shadow import ShadowRecord
 from qkred.states.cut import Cut
-from tests.protocols.shadows.test_guards import faulty, says
 
 LINE = [Cut((0,), (1, 2, 3)), Cut((0, 1), (2, 3)), Cut((0, 1, 2), (3,))]
 
@@ -57,8 +57,8 @@ def assert_as_analysed(record, result, criterion=None, **options):
 
 
 def test_a_small_record_gets_the_whole_analysis_from_one_fit(monkeypatch):
-    record, fitted, first_fit = measure(chain(rng := np.random.default_rng(1)), 600, 50, rng), [], lessons.first_fit
-    monkeypatch.setattr(lessons, "first_fit", lambda shadow: fitted.append(1) or first_fit(shadow))
+    record, fitted, first_fit = measure(chain(rng := np.random.default_rng(1)), 600, 50, rng), [], stages.first_fit
+    monkeypatch.setattr(stages, "first_fit", lambda shadow: fitted.append(1) or first_fit(shadow))
     result = qkred.scan(record)
     assert len(fitted) == 1
     assert_as_analysed(record, result)
@@ -91,7 +91,7 @@ def test_the_moments_are_kept_where_they_count(dear_moments, settings, options):
 def test_no_context_stays_open_between_cuts():
     record = measure(chain(rng := np.random.default_rng(5)), 200, 20, rng)
     for _ in cuts.certify_cuts(record, AnalysisOptions(), LINE):
-        assert lessons._shared.get() is None
+        assert stages._shared.get() is None
 
 
 def test_all_bounds_hold_together_on_the_boundary(dear_moments):

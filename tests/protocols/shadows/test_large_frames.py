@@ -9,10 +9,11 @@ from qkred.frames import clifford, dense, stacks
 from qkred.frames.ensemble import Ensemble
 from qkred.frames.sampling import sample_outcomes
 from qkred.frames.unitary import UnitaryFrame
+from qkred.proof.arrays import Arrays
+from qkred.proof.ceilings.witness import Witness
 from qkred.protocols.shadows.moments import third_order
 from qkred.protocols.shadows.snapshots.fit import _extreme_eigenpairs
 from qkred.protocols.shadows.snapshots.units import independent_units, record_cut
-from qkred.protocols.shadows.witness.probes import PureProbe
 from qkred.protocols.shadows.witness.readings import read
 from qkred.records.settings import UnitarySettings
 from qkred.states.operators import to_real
@@ -41,14 +42,15 @@ def test_single_precision_is_far_below_the_standard_errors(ensemble, shots, monk
     state = qkred.induced_state((8, 16), 1, seed=6)
     outcomes = sample_outcomes(state.density_matrix(), settings, shots, np.random.default_rng(6))
     record = qkred.ShadowRecord(settings, outcomes)
-    probe, found = PureProbe(state, "A"), []
+    use, found = (Witness.of(Arrays(form="reduction", side="A", vector=state.factor[:, 0]), state.dims), (2, 2)), []
     for largest in (1024, 1):
         monkeypatch.setattr(dense, "_LARGEST_IN_DOUBLE", largest)
         data = independent_units(record, record_cut(record, range(3), None))[0]
-        found.append((third_order.third_order_moments(data), next(read(data, range(300), {2: probe}, state))[2]))
+        scores = read(data, range(300), [use], state.factor, 300)[use].scores(2, control=0)
+        found.append((third_order.third_order_moments(data), scores))
     (moments, readings), (rounded, read_rounded) = found
     assert 0 < np.max(np.abs(rounded.values - moments.values) / moments.stderr) < 1e-3
-    assert 0 < np.abs(read_rounded.seen - readings.seen).max() < 1e-3 * readings.seen.std() / np.sqrt(300)
+    assert 0 < np.abs(read_rounded.values - readings.values).max() < 1e-3 * readings.values.std() / np.sqrt(300)
     np.testing.assert_allclose(read_rounded.spans, readings.spans, rtol=1e-5)
 
 

@@ -5,7 +5,6 @@ import pytest
 
 import qkred
 from qkred.frames.sampling import outcome_probabilities
-from qkred.protocols.shadows.advice import advise
 from qkred.records.outcomes import Outcomes
 from tests import oracle
 
@@ -35,7 +34,7 @@ def test_a_bell_pair_in_pauli_bases_bears_one_third():
 
 @pytest.mark.parametrize("guarantee", ["asymptotic", "finite-sample"])
 @pytest.mark.parametrize("ensemble", ["global", "pauli", "haar"])
-def test_an_error_that_imitates_entanglement_is_paid_for(ensemble, guarantee):
+def test_an_error_that_imitates_entanglement_is_allowed_for(ensemble, guarantee):
     rng, error = np.random.default_rng(3), 0.1
     separable, bell = qkred.isotropic_state(2, 0.5).density_matrix(), oracle.schmidt_state([0.5, 0.5], (2, 2))
     record = oracle.simulate(separable, 1, 1, ensemble, 3000, 1, rng)
@@ -51,11 +50,11 @@ def test_an_error_that_imitates_entanglement_is_paid_for(ensemble, guarantee):
     assert qkred.analyze(faulty, guarantee=guarantee, measurement_error=error).schmidt_number_at_least == 1
 
 
-def test_the_hankel_test_cannot_pay():
+def test_the_hankel_test_allows_for_no_error():
     rng = np.random.default_rng(4)
     record = oracle.simulate(oracle.schmidt_state([0.5, 0.5], (2, 2)), 1, 1, "global", 500, 50, rng)
     ideal, paid = (qkred.analyze(record, method="hankel", measurement_error=error) for error in (0, 0.001))
     assert (ideal.schmidt_number_at_least, ideal.tolerance) == (2, None)
     assert paid.schmidt_number_at_least == 1
-    assert any("cannot pay for a measurement error" in warning for warning in paid.warnings)
-    assert "more data cannot help" in advise(paid.tests, 1, 2, None, True, unpaid=True)
+    assert any("cannot allow for a measurement error" in warning for warning in paid.warnings)
+    assert "More data cannot help" in paid.advice

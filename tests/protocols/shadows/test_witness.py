@@ -4,11 +4,10 @@ import numpy as np
 import pytest
 
 import qkred
+from qkred.protocols.shadows.criteria.witness import confirming_bets
+from qkred.protocols.shadows.evidence import Evidence
 from qkred.protocols.shadows.snapshots.fit import fit_state
 from qkred.protocols.shadows.snapshots.units import independent_units, record_cut
-from qkred.protocols.shadows.witness.probes import PureProbe
-from qkred.protocols.shadows.witness.readings import read
-from qkred.states.bipartite import BipartiteState
 from tests import oracle
 
 ENSEMBLES = ["global", "party", "pauli", "haar"]
@@ -16,27 +15,6 @@ ENSEMBLES = ["global", "party", "pauli", "haar"]
 
 def units(record, a=None, b=None):
     return independent_units(record, record_cut(record, a, b))[0]
-
-
-@pytest.mark.parametrize("ensemble", ENSEMBLES)
-@pytest.mark.parametrize("side", ["A", "B"])
-def test_readings_equal_dense_snapshots_and_stay_in_their_range(ensemble, side):
-    rng = np.random.default_rng(1)
-    record = oracle.simulate(oracle.random_state(16, 2, rng), 2, 2, ensemble, 60, 1, rng)
-    shadow = units(record, [3], [0, 2])
-    vector = np.linalg.eigh(oracle.random_state(8, 1, rng))[1][:, -1:]
-    probe, projector = PureProbe(BipartiteState(vector, (2, 4)), side), vector @ vector.conj().T
-    operators = (oracle.lift(projector, (2, 4), side), projector)
-    model = BipartiteState(np.sqrt(0.7) * np.roll(vector, 1, axis=0), (2, 4), 0.3)
-    (found,) = read(shadow, range(60), dict.fromkeys((1, 2, 3), probe), model)
-    dense = np.array([[np.trace(x @ each).real for x in operators] for each in oracle.snapshots(record, [3, 0, 2])])
-    for k, readings in found.items():
-        np.testing.assert_allclose(readings.seen, dense @ [k, -1], atol=1e-10)
-        assert readings.mean == pytest.approx(np.trace((k * operators[0] - projector) @ model.density_matrix()).real)
-    low, high = probe.ranges(shadow.ensemble).T
-    assert np.all((dense >= low - 1e-9) & (dense <= high + 1e-9))
-    spectra = [shadow.ensemble.estimate_range(operator) for operator in operators]
-    np.testing.assert_allclose(probe.ranges(shadow.ensemble), spectra, atol=1e-9)
 
 
 @pytest.mark.parametrize("ensemble", ENSEMBLES)
@@ -112,3 +90,9 @@ def test_settings_on_a_alone_sharpen_the_witness_without_bias():
         shrinking.append(with_more.moments.a3.stderr / without.moments.a3.stderr)
     assert abs(np.mean(scores)) < 4 / np.sqrt(40)
     assert np.mean(shrinking) < 1
+
+
+def test_the_bet_on_one_k_does_not_depend_on_the_bound_that_the_same_data_gave():
+    rho = oracle.schmidt_state([0.5, 0.25, 0.15, 0.1], (4, 4))
+    evidence = Evidence(units(oracle.simulate(rho, 2, 2, "global", 600, 50, np.random.default_rng(1))), 3)
+    assert len({confirming_bets(evidence, bound, 0.01, 0.0)[0].p_value(1) for bound in (2, 3)}) == 1

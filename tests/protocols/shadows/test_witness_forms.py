@@ -4,22 +4,21 @@ from scipy.stats import binom, unitary_group
 
 import qkred
 from qkred.criteria.correlation import correlation_matrix, correlation_operator
-from qkred.frames.sampling import outcome_probabilities
 from qkred.inference.options import AnalysisOptions
 from qkred.protocols.calibration import qubit_state
-from qkred.protocols.shadows.analysis import find, find_witnessed
-from qkred.protocols.shadows.evidence import Evidence
+from qkred.protocols.shadows.analysis import search_claims
+from qkred.protocols.shadows.criteria.witness import WITNESS
+from qkred.protocols.shadows.evidence import Evidence, ShadowSearch
 from qkred.protocols.shadows.simulation import simulate_units
 from qkred.protocols.shadows.snapshots.fit import Fit, first_fit, fit_state
 from qkred.protocols.shadows.snapshots.units import independent_units, record_cut
-from qkred.protocols.shadows.witness.asymptotic import WitnessTests
-from qkred.protocols.shadows.witness.betting import BettingTests
-from qkred.protocols.shadows.witness.lessons import Lesson, learn, sharing_fits
+from qkred.protocols.shadows.witness.asymptotic import AsymptoticWitnesses
+from qkred.protocols.shadows.witness.betting import BettingWitnesses
 from qkred.protocols.shadows.witness.norms import norm_families
-from qkred.protocols.shadows.witness.probes import NormProbe
 from qkred.protocols.shadows.witness.pure import PureFamily
-from qkred.protocols.shadows.witness.readings import read
+from qkred.protocols.shadows.witness.stages import StageFit, learn, sharing_fits
 from qkred.states.named import named_state
+from qkred.states.operators import embed
 from tests import oracle
 
 
@@ -48,10 +47,13 @@ def test_every_candidate_is_a_witness_with_the_forecast_mean(dims):
     ensemble = simulate_units(state, "global", 4, 1, rng).ensemble
     forecasts = [family.forecast(ensemble, k, True) for family in norm_families(state, 1e-20, 1)]
     forecasts.append(PureFamily(state, "B", ensemble).forecast(k, 1))
-    assert [each.probe(0).form for each in forecasts] == ["negativity", "correlation", "reduction"]
+    assert [each.witness(0).form for each in forecasts] == ["negativity", "correlation", "reduction"]
     for forecast in forecasts:
         for row, column in [(0, 0), (1, 0), (2, 1), (1, forecast.means.shape[1] - 1)]:
-            operator = forecast.probe(column).export(row + 1).operator()
+            witness = forecast.witness(column)
+            whole = witness.observable
+            whole = whole if whole.ndim == 2 else np.outer(whole, whole.conj())
+            operator = (row + 1) * embed(witness.local, state.dims, witness.side) - whole
             assert least_mean(operator, state.dims, row + 1, rng) > -1e-9
             assert np.trace(operator @ state.density_matrix()).real == pytest.approx(forecast.means[row, column], 1e-4)
             traceless = operator - np.trace(operator) / len(operator) * np.eye(len(operator))
@@ -63,24 +65,6 @@ def test_the_correlation_operator_is_the_adjoint_of_the_correlation_matrix():
     state, weights = qkred.induced_state((3, 5), 2, seed=2), np.random.default_rng(2).normal(size=(9, 25))
     mean = np.trace(correlation_operator(weights, (3, 5)) @ state.density_matrix())
     assert mean == pytest.approx(np.sum(weights * correlation_matrix(state)))
-
-
-@pytest.mark.parametrize("ensemble", ["global", "party", "pauli", "haar"])
-def test_readings_of_a_matrix_equal_dense_snapshots(ensemble):
-    rng, model = np.random.default_rng(3), qkred.haar_state((2, 4), noise=0.4, seed=3)
-    record = oracle.simulate(oracle.random_state(8, 2, rng), 1, 2, ensemble, 60, 1, rng)
-    probe = NormProbe(3 * oracle.random_state(8, 2, rng) - oracle.random_state(8, 1, rng), (2, 4), "negativity")
-    operator, readings = probe.export(1).operator(), next(read(units(record), range(60), {1: probe}, model))[1]
-    scores = []
-    for outcome in range(8):
-        certain = type(record.outcomes).from_shots(np.full((60, 1), outcome))
-        snapshots = oracle.snapshots(qkred.ShadowRecord(record.settings, certain), [0, 1, 2])
-        scores.append([np.trace(operator @ each).real for each in snapshots])
-    scores = np.array(scores).T
-    expected = (scores * outcome_probabilities(model.density_matrix(), record.settings)).sum(axis=1)
-    np.testing.assert_allclose(readings.seen, scores[np.arange(60), record.outcomes.values], atol=1e-10)
-    np.testing.assert_allclose(readings.surprises + readings.mean, expected, atol=1e-10)
-    np.testing.assert_allclose(readings.spans, np.ptp(scores, axis=1), atol=1e-10)
 
 
 @pytest.mark.parametrize(("state", "bound"), [("induced:d=8,K=8", 3), ("bell:d=4,noise=0.8", 2)])
@@ -112,10 +96,11 @@ def test_a_trace_norm_holds_its_level_on_its_boundary(ensemble):
     fit, trials, alpha = Fit(named_state("bell:d=4,noise=0.7"), 0.01, 64, 6400, np.zeros((16, 0))), 100, 0.3
     false = np.zeros(2)
     for _ in range(trials):
-        lessons = [Lesson(fit, simulate_units(truth, ensemble, 200, 100, rng), 200)]
-        tests = WitnessTests(lessons, 1, 88).test(1, alpha), BettingTests(lessons, 1).test(1, alpha)
-        assert tests[0].forms == ("negativity",)
-        false += [test.rejected for test in tests]
+        evidence = Evidence(data := simulate_units(truth, ensemble, 200, 100, rng), 1)
+        start = [StageFit(fit, data[:64], data, range(64, 200))], evidence.arrays, 1
+        claims = AsymptoticWitnesses(*start, 88).claims(1, alpha) + BettingWitnesses(*start).claims(1, alpha)
+        assert claims[0].shown["forms"] == ("negativity",)
+        false += [claim.rejects(1) for claim in claims]
     assert 0 < false[0] <= binom.ppf(0.999, trials, alpha / 3)
     assert false[1] <= binom.ppf(0.999, trials, alpha)
 
@@ -136,12 +121,12 @@ def test_held_out_data_find_the_rank(state, rank):
 def test_a_fit_has_not_seen_the_settings_that_it_is_used_on():
     rng = np.random.default_rng(8)
     record = oracle.simulate(oracle.random_state(16, 2, rng), 2, 2, "party", 400, 20, rng)
-    lessons = Evidence(units(record), 3).lessons
-    starts = [lesson.fit.settings for lesson in lessons]
-    assert [lesson.stop for lesson in lessons] == [starts[1], 400]
-    for index, lesson in enumerate(lessons):
+    stages = Evidence(units(record), 3).stages
+    starts = [stage.fit.settings for stage in stages]
+    assert [stage.rows.stop for stage in stages] == [starts[1], 400]
+    for index, stage in enumerate(stages):
         alone = learn(units(record[: starts[index]]), starts[: index + 1])[-1]
-        np.testing.assert_allclose(alone.fit.state.density_matrix(), lesson.fit.state.density_matrix(), atol=1e-6)
+        np.testing.assert_allclose(alone.fit.state.density_matrix(), stage.fit.state.density_matrix(), atol=1e-6)
 
 
 @pytest.mark.parametrize("ensemble", ["global", "haar"])
@@ -150,7 +135,7 @@ def test_cuts_of_the_same_sites_share_their_fits(ensemble):
     record, other = (oracle.simulate(oracle.random_state(16, 1, rng), 2, 2, ensemble, 200, 20, rng) for _ in range(2))
     with sharing_fits():
         fits = [
-            Evidence(units(each, a), 1).lessons[-1].fit.state
+            Evidence(units(each, a), 1).stages[-1].fit.state
             for each, a in [(record, [0]), (record, [0, 1, 2]), (record, [1]), (other, [0])]
         ]
         shared = qkred.analyze(record, a=[0, 1])
@@ -162,9 +147,10 @@ def test_cuts_of_the_same_sites_share_their_fits(ensemble):
 def test_the_witness_alone_needs_no_moments():
     rng, options = np.random.default_rng(10), AnalysisOptions(method="witness")
     data = units(oracle.simulate(oracle.random_state(16, 1, rng), 2, 2, "party", 300, 20, rng))
-    alone, usual = find_witnessed(evidence := Evidence(data, 3), options), find(Evidence(data, 3), options)
+    alone = search_claims(ShadowSearch(evidence := Evidence(data, 3), options, 0.01), WITNESS)
+    usual = [claim for claim in search_claims(ShadowSearch(Evidence(data, 3), options, 0.01)) if claim.level]
     assert "moments" not in vars(evidence)
-    assert alone.tests == tuple(test for test in usual.tests if test.criterion == "witness") != ()
+    assert [claim.p_value(1) for claim in alone] == [claim.p_value(1) for claim in usual] != []
 
 
 def test_the_planner_knows_the_trace_norms():

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 from qkred.inference.certificate import Certificate, Moments
 from qkred.inference.options import AnalysisOptions
-from qkred.protocols.shadows.assumptions import DRIFTING, STEADY
+from qkred.proof.check import DRIFT_ASSUMPTIONS
 from qkred.protocols.shadows.certificate import certify_shadows
+from qkred.protocols.shadows.checks.screen import Screen
 from qkred.protocols.shadows.design.gate import record_cut
 from qkred.protocols.shadows.entropy.advice import advise_entropy
 from qkred.protocols.shadows.entropy.budget import Budget, check_entropy_analysis, share_with_core, unspent_level
@@ -15,7 +16,6 @@ from qkred.protocols.shadows.entropy.details import EntropyDetails, WindowEstima
 from qkred.protocols.shadows.entropy.survey import COUPLINGS, Survey, fewest_settings
 from qkred.protocols.shadows.entropy.testing.criterion import ENTROPY, EntropyTest
 from qkred.protocols.shadows.entropy.testing.guard import guard_entropy
-from qkred.protocols.shadows.guards.screen import Screen
 from qkred.records.balancing.bias import readout_assumption, readout_warnings
 from qkred.records.provenance import Provenance
 from qkred.records.settings import PauliSettings, UnitarySettings
@@ -23,6 +23,8 @@ from qkred.records.shadow import ShadowRecord
 from qkred.states.cut import Cut, Sites, same_cut
 from qkred.support.checks import MAX_QUBITS
 from qkred.support.errors import InputError
+
+DRIFTING, STEADY = DRIFT_ASSUMPTIONS["one"], DRIFT_ASSUMPTIONS[""]
 
 
 def certify_any_width(

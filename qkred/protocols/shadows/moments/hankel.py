@@ -1,12 +1,15 @@
 """Tests of the Hankel matrices B_N on estimated moments."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from qkred.criteria.spectrum import ReducedOperators
-from qkred.inference.certificate import HypothesisTest
-from qkred.inference.jackknife import Estimates, negativity_p_value
+from qkred.inference.jackknife import Estimates
+from qkred.proof.arrays import Arrays
+from qkred.proof.claim import Claim
+from qkred.proof.tests import Scores, Student
 from qkred.protocols.shadows.moments.higher_order import make_batches, reduction_moment_estimates
 from qkred.protocols.shadows.snapshots.complete_table import Units
 from qkred.states.bipartite import SIDES, BipartiteState
@@ -17,7 +20,18 @@ FAVOURITE_SHARE = 0.75
 _SEARCH_WIDTH, _SEARCH_KEPT, _SEARCH_ROUNDS = 96, 12, 6
 
 
-def third_order_test(moments: Estimates, dims: Dims, k: int, side: str, level: float) -> HypothesisTest:
+def jackknife_test(margin: float, pulls: np.ndarray, caution: float = 1) -> Student:
+    """Of "the margin is at most 0", from each group's pull on it. It allows for no measurement error."""
+    pseudovalues = margin + pulls * math.sqrt(len(pulls) * (len(pulls) - 1))
+    return Student(lambda _: 0.0, [Scores(pseudovalues, math.inf)], caution)
+
+
+def hankel_claim(test: Student, k: int, side: str, order: int, level: float) -> Claim:
+    """One that the checker does not cover."""
+    return Claim("hankel", "", Arrays(), Arrays(), level, k, k, test=test, shown={"side": side, "order": order})
+
+
+def third_order_test(moments: Estimates, dims: Dims, k: int, side: str) -> Student:
     """Test det B_3 = q_1 q_3 − q_2² ≥ 0. The margin is −det B_3 / q_1²."""
     other = own_first(dims, side)[1]
     columns = [0, 1, 2, 3, 4] if side == "A" else [0, 1, 5, 6, 7]
@@ -32,8 +46,7 @@ def third_order_test(moments: Estimates, dims: Dims, k: int, side: str, level: f
     width, width_influences = q2 - q1**2 / (dims[0] * dims[1]), pulls[:, 0]
     if width > _WELL_MEASURED * np.linalg.norm(width_influences):
         influences = influences - value / width * width_influences
-    p_value, stderr = negativity_p_value(value, influences)
-    return HypothesisTest("hankel", k, side, 3, p_value, level, -float(value), stderr)
+    return jackknife_test(-value, -influences)
 
 
 class HigherOrderTests:
@@ -46,15 +59,15 @@ class HigherOrderTests:
     def __init__(self, model: BipartiteState, training: Units, testing: Units, order: int) -> None:
         self._operators = {side: ReducedOperators(model.seen_from(side)) for side in SIDES}
         self._training, self._testing, self._order = make_batches(training, order), make_batches(testing, order), order
-        self._tests: dict[int, list[HypothesisTest]] = {}
+        self._claims: dict[int, list[Claim]] = {}
 
-    def tests(self, k: int, level: float) -> list[HypothesisTest]:
-        """Test "Schmidt number ≤ k" at each order from 4 up, on both sides, at `level` in all."""
-        if k not in self._tests:
-            self._tests[k] = self._shared_out(k)
-        return [replace(test, level=level * test.level) for test in self._tests[k]]
+    def claims(self, k: int, level: float) -> list[Claim]:
+        """Against "Schmidt number ≤ k" at each order from 4 up, on both sides, at `level` in all."""
+        if k not in self._claims:
+            self._claims[k] = self._shared_out(k)
+        return [replace(claim, level=level * claim.level) for claim in self._claims[k]]
 
-    def _shared_out(self, k: int) -> list[HypothesisTest]:
+    def _shared_out(self, k: int) -> list[Claim]:
         found = []
         for side in SIDES:
             spectrum = self._operators[side].spectrum(k)
@@ -62,16 +75,13 @@ class HigherOrderTests:
             measured = reduction_moment_estimates(self._testing, k, side, self._order)
             for order in range(4, self._order + 1):
                 weights, promise = best_polynomial(spectrum.values, spectrum.counts, noise, k, order)
-                value = measured.values[: order + 1] @ weights
-                p_value, stderr = negativity_p_value(value, measured.influences[:, : order + 1] @ weights)
-                found.append((promise, side, order, p_value, -float(value), stderr))
-        favourite = max(found)
-        tests = []
-        for entry in found:
-            _, side, order, p_value, margin, stderr = entry
-            share = (1 - FAVOURITE_SHARE) / len(found) + FAVOURITE_SHARE * (entry is favourite)
-            tests.append(HypothesisTest("hankel", k, side, order, p_value, share, margin, stderr))
-        return tests
+                value, pulls = (each[..., : order + 1] @ weights for each in (measured.values, measured.influences))
+                found.append((promise, side, order, jackknife_test(-value, -pulls)))
+        favourite, rest = max(found)[-1], (1 - FAVOURITE_SHARE) / len(found)
+        return [
+            hankel_claim(test, k, side, order, rest + FAVOURITE_SHARE * (test is favourite))
+            for _, side, order, test in found
+        ]
 
 
 def best_polynomial(

@@ -16,8 +16,9 @@ from scipy.special import ndtri
 from qkred.criteria.hankel import hankel_bound
 from qkred.criteria.purity import state_moments
 from qkred.inference.criterion import share_budget
-from qkred.inference.jackknife import RESERVE, Estimates
+from qkred.inference.jackknife import Estimates
 from qkred.inference.options import AnalysisOptions
+from qkred.proof.tests import CAUTION
 from qkred.protocols.planning import POWER
 from qkred.protocols.shadows.analysis import CRITERIA
 from qkred.protocols.shadows.criteria.hankel import order_levels
@@ -29,7 +30,7 @@ from qkred.protocols.shadows.planning.scaling import MomentNoise
 from qkred.protocols.shadows.simulation import simulate_units
 from qkred.protocols.shadows.snapshots.complete_table import Units
 from qkred.protocols.shadows.snapshots.fit import fit_state
-from qkred.protocols.shadows.witness.asymptotic import WitnessTests
+from qkred.protocols.shadows.witness.asymptotic import AsymptoticWitnesses
 from qkred.states.bipartite import SIDES, BipartiteState
 from qkred.states.operators import embed
 
@@ -68,7 +69,7 @@ class PowerModel:
         needs = [Need(math.inf, True)]
         if levels["witness"]:
             # A fit to little data now and then misses a part of the state, which only many trials show.
-            found = self._search(lambda trial: trial.witness_score(k), levels["witness"] / RESERVE, start, (30, 10, 2))
+            found = self._search(lambda trial: trial.witness_score(k), levels["witness"] / CAUTION, start, (30, 10, 2))
             needs.append(replace(found, settings=found.settings * _WITNESS_MARGIN))
         if third and hankel_bound(self._state, 3) > k:
             needs.append(self._search(lambda trial: trial.third_order_score(k), third / 2, start, _HANKEL_TRIALS))
@@ -142,11 +143,12 @@ class _Rehearsal:
     _sides: dict[tuple[int, str], "_Side"] = field(default_factory=dict)
 
     def witness_score(self, k: int) -> float:
-        return -self._witness.mean_in(self.state, k) / (self._witness.test(k, 0).stderr + 1e-12)
+        test = self._witness.claims(k, 0)[0].test
+        return self._witness.mean_in(self.state, k) / (test.estimate(0)[1] + 1e-12) if test else 0.0
 
     def third_order_score(self, k: int) -> float:
-        tests = (third_order_test(self._moments, self.state.dims, k, side, 0) for side in SIDES)
-        return max(test.margin / (test.stderr + 1e-12) for test in tests)
+        found = (third_order_test(self._moments, self.state.dims, k, side).estimate(0) for side in SIDES)
+        return max(margin / (stderr + 1e-12) for margin, stderr in found)
 
     def higher_order_score(self, k: int, order: int, parts: tuple[float, float]) -> float:
         """The score of a run with so many settings for training and for testing."""
@@ -172,9 +174,10 @@ class _Rehearsal:
         return Estimates(_exact_moments(self.state), third_order_moments(self.data).influences)
 
     @cached_property
-    def _witness(self) -> WitnessTests:
+    def _witness(self) -> AsymptoticWitnesses:
         evidence = Evidence(self.data, min(self.state.dims) - 1)
-        return WitnessTests(evidence.lessons, evidence.most_k, fewest_settings(self.data.ensemble, 0.01))
+        fewest = fewest_settings(self.data.ensemble, 0.01)
+        return AsymptoticWitnesses(evidence.stages, evidence.arrays, evidence.most_k, fewest)
 
     @cached_property
     def _halves(self) -> tuple[Units, Units]:

@@ -61,10 +61,10 @@ class CompleteTable:
         """The sum of the replicates' estimates."""
         return np.sum(self._matrices, axis=0)
 
-    def split(self) -> tuple[Self, Self]:
-        """A part of every basis's shots to learn from, and the rest to test on."""
-        count = round(0.3 * len(self))
-        return self[:count], self[count:]
+    @property
+    def training_count(self) -> int:
+        """The replicates that a fit gets."""
+        return round(0.3 * len(self))
 
     def as_shadow(self) -> Shadow:
         """The same shots as a random experiment: bases drawn uniformly, each given shots that no other draw got."""

@@ -93,10 +93,6 @@ class Shadow:
         wanted = max(100, 3 * size, 200 * size * len(self) / self.shots)
         return round(min(max(wanted, 0.2 * len(self)), 0.4 * len(self)))
 
-    def split(self) -> tuple[Self, Self]:
-        """A first part to learn from and the rest to test on. The sizes depend on no outcome."""
-        return replace(self[: self.training_count], marginal=None), self[self.training_count :]
-
     def as_shadow(self) -> "Shadow":
         """The data as independent random settings, which it already is."""
         return self

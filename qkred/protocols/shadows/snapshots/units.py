@@ -57,7 +57,7 @@ def take_sample(record: ShadowRecord, cut: Cut, exact_draws: bool = False, alpha
     design = independent_rows(record, cut)
     if design.table is not None:
         # Single shots in random order hide nothing by being pooled. Rows too few to be tested are pooled as a last
-        # resort, and then their scatter is paid for.
+        # resort, and then their scatter counts as a fault.
         single = design.outcomes.counts.sum() == len(design.outcomes) and not exact_draws
         if single or _TESTED_SHARE * len(design.outcomes) < fewest_settings(_shadow(design, cut).ensemble, alpha):
             design = design.as_table()
@@ -88,7 +88,8 @@ def clifford_shadow(settings: CliffordSettings, outcomes: Outcomes, sites: list[
     if order != list(range(n)):
         bits = site_bits(n)
         moved = ((np.arange(1 << n)[:, None] & bits[order]) > 0) @ bits
-        settings = replace(settings, x=moved[settings.x], z=moved[settings.z])
+        blocks = tuple(tuple(map(order.index, block)) for block in settings.blocks)
+        settings = replace(settings, x=moved[settings.x], z=moved[settings.z], blocks=blocks)
     return Shadow(ensemble, settings, outcomes)
 
 

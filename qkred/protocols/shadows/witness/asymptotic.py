@@ -1,132 +1,86 @@
-"""The asymptotic test of witnesses that were each learned on earlier settings.
+"""Claims for the asymptotic test of witnesses that were each learned on earlier settings.
 
-Given the settings before it, each lesson's witness has a mean of at least 0 under the hypothesis. So has any sum of the
-lessons' estimates whose weights are fixed before their settings are seen. Each lesson is given a share of the sum's
+Given the settings before it, each stage's score has a mean of at most 0 under the hypothesis. So has any sum of the
+stages' estimates whose weights are fixed before their settings are seen. Each stage is given a share of the sum's
 variance, and the shares add up to 1, so that a run of luck cannot decide how much is still staked.
 """
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
-from qkred.inference.jackknife import RESERVE, GroupSums, negativity_p_value
+from qkred.inference.jackknife import MOST_GROUPS
+from qkred.proof.arrays import Arrays
+from qkred.proof.ceilings.witness import FEWEST_NORMAL_SETTINGS, Reading, Witness, student_test
+from qkred.proof.claim import Claim
 from qkred.protocols.shadows.witness.choice import FUTILE, choose_witnesses
-from qkred.protocols.shadows.witness.lessons import Lesson
-from qkred.protocols.shadows.witness.probes import Probe, PureProbe
-from qkred.protocols.shadows.witness.readings import Readings, read, read_marginal
-from qkred.protocols.shadows.witness.result import WitnessTest
+from qkred.protocols.shadows.witness.readings import WitnessUse, read, shown_fields, witness_arguments
+from qkred.protocols.shadows.witness.stages import StageFit
 from qkred.states.bipartite import BipartiteState
 
 _LIKELY = 3  # standard errors
 
 
-@dataclass(frozen=True, eq=False)
-class _Estimate:
-    """A witness's mean and the mean span of its scores, with each group's pull on the two."""
+class AsymptoticWitnesses:
+    """A stage whose fit clearly sees no violation is passed over, if the `fewest` settings for a test remain."""
 
-    values: np.ndarray
-    influences: np.ndarray
-    forms: tuple[str, ...]
+    def __init__(self, stages: Sequence[StageFit], data: Arrays, most_k: int, fewest: int) -> None:
+        self.stages, self._data, self._fewest = stages, data, fewest
+        stream, tested = stages[0].stream, sum(map(len, stages))
+        self._shots, self._marginal = stream.shots * tested / len(stream), stream.marginal or stream[:0]
+        alone = len(self._marginal) * (len(self._marginal) >= FEWEST_NORMAL_SETTINGS)
+        self._share = tested / (tested + stream.marginal_weight * alone)
+        self._choices = [choose_witnesses(each.candidates, most_k, tested, joint_share=self._share) for each in stages]
+        self._readings: list[dict[WitnessUse, Reading]] = [{} for _ in stages]
 
-
-class WitnessTests:
-    """Tests each k, with the fit's predicted snapshot subtracted as a control variate.
-
-    The prediction has a known mean over settings whatever the true state is, so subtracting it adds no bias. A
-    lesson whose fit clearly sees no violation is passed over, if the `fewest` settings that the test needs remain.
-    """
-
-    def __init__(self, lessons: Sequence[Lesson], most_k: int, fewest: int) -> None:
-        self.fit, self._lessons, self._fewest = lessons[-1].fit, lessons, fewest
-        stream, tested = lessons[0].stream, sum(map(len, lessons))
-        self._shots = stream.shots * tested / len(stream)
-        self._marginal = stream.marginal if stream.marginal and len(stream.marginal) >= 30 else None
-        self._joint_share = tested / (tested + stream.marginal_weight * len(self._marginal or ()))
-        self._choices = [
-            choose_witnesses(each.candidates, most_k, tested, joint_share=self._joint_share) for each in lessons
-        ]
-        self._sums: list[dict[int, GroupSums]] = [{} for _ in lessons]
-        self._estimates: dict[int, _Estimate] = {}
-
-    def probe(self, k: int) -> Probe:
-        """The last witness that tests k."""
-        return self._choices[-1][k].probe
+    def claims(self, k: int, level: float, error: float = 0.0) -> list[Claim]:
+        """The one claim against "Schmidt number ≤ k". It is the same for any measurement error."""
+        every = [self.reading(k, index) if weight else None for index, weight in enumerate(self._weights(k))]
+        readings, weights = [each for each in every if each], np.array([*filter(None, self._weights(k))])
+        arguments = witness_arguments([each.rows.start for each in self.stages], every, MOST_GROUPS)
+        arguments.update(weights=weights, joint_share=self._share)
+        test = student_test(readings, k, weights, self._share, self._read_on_a)
+        return [Claim("witness", "witness", self._data, arguments, level, k, k, False, test, shown_fields(readings))]
 
     def mean_in(self, state: BipartiteState, k: int) -> float:
-        """The mean that the test of k estimates, if this is the true state."""
-        probes = (choices[k].probe for choices in self._choices)
-        return float(np.dot(self._weights(k), [probe.means(state) @ [probe.limit(k), -1] for probe in probes]))
+        """The mean score that the test of k estimates, if this is the true state."""
+        witnesses = (choices[k].witness for choices in self._choices)
+        means = [(each.means(state.factor) + state.noise * each.white) @ [-k, 1] for each in witnesses]
+        return float(np.average(means, weights=self._weights(k)))
 
-    def test(self, k: int, level: float, error: float = 0.0) -> WitnessTest:
-        """Test "Schmidt number ≤ k", paying for a measurement error."""
-        if k not in self._estimates:
-            self._estimates[k] = self._estimate(k)
-        estimate, prices = self._estimates[k], np.array([1, error])
-        value = float(estimate.values @ prices)
-        p_value, stderr = negativity_p_value(value, estimate.influences @ prices)
-        p_value, side = min(1.0, RESERVE * p_value), self.probe(k).side
-        return WitnessTest("witness", k, side, 1, p_value, level, -value, stderr, forms=estimate.forms)
+    def reading(self, k: int, index: int = -1) -> Reading:
+        """One pass over a stage's settings serves k, and those above it that the tests are likely to reach."""
+        stage, choices, readings = self.stages[index], self._choices[index], self._readings[index]
+        if choices[k].use not in readings:
+            uses = (choices[each].use for each in self._likely(k))
+            readings |= read(stage.stream, stage.rows, uses, stage.fit.state.factor, MOST_GROUPS)
+        return readings[choices[k].use]
+
+    def _read_on_a(self, witness: Witness, model: np.ndarray) -> Reading:
+        use = witness, (0, 0)
+        return read(self._marginal, range(len(self._marginal)), [use], model, MOST_GROUPS)[use]
 
     def _weights(self, k: int) -> list[float]:
-        """Of each lesson's mean. Up to their common scale, each depends only on what was seen before that lesson."""
+        """Of each stage's mean, up to a common scale. Each depends only on what was seen before that stage."""
         weights, left = [], 1.0
-        for index, (lesson, choices) in enumerate(zip(self._lessons, self._choices, strict=True)):
+        for index, (stage, choices) in enumerate(zip(self.stages, self._choices, strict=True)):
             # Shot noise, and the variance between settings that the fit's error adds, which falls as 1/settings.
-            fit = lesson.fit
+            fit = stage.fit
             precisions = [
                 len(each) / (fit.settings / fit.shots + fit.infidelity * fit.settings / each.fit.settings)
-                for each in self._lessons[index:]
+                for each in self.stages[index:]
             ]
             futile = choices[k].mean > FUTILE * math.sqrt(choices[k].variance / fit.shots)
-            spared = futile and self._lessons[-1].stop - lesson.stop >= self._fewest
+            spared = futile and self.stages[-1].rows.stop - stage.rows.stop >= self._fewest
             share = 0.0 if spared else left * precisions[0] / sum(precisions)
             weights.append(math.sqrt(share * precisions[0] / choices[k].variance))
             left -= share
-        return [weight / sum(weights) for weight in weights]
+        return weights
 
-    def _estimate(self, k: int) -> _Estimate:
-        values, influences, forms = np.zeros(2), [], []
-        on_a_alone: list[tuple[np.ndarray, np.ndarray]] = []
-        for index, weight in enumerate(self._weights(k)):
-            if not weight:
-                continue
-            probe, model = self._choices[index][k].probe, self._lessons[index].fit.state
-            sums = self._read(index, k)
-            values += weight * sums.mean
-            influences.append(weight * sums.influences)
-            forms.append(probe.form)
-            if self._marginal and isinstance(probe, PureProbe) and probe.side == "A":
-                on_a_alone.append((weight * k * (1 - self._joint_share) * probe.marginal, model.marginal("A")))
-        if self._marginal and on_a_alone:
-            sums, operator = GroupSums(len(self._marginal), 2), np.sum([each for each, _ in on_a_alone], axis=0)
-            for readings in read_marginal(self._marginal, operator, on_a_alone[-1][1]):
-                sums.add(_rows(readings))
-            values += sums.mean
-            influences.append(sums.influences)
-        return _Estimate(values, np.concatenate(influences), tuple(dict.fromkeys(reversed(forms))))
-
-    def _read(self, index: int, k: int) -> GroupSums:
-        """One pass over a lesson's settings serves k and those above it that the tests are likely to reach."""
-        lesson, choices, sums = self._lessons[index], self._choices[index], self._sums[index]
-        if k not in sums:
-            likely = {choices[each].probe for each in self._predicted(k, _LIKELY)}
-            probes = {each: choices[each].probe for each in self._predicted(k, 0) if choices[each].probe in likely}
-            found = {each: GroupSums(len(lesson), 2) for each in probes}
-            for block in read(lesson.stream, lesson.rows, probes, lesson.fit.state, self._joint_share):
-                for each, readings in block.items():
-                    found[each].add(_rows(readings))
-            sums.update(found)
-        return sums[k]
-
-    def _predicted(self, k: int, errors: float) -> range:
-        """From k to the first that the last fit does not expect to refute by so many standard errors."""
+    def _likely(self, k: int) -> range:
+        """From k to the first that the last fit does not clearly expect to refute."""
         choices, last = self._choices[-1], k
-        while last < len(choices) and choices[last].mean < -errors * math.sqrt(choices[last].variance / self._shots):
+        while last < len(choices) and choices[last].mean < -_LIKELY * math.sqrt(choices[last].variance / self._shots):
             last += 1
         return range(k, last + 1)
-
-
-def _rows(readings: Readings) -> np.ndarray:
-    return np.array([readings.seen - readings.surprises, readings.spans]).T

@@ -3,14 +3,15 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import groupby
 
 import numpy as np
 
 from qkred.frames.ensemble import Ensemble
+from qkred.proof.ceilings.witness import Witness
 from qkred.protocols.shadows.snapshots.fit import Fit
 from qkred.protocols.shadows.witness.forecast import Forecast
 from qkred.protocols.shadows.witness.norms import NormFamily, norm_families
-from qkred.protocols.shadows.witness.probes import Probe
 from qkred.protocols.shadows.witness.pure import PureFamily
 from qkred.states.bipartite import SIDES
 
@@ -20,7 +21,7 @@ LARGEST_NORM = 1024
 FUTILE = 2
 """A witness whose predicted mean is so many of the fit's standard errors above zero is not expected to detect."""
 
-_GOOD_ENOUGH = 0.9  # a probe already in use serves the next k too, which saves work on the data
+_GOOD_ENOUGH = 0.9  # a witness already in use serves the next k too, which saves work on the data
 _AMPLE = 9  # standard errors
 _USEFUL_SHOTS = 100  # beyond so many in a setting, the fit's error may count for more than shot noise
 _CLEARLY_BETTER = 1.15
@@ -28,11 +29,23 @@ _CLEARLY_BETTER = 1.15
 
 @dataclass(frozen=True, eq=False)
 class Choice:
-    """The probe for one k, with the mean of its witness and that mean's variance in one shot, both predicted."""
+    """The witness for one k, with the mean of kL − F and its variance in one shot, both predicted.
 
-    probe: Probe
+    Attributes:
+        ends: Those of the witness's reading, which serves some neighbours of k too.
+        in_view: The fit expects to refute the k before, without which this one cannot matter.
+    """
+
+    witness: Witness
     mean: float
     variance: float
+    ends: tuple[float, float]
+    in_view: bool
+
+    @property
+    def use(self) -> tuple[Witness, tuple[float, float]]:
+        """What is to be read."""
+        return self.witness, self.ends
 
 
 @dataclass(eq=False)
@@ -80,15 +93,19 @@ def choose_witnesses(
             rivals = forecasts[-1].scores(betting) / _CLEARLY_BETTER
             scores = np.hstack([scores, np.where(futile | doubtful & (rivals > 0), rivals, -np.inf)])
 
-    choices: dict[int, Choice] = {}
-    place, probe = 0, None
+    found: dict[int, tuple[Witness, float, float]] = {}
+    place, witness = 0, None
     for row, best in reversed(list(enumerate(scores.max(axis=1).tolist()))):
-        if probe is None or scores[row, place] < best - (1 - _GOOD_ENOUGH) * abs(best):
+        if witness is None or scores[row, place] < best - (1 - _GOOD_ENOUGH) * abs(best):
             # Flat spectra score alike on both sides. The first of equals wins, so that rounding does not decide.
             place = int((scores[row] >= best - 1e-6 * abs(best)).argmax())
             forecast, column = _locate(forecasts, place)
-            probe = forecast.probe(column)
-        choices[row + 1] = Choice(probe, float(forecast.means[row, column]), float(forecast.variances[row, column]))
+            witness = forecast.witness(column)
+        found[row + 1] = witness, float(forecast.means[row, column]), float(forecast.variances[row, column])
+    choices = {}
+    for (own, in_view), run in groupby(sorted(found), lambda k: (found[k][0], k == 1 or found[k - 1][1] < 0)):
+        ks, share = list(run), joint_share if (own.form, own.side) == ("reduction", "A") else 1
+        choices |= {k: Choice(*found[k], (ks[0] * share, ks[-1] * share), in_view) for k in ks}
     return choices
 
 

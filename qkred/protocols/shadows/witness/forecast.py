@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qkred.frames.ensemble import Ensemble
-from qkred.protocols.shadows.witness.probes import Probe
+from qkred.proof.ceilings.witness import Witness
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,22 +14,22 @@ class Forecast:
     """Arrays with a row for each k and a column for each candidate.
 
     Attributes:
-        means, variances: Of the witness's score in one shot.
-        ceilings: The most that a shot can score, as it is under global Cliffords.
-        probe: Builds the candidate of a column.
+        means, variances: Of the score of kL − F in one shot.
+        highest: The most that a shot can score, as it is under global Cliffords.
+        witness: Builds the candidate of a column.
     """
 
     means: np.ndarray
     variances: np.ndarray
-    ceilings: np.ndarray
-    probe: Callable[[int], Probe]
+    highest: np.ndarray
+    witness: Callable[[int], Witness]
 
     def scores(self, betting: bool) -> np.ndarray:
         """The t-statistic of one shot, or with `betting` the gain in the logarithm of the wealth where it has one."""
         scores = -self.means / np.sqrt(self.variances)
         if not betting:
             return scores
-        stakes = np.minimum(np.abs(self.means) / self.variances, 0.75 / self.ceilings)
+        stakes = np.minimum(np.abs(self.means) / self.variances, 0.75 / self.highest)
         return np.where(self.means < 0, -self.means * stakes - self.variances * stakes**2 / 2, scores)
 
 

@@ -12,8 +12,8 @@ import numpy as np
 from qkred.criteria.correlation import correlation_matrix, correlation_operator, correlation_values
 from qkred.criteria.negativity import partial_transpose, transposed_spectrum
 from qkred.frames.ensemble import Ensemble
+from qkred.proof.ceilings.witness import Witness
 from qkred.protocols.shadows.witness.forecast import Forecast, white_variance
-from qkred.protocols.shadows.witness.probes import NormProbe
 from qkred.states.bipartite import SIDES, BipartiteState
 from qkred.states.operators import partial_trace
 
@@ -37,10 +37,9 @@ class NormFamily:
         on_a, on_b, whole = ((np.abs(x) ** 2).sum(axis=(1, 2)) * x.shape[1] / size - traces**2 / size for x in parts)
         variances = white_variance(ensemble, on_a, on_b, whole - on_a - on_b) + np.full(k.shape, 1e-12)
         lowest = np.linalg.eigvalsh(matrices)[:, 0] if betting else 0 * traces
-        ceilings = k / min(dims) + traces - (size + 1) * lowest
-        return Forecast(
-            (k - self.means) / min(dims), variances, ceilings, lambda i: NormProbe(matrices[i], dims, self.form)
-        )
+        highest, local = k / min(dims) + traces - (size + 1) * lowest, np.eye(dims[0]) / min(dims)
+        means = (k - self.means) / min(dims)
+        return Forecast(means, variances, highest, lambda i: Witness(self.form, "A", dims, matrices[i], local))
 
 
 def norm_families(state: BipartiteState, noise: float, least: float) -> list[NormFamily]:

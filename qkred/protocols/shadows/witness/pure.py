@@ -8,8 +8,8 @@ of the curve with their Schmidt coefficients flattened to several degrees, each 
 import numpy as np
 
 from qkred.frames.ensemble import Ensemble
+from qkred.proof.ceilings.witness import Witness
 from qkred.protocols.shadows.witness.forecast import Forecast, white_variance
-from qkred.protocols.shadows.witness.probes import Probe, PureProbe
 from qkred.states.bipartite import BipartiteState
 from qkred.states.operators import own_first
 
@@ -53,12 +53,12 @@ class PureFamily:
         own, other = (d_own * purity - 1) / ensemble.size, (d_other * purity - 1) / ensemble.size
         both, scaled = 1 - 1 / ensemble.size - own - other, own * (k * d_other - 1) ** 2
         on_a, on_b = (scaled * joint_share, other) if self._side == "A" else (other, scaled)
-        ceilings = 1 + k / d_own + k * ensemble.mean_weight(self._side) * (self._weights[:, 0] - 1 / d_own)
+        highest = 1 + k / d_own + k * ensemble.mean_weight(self._side) * (self._weights[:, 0] - 1 / d_own)
         variances = white_variance(ensemble, on_a, on_b, both)
-        return Forecast(k * self._local - self._fidelity, variances, ceilings, self._probe)
+        return Forecast(k * self._local - self._fidelity, variances, highest, self._witness)
 
-    def _probe(self, index: int) -> Probe:
+    def _witness(self, index: int) -> Witness:
         shift, flattening = divmod(index, self._coefficients.shape[1])
         amplitudes = self._left[shift] * self._coefficients[shift, flattening] @ self._right[shift]
-        vector = (amplitudes if self._side == "A" else amplitudes.T).reshape(-1, 1)
-        return PureProbe(BipartiteState(vector, self._dims), self._side)
+        vector = (amplitudes if self._side == "A" else amplitudes.T).ravel()
+        return Witness("reduction", self._side, self._dims, vector, amplitudes @ amplitudes.conj().T)

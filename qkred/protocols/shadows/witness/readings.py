@@ -1,105 +1,87 @@
-"""What each setting of a shadow says of a witness."""
+"""What the settings of a shadow say of some witnesses: the kernel's `Reading`, made with fast code in flat memory."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
 from qkred.frames.base import Frame, born_rule
 from qkred.frames.dense import column_spans
+from qkred.inference.jackknife import GroupSums
+from qkred.inference.witness import LearnedWitness
+from qkred.proof.arrays import Arrays
+from qkred.proof.ceilings.witness import Reading, Witness
+from qkred.proof.claim import Claim
 from qkred.protocols.shadows.snapshots.shadow import Shadow
-from qkred.protocols.shadows.witness.probes import Probe, PureProbe
-from qkred.states.bipartite import BipartiteState
+from qkred.states.operators import Dims, from_real, to_real
 
 BLOCK = 1 << 13
 """So many settings are read at a time, so that memory does not grow with the data."""
 
-
-@dataclass(frozen=True, eq=False)
-class Readings:
-    """Of one observable, with an entry for each setting.
-
-    Attributes:
-        mean: Its mean in a model state.
-        seen: The mean score of the setting's shots, which estimates the true mean.
-        surprises: What the model expects of `seen` in that setting, less `mean`. Over settings it averages to 0.
-        spans: At least the highest score of any outcome less the lowest. An error of ε in total variation moves the
-            expectation of `seen` by at most ε times this.
-    """
-
-    mean: float
-    seen: np.ndarray
-    surprises: np.ndarray
-    spans: np.ndarray
-
-    def __getitem__(self, rows: slice) -> "Readings":
-        return Readings(self.mean, self.seen[rows], self.surprises[rows], self.spans[rows])
+WitnessUse = tuple[Witness, tuple[float, float]]
+"""A witness, and the `ends` of its reading."""
 
 
 def read(
-    shadow: Shadow, rows: range, probes: Mapping[int, Probe], model: BipartiteState, joint_share: float = 1.0
-) -> Iterator[dict[int, Readings]]:
-    """The witness of each k, in one pass over these `rows`, `BLOCK` at a time.
-
-    Of a term that depends on ρ_A alone, only `joint_share` is read.
-    """
-    served: dict[Probe, dict[int, float]] = {}
-    for k, probe in sorted(probes.items()):
-        share = joint_share if isinstance(probe, PureProbe) and probe.side == "A" else 1
-        served.setdefault(probe, {})[k] = share * probe.limit(k)
-    viewers = {probe: probe.viewer(shadow) for probe in served}
-    modelled = born_rule(shadow.ensemble, shadow.settings, model.factor)
+    shadow: Shadow, rows: range, uses: Iterable[WitnessUse], model: np.ndarray, groups: int
+) -> dict[WitnessUse, Reading]:
+    """In one pass over these `rows`, which are averaged in at most so many `groups`."""
+    sums = {use: GroupSums(len(rows), 6, groups) for use in uses}
+    viewers = {witness: _viewer(shadow, witness) for witness, _ in sums}
+    modelled, trace = born_rule(shadow.ensemble, shadow.settings, model), np.vdot(model, model).real
     for start in rows[::BLOCK]:
-        parts = []
         for frame, frequencies, _ in shadow[start : min(start + BLOCK, rows.stop)].frequencies():
             natives = frequencies, modelled.view(frame)
-            parts.append(
-                [
-                    _read_batch(frame, viewers[probe](frame), natives, probe, [*limits.values()], model)
-                    for probe, limits in served.items()
-                ]
-            )
-        yield _for_each_k(np.concatenate(parts, axis=2, dtype=float), served, model)
+            for use, own in sums.items():
+                own.add(_table(frame, frame.invert(viewers[use[0]](frame)), natives, use, trace))
+    return {use: Reading(use[0], model, use[1], own.means, own.sizes) for use, own in sums.items()}
 
 
-def _for_each_k(rows: np.ndarray, served: dict[Probe, dict[int, float]], model: BipartiteState) -> dict[int, Readings]:
-    found = {}
-    for row, (probe, limits) in zip(rows, served.items(), strict=True):
-        means, white = probe.means(model), model.noise * probe.white_means()
-        first, last = min(limits.values()), max(limits.values())
-        for k, limit in limits.items():
-            surprises = limit * (row[1] + (white[0] - means[0])) - row[3] - (white[1] - means[1])
-            # The span is convex in the limit, so the chord between the two ends lies above it.
-            spans = row[4] + (row[5] - row[4]) * ((limit - first) / (last - first) if last > first else 0)
-            found[k] = Readings(limit * means[0] - means[1], limit * row[0] - row[2], surprises, spans)
-    return found
+def witness_arguments(starts: Sequence[int], readings: Sequence[Reading | None], groups: int) -> Arrays:
+    """What a checker needs to repeat these readings. A stage that has none is not tested."""
+    arguments = Arrays(starts=np.array(starts), groups=groups)
+    for number, each in enumerate(readings):
+        if each:
+            form, observable = each.witness.form, each.witness.observable
+            own = {"vector": observable} if form == "reduction" else {"matrix": to_real(observable)}
+            own |= {"form": form, "side": each.witness.side, "model": each.model, "ends": np.array(each.ends, float)}
+            arguments |= {f"{number}/{name}": value for name, value in own.items()}
+    return arguments
 
 
-def read_marginal(shadow: Shadow, operator: np.ndarray, model: np.ndarray) -> Iterator[Readings]:
-    """An observable on A, from settings on A alone, batch by batch."""
-    table, modelled = (shadow.algebra.encode(shadow.ensemble, matrix) for matrix in (operator, model))
-    mean = float(np.vdot(operator, model).real)
-    for frame, frequencies, _ in shadow.frequencies():
-        dual = frame.invert(frame.gather(table))
-        seen, expected = frame.inner(dual, frequencies), frame.inner(dual, frame.gather(modelled))
-        yield Readings(mean, seen, expected - mean, column_spans(frame.expand(dual)))
+def shown_fields(readings: Sequence[Reading]) -> dict[str, object]:
+    """For the certificate's list of tests."""
+    forms = dict.fromkeys(each.witness.form for each in reversed(readings))
+    return {"side": readings[-1].witness.side, "forms": tuple(forms)}
 
 
-def _read_batch(
-    frame: Frame,
-    view: np.ndarray,
-    natives: tuple[np.ndarray, np.ndarray],
-    probe: Probe,
-    limits: list[float],
-    model: BipartiteState,
-) -> list[np.ndarray]:
-    """The mean score of L and then F in each of `natives`, and the spans at the first and the last limit."""
-    dual = frame.invert(view)
-    of_f, scores = [frame.inner(dual, native) for native in natives], frame.expand(dual)
-    if not isinstance(probe, PureProbe):
-        spans, ones = column_spans(scores), np.ones(view.shape[1])
-        return [ones, (1 - model.noise) * ones, *of_f, spans, spans]
-    local = frame.local(dual, probe.side)
-    local_scores = frame.expand(local)
-    ends = [column_spans(limit * local_scores - scores) for limit in dict.fromkeys((limits[0], limits[-1]))]
-    return [*(frame.inner(local, native) for native in natives), *of_f, ends[0], ends[-1]]
+def last_witness(claim: Claim, dims: Dims) -> LearnedWitness:
+    """That of a claim's last tested stage."""
+    stages = (claim.arguments.under(str(number)) for number in range(len(claim.arguments["starts"])))
+    stage, k = [each for each in stages if each][-1], claim.last_k
+    if stage["form"] == "reduction":
+        return LearnedWitness(stage["vector"], dims, k, stage["side"])
+    operator = k / min(dims) * np.eye(len(stage["matrix"])) - from_real(stage["matrix"])
+    return LearnedWitness(np.linalg.eigh(operator)[1][:, 0], dims, k, stage["side"], stage["form"], operator)
+
+
+def _viewer(shadow: Shadow, witness: Witness) -> Callable[[Frame], np.ndarray]:
+    """From a frame of this shadow to F in native form."""
+    if witness.observable.ndim == 1:
+        return born_rule(shadow.ensemble, shadow.settings, witness.observable[:, None]).view
+    table = shadow.algebra.encode(shadow.ensemble, witness.observable)
+    return lambda frame: frame.gather(table)
+
+
+def _table(
+    frame: Frame, dual: np.ndarray, natives: tuple[np.ndarray, np.ndarray], use: WitnessUse, trace: float
+) -> np.ndarray:
+    """The rows of `Reading.table` for one batch. `natives` are the frequencies, and a model of this `trace`."""
+    (witness, ends), scores = use, frame.expand(dual)
+    of_f = [frame.inner(dual, native) for native in natives]
+    if witness.observable.ndim == 2:  # L is a multiple of the identity
+        of_l, spans = np.outer([1, trace], np.full(dual.shape[1], witness.local[0, 0].real)), [column_spans(scores)]
+    else:
+        local = frame.local(dual, witness.side)
+        of_l, local_scores = np.array([frame.inner(local, native) for native in natives]), frame.expand(local)
+        spans = [column_spans(k * local_scores - scores) for k in dict.fromkeys(ends)]
+    return np.array([of_l[0], of_f[0], of_l[1], of_f[1], spans[0], spans[-1]], dtype=float).T

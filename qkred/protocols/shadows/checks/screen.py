@@ -1,4 +1,4 @@
-"""Whether the guards would have anything to say on a cut, at a fraction of what its own moments cost.
+"""Whether the checks would have anything to say on a cut, at a fraction of what its own moments cost.
 
 The moments of the whole are the same for every cut, and those of a side need only that side's qubits. That leaves t2
 and u2, which are checked on one cut: they can only leave their range if a side's marginal is no state.
@@ -8,10 +8,10 @@ from collections.abc import Sequence
 from functools import cached_property
 
 from qkred.inference.faults import SUSPECTED
+from qkred.protocols.shadows.checks.drift import drift_alarms
+from qkred.protocols.shadows.checks.negativity import LARGEST_DIMENSION
+from qkred.protocols.shadows.checks.physicality import impossible_moment
 from qkred.protocols.shadows.evidence import Evidence
-from qkred.protocols.shadows.guards.drift import purity_alarms
-from qkred.protocols.shadows.guards.negativity import LARGEST_DIMENSION
-from qkred.protocols.shadows.moments.physicality import impossible_moment
 from qkred.protocols.shadows.moments.shot_pairs import within_setting_purities
 from qkred.protocols.shadows.moments.third_order import FEWEST_UNITS
 from qkred.protocols.shadows.snapshots.shadow import Shadow
@@ -22,7 +22,7 @@ from qkred.support.errors import InputError
 
 
 class Screen:
-    """For several cuts of the same sites. It stops no claim itself: a cut that it does not clear meets the guards."""
+    """For several cuts of the same sites. It stops no claim itself: a cut that it does not clear is checked in full."""
 
     def __init__(self, record: ShadowRecord, cuts: Sequence[Cut]) -> None:
         self._record, self._middle = record, min(cuts, key=lambda cut: abs(len(cut.a) - len(cut.b)))
@@ -30,7 +30,7 @@ class Screen:
     def clears(self, cut: Cut, sample: Sample) -> bool:
         """True if neither the settings, nor the whole, nor either side shows a sign of a fault."""
         data = sample.units
-        # Small cuts have a further guard, and settings on A alone enter no moments but the cut's own.
+        # Small cuts have a further check, and settings on A alone enter no moments but the cut's own.
         if data.ensemble.size <= LARGEST_DIMENSION or data.marginal:
             return False
         if any(fault.sigmas >= SUSPECTED for fault in sample.faults) or not self._whole_is_quiet:
@@ -44,7 +44,7 @@ class Screen:
 
     def _is_quiet(self, cut: Cut) -> bool:
         try:
-            data = take_sample(self._record, cut).units
+            data = (sample := take_sample(self._record, cut)).units
         except InputError:  # the settings of a few sites may be refused where those of all are not
             return False
         if len(data) < FEWEST_UNITS:
@@ -53,7 +53,7 @@ class Screen:
         if any(fault.sigmas >= SUSPECTED for fault in impossible_moment(evidence.moments, data.ensemble.dims)):
             return False
         within = within_setting_purities(data) if isinstance(data, Shadow) else None
-        return not (within and purity_alarms(evidence, within))
+        return not drift_alarms(evidence, within, sample.in_order)
 
 
 def _holding(side: tuple[int, ...], other: tuple[int, ...]) -> Cut:

@@ -6,16 +6,15 @@ from scipy.stats import binom, chi2, chisquare, norm
 
 import qkred
 from qkred.frames.sampling import outcome_probabilities, sample_outcomes
-from qkred.inference.certificate import certified_bound
-from qkred.inference.faults import Fault
+from qkred.inference.faults import Fault, judge
 from qkred.inference.options import AnalysisOptions
 from qkred.protocols.calibration import case_state
+from qkred.protocols.shadows.analysis import search_claims
+from qkred.protocols.shadows.checks.negativity import negative_estimate
 from qkred.protocols.shadows.design.gate import independent_rows, record_cut
-from qkred.protocols.shadows.evidence import Evidence
-from qkred.protocols.shadows.guards.negativity import negative_estimate
-from qkred.protocols.shadows.guards.verdict import guarded
+from qkred.protocols.shadows.evidence import Evidence, ShadowSearch
 from qkred.protocols.shadows.simulation import simulate_units
-from qkred.protocols.shadows.witness.lessons import FIRST_BET
+from qkred.protocols.shadows.witness.stages import FIRST_BET
 from qkred.records.outcomes import Outcomes
 from qkred.records.provenance import Provenance
 from qkred.records.shadow import ShadowRecord
@@ -96,13 +95,13 @@ def test_only_a_small_margin_draws_a_warning_about_readout(method):
     assert certificate.schmidt_number_at_least == 2 and not certificate.warnings
 
 
-def test_pooling_is_stated_and_the_scatter_that_it_would_hide_is_paid_for():
+def test_pooling_is_stated_and_the_scatter_that_it_would_hide_is_allowed_for():
     rng = np.random.default_rng(4)
     rows = qkred.analyze(faulty("phase jitter", "bell", "pauli", 400, 1000), guarantee="finite-sample")
     assert (rows.details["settings"], rows.schmidt_number_at_least) == (400, 2) and says(rows.assumptions, "may drift")
     few = qkred.analyze(faulty("phase jitter", "bell", "pauli", 60, 1000), guarantee="finite-sample")
     assert (few.details["design"], few.schmidt_number_at_least) == ("complete table", 2)
-    assert says(few.assumptions, "every shot measured the same state") and says(few.warnings, "shot noise")
+    assert says(few.assumptions, "Every shot measured the same state") and says(few.warnings, "shot noise")
     bounds = [
         qkred.analyze(faulty("phase jitter", "2 qubits along 1,1,0", "pauli", 60, 1000, seed)).schmidt_number_at_least
         for seed in range(15)
@@ -124,14 +123,15 @@ def test_bases_that_are_somewhat_uneven_are_suspected():
 
 @pytest.mark.parametrize(
     ("size", "sigmas", "bound", "warned"),
-    [(0.5, 1.9, 2, False), (0.5, 2.1, 2, False), (0.5, 4.9, 1, True), (0.5, 9, 1, True), (0.01, 9, 2, True)],
+    [(0.5, 1.9, 2, False), (0.5, 2.1, 2, False), (0.5, 4.9, 1, True), (0.5, 9, 1, True), (0.01, 9, 1, True)],
 )
-def test_a_claim_stands_if_it_can_pay_or_is_much_stronger_than_a_suspicion(size, sigmas, bound, warned):
+def test_a_hankel_claim_stands_if_it_is_much_stronger_than_a_suspicion(size, sigmas, bound, warned):
     evidence = Evidence(simulate_units(case_state("bell"), "global", 400, 100, np.random.default_rng(8)), 1)
     options = AnalysisOptions(method="hankel")
-    assert 5.1 < norm.isf(min(test.p_value for test in guarded(evidence, options).findings.tests)) < 7.9
-    verdict = guarded(evidence, options, [Fault("a sign", "A remedy.", size, sigmas)])
-    assert (certified_bound(verdict.findings.tests), bool(verdict.warnings)) == (bound, warned)
+    claims = search_claims(ShadowSearch(evidence, options, 0.01))
+    assert 5.1 < norm.isf(min(claim.p_value(1) for claim in claims)) < 7.9
+    verdict = judge(claims, evidence.cut, options, 2, [Fault("a sign", "A remedy.", size, sigmas)])
+    assert (verdict.bound, bool(verdict.warnings)) == (bound, warned)
 
 
 def test_assumptions_follow_the_gates_that_ran_and_the_cut():

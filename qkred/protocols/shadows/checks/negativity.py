@@ -12,7 +12,8 @@ import numpy as np
 
 from qkred.frames.base import Frame
 from qkred.inference.faults import Fault, sigmas_of
-from qkred.inference.jackknife import GroupSums, negativity_p_value
+from qkred.inference.jackknife import GroupSums
+from qkred.proof.tests import student_p_value
 from qkred.protocols.shadows.evidence import Evidence
 from qkred.protocols.shadows.snapshots.shadow import Shadow
 from qkred.states.bipartite import SIDES
@@ -29,7 +30,7 @@ def negative_estimate(evidence: Evidence) -> Fault:
 
     The sum is also the distance to the nearest state, so no setting's outcomes are further than that from a state's.
     """
-    fit = evidence.lessons[-1].fit if evidence.lessons else evidence.fit
+    fit = evidence.stages[-1].fit
     stream, model = evidence.stream, fit.state.density_matrix()
     ensemble, algebra, count = stream.ensemble, stream.algebra, len(stream)
     parts = [stream[start:stop] for start, stop in itertools.pairwise(count * i // _PARTS for i in range(_PARTS + 1))]
@@ -48,7 +49,7 @@ def negative_estimate(evidence: Evidence) -> Fault:
         for frame, residual in _residuals(part, model_table):
             sums.add(np.stack([frame.inner(frame.gather(table), residual) for table in tables], axis=1) + means)
     found = zip(sums.mean, sums.influences.T * _OVERLAP, strict=True)
-    p_value, value = min((negativity_p_value(value, pulls)[0], value) for value, pulls in found)
+    p_value, value = min((student_p_value(-value, -pulls), value) for value, pulls in found)
     return Fault(
         "the data fit no state, since their estimate of it has negative eigenvalues",
         "Check the measurement axes, the readout and its crosstalk.",

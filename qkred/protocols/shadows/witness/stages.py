@@ -8,6 +8,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cached_property
 
+from qkred.inference import splitting
 from qkred.protocols.shadows.snapshots.fit import Fit, first_fit, refit
 from qkred.protocols.shadows.snapshots.shadow import Shadow
 from qkred.protocols.shadows.witness.choice import Candidates
@@ -24,20 +25,16 @@ _shared: ContextVar[SharedFits | None] = ContextVar("shared fits", default=None)
 
 
 @dataclass(frozen=True, eq=False)
-class Lesson:
-    """A fit to the first settings of `stream`, for use on those from there up to `stop`."""
+class StageFit:
+    """A fit to `training`, the first settings of `stream`, for use on the `rows` that follow them."""
 
     fit: Fit
+    training: Shadow
     stream: Shadow
-    stop: int
+    rows: range
 
     def __len__(self) -> int:
         return len(self.rows)
-
-    @property
-    def rows(self) -> range:
-        """The settings on which it is used."""
-        return range(self.fit.settings, self.stop)
 
     @cached_property
     def candidates(self) -> Candidates:
@@ -46,12 +43,12 @@ class Lesson:
 
 
 def doubling_starts(count: int) -> list[int]:
-    """Where the bet's lessons start. A longer record only adds to them, so a run may stop at any time."""
+    """Where the bet's stages start. A longer record only adds to them, so a run may stop at any time."""
     return [FIRST_BET << doublings for doublings in range(((count - 1) // FIRST_BET).bit_length())]
 
 
 def planned_starts(stream: Shadow, fewest: int) -> list[int]:
-    """Where the lessons of a record of fixed size start. They depend on no outcome.
+    """Where the stages of a record of fixed size start. They depend on no outcome.
 
     The first starts as soon as a fit is seldom wrong altogether, which takes most of the `fewest` settings that miss no
     rare one. One refit gains nearly all that more would.
@@ -64,14 +61,16 @@ def planned_starts(stream: Shadow, fewest: int) -> list[int]:
     return sorted({max(1, round(start)) for start in (first, min(3 * first, 0.6 * count))})
 
 
-def learn(stream: Shadow, starts: Sequence[int]) -> list[Lesson]:
+def learn(stream: Shadow, starts: Sequence[int]) -> list[StageFit]:
     """Fit to the settings before each start, each time going on from the fit before."""
     shared = _shared.get()
     fits = [] if shared is None else shared.setdefault(_fingerprint(stream, starts), [])
-    for start in starts[len(fits) :]:
-        fits.append(refit(stream[:start], fits[-1]) if fits else first_fit(stream[:start]))
-    stops = [*starts[1:], len(stream)]
-    return [Lesson(fit.across(stream.ensemble.dims), stream, stop) for fit, stop in zip(fits, stops, strict=True)]
+    stages = []
+    for number, (training, rows) in enumerate(splitting.split_rows(stream, starts)):
+        if number == len(fits):
+            fits.append(refit(training, fits[-1]) if fits else first_fit(training))
+        stages.append(StageFit(fits[number].across(stream.ensemble.dims), training, stream, rows))
+    return stages
 
 
 @contextmanager

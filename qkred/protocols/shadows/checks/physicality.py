@@ -3,7 +3,8 @@
 import numpy as np
 
 from qkred.inference.faults import Fault, sigmas_of
-from qkred.inference.jackknife import Estimates, negativity_p_value
+from qkred.inference.jackknife import Estimates
+from qkred.proof.tests import student_p_value
 from qkred.states.operators import Dims
 
 
@@ -25,7 +26,7 @@ def impossible_moment(moments: Estimates, dims: Dims) -> list[Fault]:
     for name, (value, pull) in (("t2", t2), ("u2", u2)):
         slack[f"{name} ≥ 0"] = value, pull
         slack[f"{name} ≤ p2"] = p2[0] - value, p2[1] - pull
-    broken = [(negativity_p_value(*each)[0], name) for name, each in slack.items() if each[0] < -tolerance]
+    broken = [(student_p_value(-value, -pulls), name) for name, (value, pulls) in slack.items() if value < -tolerance]
     if not broken:
         return []
     p_value, inequality = min(broken)

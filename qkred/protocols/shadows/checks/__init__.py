@@ -1,0 +1,1 @@
+"""Signs of a systematic error or a drift in the data."""

@@ -1,1 +1,0 @@
-"""Signs of a systematic error in the data, and the claims that they stop."""
