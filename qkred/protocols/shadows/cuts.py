@@ -9,7 +9,7 @@ from qkred.inference.options import AnalysisOptions
 from qkred.protocols.shadows.checks.negativity import LARGEST_DIMENSION
 from qkred.protocols.shadows.checks.screen import Screen
 from qkred.protocols.shadows.entropy.certificate import certify_any_width
-from qkred.protocols.shadows.entropy.survey import Survey
+from qkred.protocols.shadows.entropy.stages import LocalShadows
 from qkred.protocols.shadows.evidence import too_thin
 from qkred.protocols.shadows.snapshots.shadow import Shadow
 from qkred.protocols.shadows.snapshots.units import take_sample
@@ -22,14 +22,14 @@ from qkred.support.checks import MAX_QUBITS
 def certify_cuts(record: ShadowRecord, options: AnalysisOptions, cuts: Sequence[Cut]) -> Iterator[Certificate]:
     """Each cut's certificate. Where moments are dear and the witness can do without them, it is tested alone."""
     screen = Screen(record, cuts) if len(cuts) > 1 else None
-    survey = cache(lambda: Survey(record, cuts[0], options))
+    shared = cache(lambda: LocalShadows(record, cuts[0], options))
     fits: SharedFits = {}
     for cut in cuts:
         alone = screen is not None and _witness_suffices(record, options, cut)
         own = replace(options, method="witness") if alone else options
         # The context ends before the yield, or it would stay open in the caller's code.
         with sharing_fits(fits if len(cut.a + cut.b) <= MAX_QUBITS else None):
-            certificate = certify_any_width(record, own, cut.a, cut.b, survey, screen if alone else None)
+            certificate = certify_any_width(record, own, cut.a, cut.b, shared, screen if alone else None)
         yield certificate
 
 

@@ -21,12 +21,11 @@ from qkred.protocols.shadows.calibration import STUDY
 from qkred.protocols.shadows.cuts import certify_cuts
 from qkred.protocols.shadows.design.gate import is_shadow_design
 from qkred.protocols.shadows.entropy import run as local_run
-from qkred.protocols.shadows.entropy.budget import MOST_QUBITS
+from qkred.protocols.shadows.entropy.bound import ENTROPY
 from qkred.protocols.shadows.entropy.calibration import WIDE_STUDY
-from qkred.protocols.shadows.entropy.certificate import certify_any_width
+from qkred.protocols.shadows.entropy.certificate import MOST_QUBITS, certify_any_width
 from qkred.protocols.shadows.entropy.details import EntropyDetails
 from qkred.protocols.shadows.entropy.exhibits import window_exhibits
-from qkred.protocols.shadows.entropy.testing.criterion import ENTROPY
 from qkred.protocols.shadows.evidence import fewest_settings
 from qkred.protocols.shadows.moments.higher_order import make_batches, reduction_moment_estimates
 from qkred.protocols.shadows.options import ShadowOptions

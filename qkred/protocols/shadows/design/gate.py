@@ -5,7 +5,9 @@ from dataclasses import replace
 from weakref import WeakKeyDictionary
 
 from qkred.protocols.shadows.design.bases import SettingDesign, examine_design
+from qkred.protocols.shadows.design.labels import LocalSettings
 from qkred.protocols.shadows.design.order import sorted_by_outcome
+from qkred.records.outcomes import Outcomes
 from qkred.records.resampling import generator_for
 from qkred.records.settings import CliffordSettings, PauliSettings, UnitarySettings
 from qkred.records.shadow import ShadowRecord
@@ -61,6 +63,14 @@ def check_size(record: ShadowRecord, sites: list[int], any_qubits: bool = False)
         raise InputError("The record holds no shots. Check that the file is the measured data.")
 
 
+def keep_sites(settings: LocalSettings, outcomes: Outcomes, sites: list[int]) -> tuple[LocalSettings, Outcomes]:
+    """The same rows on these sites alone."""
+    outcomes = outcomes.on_sites(settings.dims, sites)
+    if isinstance(settings, PauliSettings):
+        return PauliSettings(settings.bases[:, sites]), outcomes
+    return UnitarySettings(tuple(settings.unitaries[site] for site in sites)), outcomes
+
+
 def _labels(record: ShadowRecord) -> tuple[int, ...]:
     return record.labels or tuple(range(len(record.settings.dims)))
 
@@ -70,11 +80,7 @@ def _examine(record: ShadowRecord, cut: Cut) -> SettingDesign:
     assert not isinstance(settings, CliffordSettings)
     check_size(record, sites, any_qubits=True)
     if sites != list(range(len(settings.dims))):
-        outcomes = outcomes.on_sites(settings.dims, sites)
-        if isinstance(settings, PauliSettings):
-            settings = PauliSettings(settings.bases[:, sites])
-        else:
-            settings = UnitarySettings(tuple(settings.unitaries[site] for site in sites))
+        settings, outcomes = keep_sites(settings, outcomes, sites)
     if not (used := outcomes.shots > 0).all():
         settings, outcomes = settings[used], outcomes[used]
     if record.provenance.drawn_by_qkred:

@@ -1,5 +1,6 @@
 """Wide shadows in the calibration study. The states are products of blocks, with A on the even qubits."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, reduce
@@ -7,18 +8,19 @@ from functools import cache, reduce
 import numpy as np
 
 from qkred.inference.certificate import Certificate
+from qkred.proof.paulis import to_matrices
 from qkred.protocols.calibration import CalibrationCase, Study, Trial, method_options
 from qkred.protocols.shadows.entropy.certificate import certify_any_width
-from qkred.protocols.shadows.entropy.data.paulis import to_matrices
 from qkred.protocols.shadows.entropy.simulation import random_axes, sample_blocks, simulated_record
 from qkred.records.provenance import Provenance
 from qkred.support.checks import one_of, whole_number
 
 _DESIGNS = {"wide pauli": "pauli", "wide haar": "haar", "wide until": "pauli"}
 _METHODS = ("entropy", "auto", "finite-sample")
-_FAULTS = ("", "drift", "biased readout")
+_FAULTS = ("", "drift", "biased readout", "spoilt settings")
 _MISREAD = (0.005, 0.04)
 _PRECESSION = 0.15  # radians over the whole run
+_SPOILT = 0.01  # the share of settings that see white noise
 _TRIAL_SHARE = 0.125
 
 
@@ -54,12 +56,13 @@ def _states() -> dict[str, list[np.ndarray]]:
     }
     return {name: [turned(rho) for rho in each] for name, each in blocks.items()} | {
         "3 perfect and 4 product pairs": [pair] * 3 + [product] * 4,
+        "7 perfect pairs": [pair] * 7,
         "1 perfect and 6 slanted pairs": [pair] + [np.kron(slanted, slanted)] * 6,
     }
 
 
 def _cases() -> list[CalibrationCase]:
-    """States whose coherent information is exactly log₂ of their Schmidt number, and two for the dense tests."""
+    """Most states have a coherent information of exactly log₂ of their Schmidt number."""
     entropy, auto, proved = ("entropy",), ("auto",), ("finite-sample",)
     rows = [
         ("7 product pairs", 1, "wide pauli", 150, 1, entropy, ""),
@@ -77,6 +80,7 @@ def _cases() -> list[CalibrationCase]:
         ("2 perfect and 5 classical pairs", 4, "wide pauli", 500, 30, entropy, "drift"),
         ("2 perfect and 5 classical pairs", 4, "wide until", 600, 30, entropy, "drift"),
         ("1 perfect and 6 slanted pairs", 2, "wide pauli", 500, 100, entropy, "biased readout"),
+        ("7 perfect pairs", 127, "wide pauli", 140, 1000, entropy, "spoilt settings"),
     ]
     return [
         CalibrationCase(state, rank, design, settings, shots, methods=methods, fault=fault, trial_share=_TRIAL_SHARE)
@@ -96,18 +100,28 @@ def _simulator(case: CalibrationCase, confidence: float) -> Callable[[np.random.
         bits = sample_blocks(blocks, _drifted(axes) if case.fault == "drift" else axes, shots, rng)
         if case.fault == "biased readout":
             bits ^= rng.random(bits.shape) < np.take(_MISREAD, bits)
+        if case.fault == "spoilt settings":
+            spoilt = rng.random(settings) < _SPOILT
+            bits[spoilt] = rng.integers(2, size=bits[spoilt].shape)
         record = simulated_record(ensemble, axes, bits, range(0, qubits, 2), case.design == "wide until")
         if case.fault == "biased readout":  # a run of qkred would have drawn the signs at random
             record = replace(record, provenance=Provenance())
         made = [certify_any_width(record, options) for options in analyses]
         return Trial(
             settings * shots,
-            [each.schmidt_number_at_least for each in made],
+            [_bound(each, case, qubits // 2) for each in made],
             [bool(each.tests) and case.schmidt_number < 2 ** (qubits // 2) for each in made],
             [case.fault == "biased readout" and _warns_of_bias(each) for each in made],
         )
 
     return trial
+
+
+def _bound(certificate: Certificate, case: CalibrationCase, pairs: int) -> int:
+    """A trial also counts as false if it would distil more than the unspoilt settings hold."""
+    most = (1 - _SPOILT) * pairs if case.fault == "spoilt settings" else math.log2(case.schmidt_number)
+    is_false = certificate.details.get("distillable_ebits", 0) > most
+    return max(certificate.schmidt_number_at_least, is_false * (case.schmidt_number + 1))
 
 
 def _drifted(axes: np.ndarray) -> np.ndarray:

@@ -1,30 +1,49 @@
-"""From local shadows to a certificate: the entropy bound and the dense tests, under one error budget."""
+"""From local shadows to a certificate: the entropy bound and the dense tests, under one error budget.
+
+No share of that budget depends on data that either of them tests.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
 
-from qkred.inference.certificate import Certificate, Moments
+from qkred.inference.advice import Hints
+from qkred.inference.assembly import assemble
+from qkred.inference.certificate import Certificate
+from qkred.inference.faults import Verdict, judge
 from qkred.inference.options import AnalysisOptions
-from qkred.proof.check import DRIFT_ASSUMPTIONS
-from qkred.protocols.shadows.certificate import certify_shadows
+from qkred.proof.ceilings.entropy import LARGEST_WINDOW
+from qkred.proof.claim import HIGHEST
+from qkred.protocols.shadows.analysis import check_analysis, find_claims
+from qkred.protocols.shadows.certificate import certify_findings
 from qkred.protocols.shadows.checks.screen import Screen
 from qkred.protocols.shadows.design.gate import record_cut
-from qkred.protocols.shadows.entropy.advice import advise_entropy
-from qkred.protocols.shadows.entropy.budget import Budget, check_entropy_analysis, share_with_core, unspent_level
+from qkred.protocols.shadows.entropy.bound import ENTROPY, EntropyBound
+from qkred.protocols.shadows.entropy.checks import drift, negative_windows
 from qkred.protocols.shadows.entropy.data.rows import is_local
-from qkred.protocols.shadows.entropy.details import EntropyDetails, WindowEstimate
-from qkred.protocols.shadows.entropy.survey import COUPLINGS, Survey, fewest_settings
-from qkred.protocols.shadows.entropy.testing.criterion import ENTROPY, EntropyTest
-from qkred.protocols.shadows.entropy.testing.guard import guard_entropy
+from qkred.protocols.shadows.entropy.details import EntropyDetails
+from qkred.protocols.shadows.entropy.learning.negativity import most_entangled
+from qkred.protocols.shadows.entropy.stages import COUPLINGS, LocalShadows, fewest_settings
+from qkred.protocols.shadows.snapshots.shadow import Shadow
 from qkred.records.balancing.bias import readout_assumption, readout_warnings
-from qkred.records.provenance import Provenance
-from qkred.records.settings import PauliSettings, UnitarySettings
 from qkred.records.shadow import ShadowRecord
 from qkred.states.cut import Cut, Sites, same_cut
 from qkred.support.checks import MAX_QUBITS
 from qkred.support.errors import InputError
 
-DRIFTING, STEADY = DRIFT_ASSUMPTIONS["one"], DRIFT_ASSUMPTIONS[""]
+MOST_QUBITS = 1000
+
+_DENSE_SIZES = {6: 800, 4: 200, 2: 0}  # the tested settings that the dense tests need for so many qubits
+
+
+def check_entropy_analysis(options: AnalysisOptions, qubits: int, sequential: bool) -> None:
+    """Refuse what cannot work with windows; call this before any data is paid for."""
+    if qubits > MOST_QUBITS:
+        raise InputError(
+            f"A and B hold {qubits:,} qubits together, and the limit for shadows is {MOST_QUBITS:,}. "
+            "Name fewer with a and b; qubits in neither are traced out."
+        )
+    dense = replace(options, method="auto") if options.method == ENTROPY.name else options
+    check_analysis(dense, 2 ** max(_DENSE_SIZES), sequential)
 
 
 def certify_any_width(
@@ -32,177 +51,131 @@ def certify_any_width(
     options: AnalysisOptions,
     a: Sites = None,
     b: Sites = None,
-    surveyor: Callable[[], Survey] | None = None,
+    shared: Callable[[], LocalShadows] | None = None,
     screen: Screen | None = None,
 ) -> Certificate:
     """Windows on a wide cut. On a small one the dense tests, and windows too if the settings are too few for those.
 
-    Several cuts of the same sites may share the survey that `surveyor` returns, and a `screen`.
+    Several cuts of the same sites may share the `LocalShadows` that `shared` returns, and a `screen`.
     """
     cut = record_cut(record, a, b)
-    surveyor = surveyor or (lambda: Survey(record, cut, options))
-    qubits = len(cut.a + cut.b)
+    shared, qubits = shared or (lambda: LocalShadows(record, cut, options)), len(cut.a + cut.b)
     if options.method == ENTROPY.name or (qubits > MAX_QUBITS and is_local(record, cut)):
         check_entropy_analysis(options, qubits, record.provenance.sequential)
-        return certify_windows(record, cut, surveyor())
-    dense = certify_shadows(_without_couplings(record), options, a, b, screen)
-    known = EntropyDetails.of(dense.details)
-    level = unspent_level(dense, options) if (known.settings or 0) >= fewest_settings(options, False) else 0.0
-    if not level or known.is_table or not is_local(record, cut) or (survey := surveyor()).shortage:
-        return dense
-    own = _entropy_certificate(record, cut, survey, survey.entropy_test(cut, _highest(record, cut)), level)
-    both = replace(_better(own, dense), moments=dense.moments, details={**own.details, **dense.details})
-    return both if both.schmidt_number_at_least > 1 else replace(both, advice=dense.advice)
+        return certify_windows(_without_couplings(record), cut, shared())
+    found, plain = find_claims(record, cut, options, 1 - options.confidence, screen), _without_couplings(record)
+    units = found.sample.units
+    is_usable = is_local(record, cut) and isinstance(units, Shadow) and len(units) >= fewest_settings(options, False)
+    # A bet starts from fewer settings than the entropy bound does, so it leaves nothing over.
+    if not (found.unspent and options.method == "auto" and is_usable) or shared().bets:
+        return certify_findings(plain, cut, options, found)
+    entropy = EntropyBound(shared(), cut)
+    claim = entropy.claim(found.unspent)
+    found = replace(found, claims=(*found.claims, claim), faults=(*found.faults, negative_windows(entropy)))
+    made = certify_findings(plain, cut, options, found)
+    error = max(options.measurement_error, made.details.get("systematic_error", 0.0))
+    own = entropy.details(claim, made.schmidt_number_at_least, error)
+    return replace(made, details=EntropyDetails.of(made.details, **own).to_dict())
 
 
-def certify_windows(record: ShadowRecord, cut: Cut, survey: Survey) -> Certificate:
-    """The entropy bound on a cut within the survey, and the dense tests on the most promising few of its qubits."""
-    if survey.shortage:
-        return _untested(record, cut, survey, f"The entropy bound was not tested: {survey.shortage}")
-    entropy = survey.entropy_test(cut, _highest(record, cut))
-    budget = share_with_core(survey, cut, entropy)
-    if budget.entropy:
-        own = _entropy_certificate(record, cut, survey, entropy, budget.entropy)
+def certify_windows(record: ShadowRecord, cut: Cut, shadows: LocalShadows) -> Certificate:
+    """The entropy bound on a cut within `shadows`, and the dense tests on the most promising few of its qubits."""
+    options, provenance, design = shadows.options, record.provenance, shadows.design
+    claims, faults, warnings = [], list(design.faults), [*provenance.notices, *cut.notices, *design.notices]
+    entropy, level, few, in_order = None, 0.0, None, design.in_order
+    if len(shadows.shots) < (needed := fewest_settings(options, shadows.may_stop)):
+        warnings.append(f"The entropy bound was not tested: it needs at least {needed:,} settings. Measure more.")
     else:
-        own = _untested(
-            record, cut, survey, "" if budget.core else "No few qubits show negativity, so none were tested."
-        )
-        own = replace(own, advice=advise_entropy(entropy, 0.0, 1, survey.window_size))
-    if budget.core is None:
-        return own
-    where = f"the qubits {list(budget.core.a)} of A and {list(budget.core.b)} of B"
-    try:
-        dense = _on_core(record, survey, budget)
-    except InputError as objection:
-        return replace(own, warnings=(*own.warnings, f"The dense tests on {where} were not made. {objection}"))
-    dense = replace(dense, warnings=tuple(f"On {where}: {each}" for each in dense.warnings if each not in own.warnings))
-    details = {**own.details, "core_a": list(budget.core.a), "core_b": list(budget.core.b)}
-    both = replace(_better(own, dense), moments=Moments(), witness=None, details=details)
-    if both.method == ENTROPY.name or both.schmidt_number_at_least == 1:
-        return replace(both, advice=own.advice)
-    advice = f"The bound comes from {where}. To go on with those, or with a few more, name them as a and b."
-    return replace(both, advice=advice)
+        entropy = EntropyBound(shadows, cut)
+        level, few = _share_budget(entropy, cut)
+        warnings += drift(entropy) + ["No few qubits show negativity, so none were tested."] * (not level and not few)
+    if entropy and level:
+        claims, faults = [entropy.claim(level)], [*faults, negative_windows(entropy)]
+    if few:
+        try:
+            found = find_claims(shadows.later_rows(few, provenance), few, options, 1 - options.confidence - level)
+        except InputError as objection:
+            warnings.append(f"The dense tests on {_where(few)} were not made. {objection}")
+            few = None
+        else:
+            claims, in_order = [*claims, *found.claims], in_order and found.sample.in_order
+            faults += [replace(each, sign=f"on {_where(few)}, {each.sign}") for each in found.faults]
+            warnings += [f"On {_where(few)}: {each}" for each in found.warnings]
+    known = provenance.max_bound if same_cut((cut.a, cut.b), (record.a, record.b)) else None
+    verdict = judge(claims, cut, options, min(2 ** len(cut.a), 2 ** len(cut.b), known or HIGHEST), faults)
 
-
-def _better(own: Certificate, dense: Certificate) -> Certificate:
-    """The higher of two bounds whose levels add up to the error budget of `own`, with the evidence of both."""
-    dense_wins = dense.schmidt_number_at_least >= own.schmidt_number_at_least
-    best = dense if dense_wins and (dense.schmidt_number_at_least > 1 or not own.tests) else own
-    level = [each for each in (own, dense) if each.schmidt_number_at_least == best.schmidt_number_at_least]
-    return replace(
-        best,
-        confidence=own.confidence,
-        tests=tuple(sorted(own.tests + dense.tests, key=lambda test: test.k)),
-        bounds={**own.bounds, **dense.bounds},
-        warnings=tuple(dict.fromkeys(own.warnings + dense.warnings)),
-        tolerance=max((each.tolerance for each in level if each.tolerance is not None), default=None),
-    )
-
-
-def _on_core(record: ShadowRecord, survey: Survey, budget: Budget) -> Certificate:
-    """The dense tests on the settings that played no part in choosing the core."""
-    assert budget.core is not None
-    labels, rows = budget.core.a + budget.core.b, slice(survey.splits[0].start, None)
-    sites, settings = survey.sites(labels), survey.design.settings[rows]
-    outcomes = survey.design.outcomes[rows].on_sites(settings.dims, sites)
-    if isinstance(settings, PauliSettings):
-        settings = PauliSettings(settings.bases[:, sites])
-    else:
-        settings = UnitarySettings(tuple(settings.unitaries[site] for site in sites))
-    provenance = replace(record.provenance, notices=(), details={}, max_bound=None, target=None)
-    part = ShadowRecord(settings, outcomes, labels, budget.core.a, budget.core.b, provenance=provenance)
-    dense = certify_shadows(part, replace(survey.options, confidence=1 - budget.dense))
-    if survey.design.in_order:
-        return dense
-    # Rows that the survey shuffled or regrouped look to the dense tests as if they were in order.
-    return replace(dense, assumptions=tuple(STEADY if each == DRIFTING else each for each in dense.assumptions))
-
-
-def _entropy_certificate(
-    record: ShadowRecord, cut: Cut, survey: Survey, entropy: EntropyTest, level: float
-) -> Certificate:
-    entropy, alarms = guard_entropy(entropy, level, survey.faults(entropy))
-    blank, limit, bound = _untested(record, cut, survey), entropy.limit(level), entropy.bound(level)
-    stage, (mean, stderr) = entropy.last, entropy.estimate()
-    named = ([survey.labels[site] for site in window.sites] for window in stage.chain.windows)
-    windows = [
-        WindowEstimate(qubit=labels[-1], neighbours=sorted(labels[:-1]), ebits=ebits, stderr=error)
-        for labels, ebits, error in zip(named, stage.scores.means, stage.scores.stderrs, strict=True)
-    ]
-    details = EntropyDetails.of(
-        blank.details,
-        distillable_ebits=limit,
-        coherent_information=mean,
-        coherent_information_stderr=stderr,
-        windows=windows,
-        training_settings=survey.splits[entropy.stages.index(stage)].start,
-    )
-    tolerance, used = entropy.tolerance(bound, level), {site for each in stage.chain.windows for site in each.sites}
-    bias = readout_warnings(record.provenance, bound, tolerance, len(used), survey.design.scrambled)
-    return replace(
-        blank,
-        schmidt_number_at_least=bound,
-        tests=tuple(test for tests in ENTROPY.tests(entropy, level) for test in tests),
-        bounds={ENTROPY.name: bound},
-        advice=advise_entropy(entropy, limit, bound, survey.window_size),
-        details=details.to_dict(),
-        tolerance=tolerance,
-        warnings=blank.warnings + bias + alarms,
-    )
-
-
-def _untested(record: ShadowRecord, cut: Cut, survey: Survey, reason: str = "") -> Certificate:
-    """The certificate of a cut before any test."""
-    options, provenance = survey.options, _without_couplings(record).provenance
     details = EntropyDetails.of(
         provenance.details,
         protocol="shadows",
-        ensemble="pauli" if survey.shots.is_pauli else "local unitaries",
+        ensemble="pauli" if shadows.shots.is_pauli else "local unitaries",
         design="random",
         a=cut.a,
         b=cut.b,
         dims=(2 ** len(cut.a), 2 ** len(cut.b)),
-        settings=len(survey.shots),
+        settings=len(shadows.shots),
         total_shots=int(record.outcomes.counts.sum()),
         order=options.order,
         requested_method=options.method,
+        **(entropy.details(claims[0], verdict.bound, verdict.error) if entropy and level else {}),
+        **({"core_a": few.a, "core_b": few.b} if few else {}),
     )
-    return Certificate(
-        1,
-        options.confidence,
-        ENTROPY.name if options.method == "auto" else options.method,
-        survey.guarantee,
-        Moments(),
-        (),
-        _assumptions(survey, provenance),
-        (*provenance.notices, *cut.notices, *survey.design.notices, *filter(None, [reason])),
-        advice="The data are too thin to test anything; more data is needed.",
-        details=details.to_dict(),
-        tolerance=1.0,
-        measurement_error=options.measurement_error,
-    )
-
-
-def _assumptions(survey: Survey, provenance: Provenance) -> tuple[str, ...]:
-    proved = survey.guarantee == "finite-sample"
-    return (
+    used = {site for window in details.windows for site in (window.qubit, *window.neighbours)}
+    sites = len(used.union(few.a + few.b if few else ()))
+    warnings += readout_warnings(provenance, verdict.bound, verdict.conclusion.tolerance, sites, design.scrambled)
+    assumptions = (
         "Settings are drawn uniformly, and independently of the state and of each other.",
-        DRIFTING if proved and survey.design.in_order else STEADY,
         "Each qubit is measured in the recorded Pauli basis."
-        if survey.shots.is_pauli
+        if shadows.shots.is_pauli
         else "The recorded unitaries are the ones applied, and each site's form a 2-design.",
-        readout_assumption(provenance, survey.design.scrambled),
-        *([] if proved else ["The error rate rests on a normal approximation, calibrated by simulation."]),
+        readout_assumption(provenance, design.scrambled),
+    )
+    return assemble(
+        verdict,
+        options,
+        details,
+        method=ENTROPY.name if options.method == "auto" else options.method,
+        assumptions=assumptions,
+        warnings=warnings,
+        hints=_hints(verdict, entropy, few) if entropy else Hints("settings"),
+        in_order=in_order,
+        remarks=["The rows were shuffled or regrouped, and are not in the order of measurement."] * (not in_order),
     )
 
 
-def _highest(record: ShadowRecord, cut: Cut) -> int:
-    highest, known = 2 ** min(len(cut.a), len(cut.b)), record.provenance.max_bound
-    return min(highest, known) if known and same_cut((cut.a, cut.b), (record.a, record.b)) else highest
+def _share_budget(entropy: EntropyBound, cut: Cut) -> tuple[float, Cut | None]:
+    """The entropy bound's level, and the qubits whose dense tests get the rest, by what the first stage promises."""
+    shadows, stage, chain = entropy.shadows, entropy.stages[0], entropy.chains[0]
+    method, alpha = shadows.options.method, 1 - shadows.options.confidence
+    size = next(size for size, needed in _DENSE_SIZES.items() if (200 if shadows.may_stop else stage.planned) >= needed)
+    if method == ENTROPY.name or (method == "auto" and chain.worth > size / 2):  # more than those qubits could hold
+        return alpha, None
+    sites = most_entangled(stage.search.marginals, stage.graph, shadows.sites(cut.a), shadows.sites(cut.b), size)
+    if not (chosen := {shadows.labels[site] for site in sites}):
+        return alpha * (method == "auto"), None
+    a, b = (tuple(label for label in side if label in chosen) for side in (cut.a, cut.b))
+    return alpha / 2 if method == "auto" and (chain.windows or shadows.may_stop) else 0.0, Cut(a, b)
+
+
+def _hints(verdict: Verdict, entropy: EntropyBound, few: Cut | None) -> Hints:
+    size, windows = entropy.stages[-1].search.size, entropy.windows[entropy.last]
+    can_grow = size < LARGEST_WINDOW and (not windows or any(len(window.sites) == size for window in windows))
+    larger, obstacle = "More settings would allow larger windows." * can_grow, ""
+    if few and verdict.decisive and verdict.decisive.criterion != ENTROPY.name:
+        obstacle = f"The bound comes from {_where(few)}. To go on with those, or a few more, name them as a and b."
+    elif not windows:
+        obstacle = (
+            f"No window of up to {size} qubits shows a negative conditional entropy across the cut. The state may be "
+            f"too noisy, or its entanglement spread over more qubits. {larger}"
+        )
+    elif verdict.bound >= 2 ** (entropy.fitted_ebits - 1e-9):
+        obstacle = f"The windows' fitted states hold no more, so more data is unlikely to raise the bound. {larger}"
+    return Hints("settings", obstacle.strip(), otherwise=larger)
 
 
 def _without_couplings(record: ShadowRecord) -> ShadowRecord:
-    if COUPLINGS not in (details := record.provenance.details):
-        return record
-    details = {name: value for name, value in details.items() if name != COUPLINGS}
+    details = {name: value for name, value in record.provenance.details.items() if name != COUPLINGS}
     return replace(record, provenance=replace(record.provenance, details=details))
+
+
+def _where(few: Cut) -> str:
+    return f"the qubits {list(few.a)} of A and {list(few.b)} of B"

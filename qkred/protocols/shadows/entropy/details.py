@@ -39,7 +39,10 @@ class EntropyDetails(ShadowDetails):
     def findings(self) -> list[str]:
         found = super().findings()
         if (ebits := math.floor(100 * (self.distillable_ebits or 0)) / 100) > 0:
-            found.append(f"At least {ebits:.2f} ebits can be distilled from each copy, in the limit of many copies.")
+            found.append(
+                f"The state that this bound is about has at least {ebits:.2f} distillable ebits: Bell pairs that local "
+                "operations can make of many copies, per copy. log₂ of a Schmidt number only counts dimensions."
+            )
         return found
 
     def facts(self) -> dict[str, Any]:

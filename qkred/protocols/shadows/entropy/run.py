@@ -11,10 +11,10 @@ from qkred.circuits.local import PAULI_AXES, LocalSettings, axis_unitaries
 from qkred.preparation.load import Preparation
 from qkred.protocols.base import MeasuredPart, Schedule, StoredSchedule
 from qkred.protocols.chunks import Piece, round_ends, spans
-from qkred.protocols.shadows.entropy.budget import check_entropy_analysis
+from qkred.protocols.shadows.entropy.certificate import check_entropy_analysis
 from qkred.protocols.shadows.entropy.data.geometry import circuit_couplings
 from qkred.protocols.shadows.entropy.data.rows import flipped
-from qkred.protocols.shadows.entropy.survey import COUPLINGS, fewest_settings
+from qkred.protocols.shadows.entropy.stages import COUPLINGS, fewest_settings
 from qkred.protocols.shadows.options import ShadowOptions
 from qkred.records.provenance import Provenance
 from qkred.records.settings import PauliSettings, UnitarySettings

@@ -4,9 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qkred.protocols.shadows.entropy.data.paulis import to_vectors
+from qkred.proof.paulis import along, to_vectors
 from qkred.protocols.shadows.entropy.run import settings_along
-from qkred.protocols.shadows.entropy.scores import along, outcome_signs
 from qkred.records.outcomes import Outcomes
 from qkred.records.provenance import Provenance
 from qkred.records.settings import PauliSettings
@@ -18,8 +17,7 @@ def sample_blocks(blocks: Sequence[np.ndarray], axes: np.ndarray, shots: int, rn
     bits, first = np.empty((len(axes), shots, axes.shape[1]), dtype=np.uint8), 0
     for rho in blocks:
         n = len(rho).bit_length() - 1
-        parities = along(to_vectors(rho)[None], axes[:, first : first + n].swapaxes(0, 1))[0]
-        ends = (outcome_signs(n) @ parities / 2**n).cumsum(axis=0)[:-1]
+        ends = along(to_vectors(rho), axes[:, first : first + n].swapaxes(0, 1)).T.cumsum(axis=0)[:-1]
         seen = (ends[:, :, None] <= rng.random((len(axes), shots))).sum(axis=0, dtype=np.uint8)
         for site in range(n):
             bits[:, :, first + site] = seen >> (n - 1 - site) & 1

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from dataclasses import replace
 from itertools import pairwise
 
@@ -16,7 +17,7 @@ from qkred.proof.conclusion import tolerated_bound
 from qkred.protocols.shadows.entropy.calibration import WIDE_STUDY
 from qkred.protocols.shadows.entropy.certificate import certify_windows
 from qkred.protocols.shadows.entropy.simulation import random_axes, sample_blocks, simulated_record
-from qkred.protocols.shadows.entropy.survey import Survey
+from qkred.protocols.shadows.entropy.stages import LocalShadows
 from qkred.records.provenance import Provenance
 from qkred.records.settings import PauliSettings
 from qkred.states.cut import Cut
@@ -60,7 +61,7 @@ def test_the_ladder_gives_ten_ebits_and_no_more_than_it_holds(certificate):
     assert 10 <= details["distillable_ebits"] <= certificate.ebits < truth
     assert (certificate.method, certificate.guarantee) == ("entropy", "asymptotic")
     assert sum(window["ebits"] for window in details["windows"]) == pytest.approx(details["coherent_information"])
-    assert "ebits can be distilled" in str(certificate)
+    assert "distillable ebits" in str(certificate) and "each copy" not in str(certificate)
     assert json.loads(json.dumps(certificate.to_dict()))["tests"][0]["k"] == 1
 
 
@@ -188,16 +189,16 @@ def test_a_complete_table_can_be_tested_by_entropy():
     assert 0.5 < qkred.analyze(table, method="entropy").details["distillable_ebits"] < 0.635
 
 
-def test_too_few_settings_are_declined(record):
+def test_too_few_settings_are_not_tested(record):
     found = qkred.analyze(record[:60], **LEGS)
     assert found.schmidt_number_at_least == 1 and "at least 131 settings" in found.warnings[-1]
 
 
-def test_cuts_that_share_a_survey_get_what_they_get_alone(record):
+def test_cuts_that_share_their_windows_get_what_they_get_alone(record):
     part, whole = record[:500], Cut(tuple(range(20)), tuple(range(20, 40)))
-    survey = Survey(part, whole, AnalysisOptions())
-    certify_windows(part, whole, survey)
-    shared = certify_windows(part, Cut(*map(tuple, LEGS.values())), survey)
+    shadows = LocalShadows(part, whole, AnalysisOptions())
+    certify_windows(part, whole, shadows)
+    shared = certify_windows(part, Cut(*map(tuple, LEGS.values())), shadows)
     assert shared.ebits == pytest.approx(qkred.analyze(part, **LEGS).ebits, abs=0.01)
 
 
@@ -207,10 +208,45 @@ def test_a_trial_of_each_calibration_case_keeps_to_the_truth(case):
     assert max(trial.bounds) <= case.schmidt_number
 
 
+def spoilt(rows, settings, shots, seed, until=False):
+    """Seven perfect pairs, but white noise in these rows."""
+    rng = np.random.default_rng(seed)
+    axes = random_axes("pauli", settings, 14, rng)
+    bits = sample_blocks([PAIR] * 7, axes, shots, rng)
+    bits[rows] = rng.integers(2, size=bits[rows].shape)
+    return simulated_record("pauli", axes, bits, range(0, 14, 2), until)
+
+
+def test_the_limits_allow_for_spoilt_settings_that_the_run_missed():
+    # With white noise in 1% of the settings, a quarter of all runs look like this one. 6.93 is 0.99 × 7.
+    missed = qkred.analyze(spoilt([], 140, 1000, 0))
+    assert 5.5 < missed.details["distillable_ebits"] < 6.93 and 112 < missed.schmidt_number_at_least <= 127
+    for seed in range(8):
+        found = qkred.analyze(spoilt(np.random.default_rng(seed).random(140) < 0.01, 140, 1000, seed))
+        assert found.details["distillable_ebits"] <= min(6.93, max(0, found.details["coherent_information"]))
+
+
+@pytest.mark.parametrize("guarantee", ["any", "finite-sample"])
+@pytest.mark.parametrize("death", [100, 400, 500, 990])
+def test_a_source_that_dies_is_reported_and_certifies_no_more_than_its_average(guarantee, death):
+    found = qkred.analyze(spoilt(slice(death, None), 1000, 30, 1), guarantee=guarantee)
+    when = re.findall(r"The source drifted near setting (\d+)", " ".join(found.warnings))
+    assert abs(int(when[0]) - 1 - death) <= 3
+    assert found.schmidt_number_at_least <= 128 * death / 1000 + 1
+    assert death > 500 or "distillable" not in str(found)
+    assert guarantee == "any" or any("average state" in each for each in found.assumptions)
+
+
+def test_a_run_that_may_stop_speaks_of_one_state_and_distils_no_more_than_its_last_estimate():
+    found = qkred.analyze(spoilt(slice(500, None), 1000, 30, 1, until=True), method="entropy")
+    assert found.schmidt_number_at_least > 2 and any("at least one of the states" in x for x in found.assumptions)
+    assert found.details["distillable_ebits"] == 0 and any("setting 501" in each for each in found.warnings)
+
+
 def test_data_that_fit_no_state_lower_the_bound():
     turn = np.kron(np.eye(2), expm(0.5j * (X + Y + Z) / 3**0.5))  # so that no correlator is near ±1
     found = qkred.analyze(blocks([turn @ werner(1.03) @ turn.conj().T] * 10, 1000, 100), method="entropy")
-    assert any("is a systematic error" in warning and "lowered" in warning for warning in found.warnings)
+    assert any("is a systematic error" in warning and "none is certified" in warning for warning in found.warnings)
     assert found.details["distillable_ebits"] < found.details["coherent_information"] - 0.4
 
 

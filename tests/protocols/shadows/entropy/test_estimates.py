@@ -5,19 +5,17 @@ from functools import reduce
 
 import numpy as np
 import pytest
-from scipy.linalg import logm
 
+from qkred.proof.ceilings.entropy import read_windows
+from qkred.proof.paulis import to_matrices, to_vectors
 from qkred.protocols.shadows.entropy.data.marginals import Marginals
-from qkred.protocols.shadows.entropy.data.paulis import to_matrices, to_vectors
 from qkred.protocols.shadows.entropy.data.shots import LocalShots
-from qkred.protocols.shadows.entropy.learning.windows import Aim, WindowSearch
+from qkred.protocols.shadows.entropy.learning.chain import WindowChain
+from qkred.protocols.shadows.entropy.learning.windows import WindowSearch
 from qkred.protocols.shadows.entropy.run import settings_along
-from qkred.protocols.shadows.entropy.scores import extremes, score
 from qkred.protocols.shadows.entropy.simulation import random_axes, sample_blocks
-from qkred.protocols.shadows.entropy.testing.bets import clipped_depth
 from qkred.records.outcomes import Outcomes
-from qkred.records.settings import PauliSettings
-from tests.protocols.shadows.entropy.samplers import TO_BASIS, X, Y, Z, draw, sample_dense
+from tests.protocols.shadows.entropy.samplers import X, Y, Z, draw, sample_dense
 
 ENSEMBLES = ["pauli", "haar"]
 
@@ -60,7 +58,7 @@ def test_packed_parities_are_those_of_the_counts(sites, most_count, entries):
     signs = 1 - 2.0 * bits
     expected = np.bincount(rows, counts * signs[:, -1] * signs[:, 1]) / np.bincount(rows, counts)
     assert np.allclose(shots.parity([1, sites - 1]), expected)
-    assert np.allclose(shots[7:15].parities([sites - 1, 3, 1])[0b101], expected[7:15])
+    assert np.allclose(shots[7:15].frequencies([sites - 1, 3, 1]) @ [1, -1, 1, -1, -1, 1, -1, 1], expected[7:15])
     sampled_rows, sampled = shots.sample(100)
     seen = {(row, *line) for row, line in zip(rows, signs, strict=True)}
     assert all((row, *line) in seen for row, line in zip(sampled_rows, sampled.T, strict=True))
@@ -94,62 +92,8 @@ def test_the_sampler_of_the_calibration_study_follows_the_born_rule(ensemble):
 
 
 @pytest.mark.parametrize("ensemble", ENSEMBLES)
-def test_a_windows_observable_never_passes_the_conditional_entropy(ensemble):
+def test_a_fitted_window_comes_near_the_conditional_entropy(ensemble):
     rho = random_state(3, 1, 6)
-    window = WindowSearch(Marginals(packed(rho, ensemble, 600, 100, 7)[0]), Aim(3)).fitted((2, 0, 1))
-    observable, ordered = 8 * to_matrices(window.observable), reordered(rho, [2, 0, 1])
-    assert 0 <= -conditional_entropy(ordered) - np.trace(ordered @ observable).real < 0.15
-    for seed in range(50):
-        other = 0.8 ** (seed % 9) * random_state(3, 1 + seed % 4, seed) + (1 - 0.8 ** (seed % 9)) * ordered
-        assert np.trace(other @ observable).real <= -conditional_entropy(other) + 1e-9
-
-    def by_formula(noise):
-        sigma = (1 - noise) * to_matrices(window.model) + noise * np.eye(8) / 8
-        rest = np.einsum("aibi->ab", sigma.reshape(4, 2, 4, 2))
-        return (logm(sigma) - np.kron(logm(rest), np.eye(2))) / np.log(2)
-
-    assert any(np.allclose(by_formula(noise), observable) for noise in np.geomspace(2e-4, 0.6, 12))
-
-
-@pytest.mark.parametrize("ensemble", ENSEMBLES)
-def test_scores_are_snapshots_less_their_prediction(ensemble):
-    shots, drawn, bits = packed(random_state(3, 1, 8), ensemble, 120, 20, 9)
-    sites = [1, 2, 0]
-    window = WindowSearch(Marginals(shots), Aim(3)).fitted(tuple(sites))
-    observable, model = 8 * to_matrices(window.observable), to_matrices(window.model)
-    scores, (depths, ranges) = score([window], shots), extremes(window.observable, window.model, ensemble == "pauli")
-    for row in range(10):
-        turns = [TO_BASIS[drawn.bases[row, s]] if ensemble == "pauli" else drawn.unitaries[s][row] for s in sites]
-        projectors = [[np.outer(bra.conj(), bra) for bra in turn] for turn in turns]
-        outcomes = list(itertools.product(*projectors))
-        estimates = np.array([np.trace(observable @ reduce(np.kron, [3 * p - np.eye(2) for p in o])) for o in outcomes])
-        predicted = np.array([np.trace(model @ reduce(np.kron, each)) for each in outcomes]) @ estimates
-        seen = estimates[bits[row][:, sites] @ [4, 2, 1]].mean()
-        assert np.isclose(scores.values[row], np.trace(model @ observable) + seen - predicted)
-        assert np.isclose(scores.ranges[row], np.ptp(estimates.real))
-        if ensemble == "pauli":
-            basis = drawn.bases[row, sites] @ [9, 3, 1]
-            assert np.allclose([depths[basis], ranges[basis]], [predicted - estimates.real.min(), scores.ranges[row]])
-        else:
-            assert predicted.real - estimates.real.min() <= depths[0] and scores.ranges[row] <= ranges[0]
-
-
-def test_scores_are_unbiased_for_a_state_unlike_the_fit():
-    window = WindowSearch(Marginals(packed(random_state(2, 1, 1), "pauli", 200, 50, 0)[0]), Aim(2)).fitted((1, 0))
-    other, bases = random_state(2, 2, 2), np.array(list(itertools.product(range(3), repeat=2)), dtype=np.uint8)
-    turns = [np.kron(*TO_BASIS[row]) for row in bases]
-    counts = np.rint([1e9 * np.diag(turn @ other @ turn.conj().T).real for turn in turns])
-    values = score([window], LocalShots.of(PauliSettings(bases), Outcomes.from_dense(counts))).values
-    assert np.isclose(values.mean(), window.observable @ to_vectors(reordered(other, [1, 0])), atol=1e-6)
-
-
-@pytest.mark.parametrize("price", [0.3, 0.03, 0.003])
-def test_the_allowance_covers_what_clipping_adds(price):
-    rng = np.random.default_rng(0)
-    windows = [(0, 1), (1, 2), (2, 3), (4, 5), (6, 7), (8, 9), (3, 9)]
-    depths = [rng.exponential(size=9) ** 2 for _ in windows]
-    bases = np.indices((3,) * 10).reshape(10, -1)
-    total = sum(own[3 * bases[first] + bases[second]] for (first, second), own in zip(windows, depths, strict=True))
-    depth, allowance = clipped_depth(windows, depths, price)
-    assert np.maximum(total - depth, 0).mean() <= allowance + 1e-12
-    assert depth < total.max() or price < 0.1
+    fitted = WindowSearch(Marginals(packed(rho, ensemble, 600, 100, 7)[0]), 3).fitted((2, 0, 1))
+    (window,), ordered = read_windows(WindowChain((fitted,), "A").arguments, [0, 2], [1]), reordered(rho, [2, 0, 1])
+    assert 0 <= -conditional_entropy(ordered) - np.trace(ordered @ to_matrices(window.observable)).real < 0.15

@@ -13,9 +13,9 @@ from qiskit.quantum_info import Statevector
 
 import qkred
 from qkred.preparation.load import load_preparation
+from qkred.proof.paulis import to_vectors
 from qkred.protocols.shadows.entropy.data.geometry import circuit_couplings
 from qkred.protocols.shadows.entropy.data.marginals import Marginals
-from qkred.protocols.shadows.entropy.data.paulis import to_vectors
 from qkred.protocols.shadows.entropy.data.rows import local_rows
 from qkred.protocols.shadows.entropy.data.shots import LocalShots
 from qkred.states.cut import Cut

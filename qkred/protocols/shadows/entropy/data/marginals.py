@@ -7,8 +7,10 @@ from itertools import product
 
 import numpy as np
 
-from qkred.protocols.shadows.entropy.data.paulis import entropy, nearest_distribution, to_matrices
+from qkred.proof.paulis import to_matrices
 from qkred.protocols.shadows.entropy.data.shots import LocalShots
+from qkred.protocols.shadows.entropy.data.states import entropy
+from qkred.states.operators import nearest_distribution
 
 FOLDS = 3
 

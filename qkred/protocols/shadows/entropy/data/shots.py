@@ -1,13 +1,14 @@
 """Shots of qubits that were each measured along an axis, packed so that a parity costs one operation for 64 of them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from qkred.records.numerals import unpack_digits
+from qkred.frames.dense import walsh
+from qkred.proof.windows import SETTINGS_AT_ONCE, bloch_axes
 from qkred.records.outcomes import Outcomes
 from qkred.records.settings import PauliSettings, UnitarySettings
 
@@ -46,12 +47,12 @@ class LocalShots:
         places = np.arange(len(entries)) + np.repeat(width * first_word[:-1] - (sizes.cumsum() - sizes), sizes)
 
         words = np.empty((sites, first_word[-1]), dtype=f"u{width // 8}")
-        step = max(1, _BITS_AT_ONCE // (sites * width))
+        packed, step = outcomes.as_bytes(sites), max(1, _BITS_AT_ONCE // (sites * width))
         for start in range(0, words.shape[1], step):
             stop = min(start + step, words.shape[1])
             span = slice(*np.searchsorted(places, [start * width, stop * width]))
             bits = np.zeros(((stop - start) * width, sites), dtype=np.uint8)
-            bits[places[span] - start * width] = unpack_digits(outcomes.values[entries[span]], settings.dims)
+            bits[places[span] - start * width] = np.unpackbits(packed[entries[span]], axis=1)[:, -sites:]
             octets = np.einsum("wbs,b->ws", bits.reshape(-1, 8, sites), 1 << np.arange(8, dtype=np.uint8))
             words[:, start:stop] = np.ascontiguousarray(octets.T).view(words.dtype)
         offsets = first_word[np.searchsorted(groups // planes, np.arange(len(outcomes) + 1))]
@@ -70,6 +71,10 @@ class LocalShots:
             self.axes[:, start:stop], self.words[:, span], offsets - offsets[0], self.weights[span], self.filled[span]
         )
 
+    def parts(self, rows: range) -> Iterator[Self]:
+        """These settings, a bounded number at a time."""
+        return (self[start : min(start + SETTINGS_AT_ONCE, rows.stop)] for start in rows[::SETTINGS_AT_ONCE])
+
     @property
     def is_pauli(self) -> bool:
         """Whether every axis is X, Y or Z."""
@@ -84,20 +89,20 @@ class LocalShots:
         """For each setting, the mean product of the signs of `sites`."""
         return self._mean_sign(np.bitwise_xor.reduce(self.words[list(sites)]))
 
-    def parities(self, sites: Sequence[int]) -> np.ndarray:
-        """`parity` of every subset, with shape (2^sites, settings). The first site is the highest bit of the index."""
+    def frequencies(self, sites: Sequence[int]) -> np.ndarray:
+        """For each setting, the share of each outcome of `sites`, from the parities of all their subsets."""
         odd = np.zeros((1, self.words.shape[1]), dtype=self.words.dtype)
         for site in reversed(sites):
             odd = np.concatenate([odd, odd ^ self.words[site]])
-        return self._mean_sign(odd)
+        return walsh(self._mean_sign(odd)).T / len(odd)
 
     def basis_numbers(self, sites: Sequence[int]) -> np.ndarray:
         """For each Pauli setting, the bases of `sites` as the digits of one number."""
         return 3 ** np.arange(len(sites) - 1, -1, -1) @ self.axes[list(sites)]
 
-    def vectors(self, sites: Sequence[int], rows: slice | np.ndarray = slice(None)) -> np.ndarray:
+    def vectors(self, sites: Sequence[int]) -> np.ndarray:
         """The Bloch vectors, with shape (sites, settings, 3)."""
-        axes = self.axes[:, rows][list(sites)]
+        axes = self.axes[list(sites)]
         return np.eye(3)[axes] if self.is_pauli else axes
 
     def sample(self, most: int) -> tuple[np.ndarray, np.ndarray]:
@@ -119,9 +124,4 @@ class LocalShots:
 def _axes(settings: PauliSettings | UnitarySettings) -> np.ndarray:
     if isinstance(settings, PauliSettings):
         return np.ascontiguousarray(settings.bases.T, dtype=np.uint8)
-    axes = np.empty((len(settings.dims), len(settings), 3))
-    for site, unitaries in zip(axes, settings.unitaries, strict=True):
-        up, down = unitaries[:, 0].conj().T  # the ket U†|0>
-        cross = 2 * up.conj() * down
-        site[:] = np.stack([cross.real, cross.imag, abs(up) ** 2 - abs(down) ** 2], axis=1)
-    return axes / np.linalg.norm(axes, axis=2, keepdims=True)
+    return np.array([bloch_axes(unitaries) for unitaries in settings.unitaries])

@@ -1,20 +1,20 @@
-"""Which side plays B, which of its qubits count, and in which order.
-
-For any ordered subset b₁, b₂, … of B, log₂ k ≥ −S(b₁ b₂ …|A) = −Σ S(bᵢ|A b₁ … bᵢ₋₁). By strong subadditivity each
-term only falls if its condition shrinks to a window. So a window may hold qubits of A and earlier qubits that count.
-"""
+"""Which side plays B, which of its qubits count, and in which order. A window may hold only earlier ones."""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 
+import numpy as np
+
+from qkred.proof.arrays import Arrays
+from qkred.proof.ceilings.entropy import LARGEST_WINDOW
 from qkred.protocols.shadows.entropy.data.geometry import Neighbourhood
-from qkred.protocols.shadows.entropy.learning.windows import WindowSearch
-from qkred.protocols.shadows.entropy.scores import Window
+from qkred.protocols.shadows.entropy.learning.windows import FittedWindow, WindowSearch
 from qkred.support.progress import progress
 
-_REACH = 3
+_DISTANCE = 3
 _POOL = 6
 _LEAST_WORTH = 0.005
 _PRUNINGS = 3
@@ -24,7 +24,7 @@ _PRUNINGS = 3
 class WindowChain:
     """Windows whose means add up to at most log₂ of the Schmidt number. `side` is the party that is conditioned on."""
 
-    windows: tuple[Window, ...]
+    windows: tuple[FittedWindow, ...]
     side: str
 
     @property
@@ -33,10 +33,20 @@ class WindowChain:
         return sum(window.worth for window in self.windows)
 
     @property
-    def ceiling(self) -> float:
-        """The ebits of the fitted states. No more is ever claimed, so perfect pairs cannot pass their number."""
+    def fitted_ebits(self) -> float:
+        """What the fitted states hold, and at most one for each qubit of the other party that they use."""
         given = {site for window in self.windows for site in window.sites} - {w.sites[-1] for w in self.windows}
-        return min(len(given), sum(window.ceiling for window in self.windows))
+        return min(len(given), sum(window.ebits for window in self.windows))
+
+    @cached_property
+    def arguments(self) -> Arrays:
+        """The windows as the kernel reads them."""
+        sites = [(-1,) * (LARGEST_WINDOW - len(window.sites)) + window.sites for window in self.windows]
+        return Arrays(
+            sites=np.array(sites, int).reshape(-1, LARGEST_WINDOW),
+            states=np.concatenate([[], *(window.state for window in self.windows)]),
+            noises=np.array([window.noise for window in self.windows]),
+        )
 
 
 def learn_chain(search: WindowSearch, graph: Neighbourhood, a: Sequence[int], b: Sequence[int]) -> WindowChain:
@@ -50,14 +60,14 @@ def learn_chain(search: WindowSearch, graph: Neighbourhood, a: Sequence[int], b:
 
 def nearby(graph: Neighbourhood, site: int, allowed: Callable[[int], bool]) -> list[int]:
     """The few sites from which the window of `site` is chosen."""
-    return list(islice(dict.fromkeys(filter(allowed, graph.nearest(site, _REACH))), _POOL))
+    return list(islice(dict.fromkeys(filter(allowed, graph.nearest(site, _DISTANCE))), _POOL))
 
 
-def _windows(search: WindowSearch, graph: Neighbourhood, given: set[int], own: set[int]) -> tuple[Window, ...]:
-    order = [site for shell in graph.shells(given, _REACH) for site in graph.in_order(shell & own)]
+def _windows(search: WindowSearch, graph: Neighbourhood, given: set[int], own: set[int]) -> tuple[FittedWindow, ...]:
+    order = [site for shell in graph.shells(given, _DISTANCE) for site in graph.in_order(shell & own)]
     places = {site: place for place, site in enumerate(order)}
 
-    def choose(site: int, without: int | None = None) -> Window:
+    def choose(site: int, without: int | None = None) -> FittedWindow:
         def allowed(other: int) -> bool:
             return other in given or (other != without and places.get(other, len(order)) < places[site])
 
@@ -68,7 +78,7 @@ def _windows(search: WindowSearch, graph: Neighbourhood, given: set[int], own: s
         for site in order:
             windows[site] = choose(site)
             advance(1)
-    # A qubit that loses may still pay for itself in later windows, so all start in the chain.
+    # A qubit that loses may still gain more for later windows, so all start in the chain.
     for _ in range(_PRUNINGS):
         for site in reversed([site for site in order if site in windows]):
             if windows[site].worth > _LEAST_WORTH:
@@ -79,10 +89,10 @@ def _windows(search: WindowSearch, graph: Neighbourhood, given: set[int], own: s
             if windows[site].worth + loss <= _LEAST_WORTH:
                 del windows[site], places[site]
                 windows |= others
-    return _paying_groups(windows)
+    return _gaining_groups(windows)
 
 
-def _paying_groups(windows: dict[int, Window]) -> tuple[Window, ...]:
+def _gaining_groups(windows: dict[int, FittedWindow]) -> tuple[FittedWindow, ...]:
     """Leave out each set of windows that loses in sum and shares no qubit of the chain with the rest."""
     leaders = {site: site for site in windows}
 

@@ -6,38 +6,48 @@ from itertools import combinations
 
 import numpy as np
 
+from qkred.proof.paulis import from_spectrum, to_matrices
+from qkred.proof.windows import extremes
 from qkred.protocols.shadows.entropy.data.marginals import FOLDS, Marginals
-from qkred.protocols.shadows.entropy.data.paulis import entropy, fit_states, from_spectrum, to_matrices
-from qkred.protocols.shadows.entropy.scores import Window, extremes
+from qkred.protocols.shadows.entropy.data.states import entropy, fit_states
 
 _NOISES = np.geomspace(2e-4, 0.6, 12)
-_CAUTION = 1.0  # standard errors that a window pays, which also offsets the luck of having been chosen
+_CAUTION = 1.0  # standard errors taken off a window, which also offsets the luck of having been chosen
 _PAIRED = 5
 _BEAM = 2
 _LEAST_GAIN = 0.015
 
 
-@dataclass(frozen=True)
-class Aim:
-    """The test that windows are chosen for.
+@dataclass(frozen=True, eq=False)
+class FittedWindow:
+    """One term of the bound, on the neighbours N and last the qubit b.
+
+    Attributes:
+        state, noise: The fitted state's Pauli vector, and the share of white noise that makes σ of it.
+        ebits: −S(b|N) of the fitted state.
+        worth: The mean on held-out training data, less what the window's noise is expected to cost.
+    """
+
+    sites: tuple[int, ...]
+    state: np.ndarray
+    noise: float
+    ebits: float
+    worth: float
+
+
+class WindowSearch:
+    """Windows on one training part. Each is fitted once, whichever cut asks for it.
 
     Attributes:
         size: The most qubits in a window.
         depth_price: What a bet loses for each unit by which a score can fall; 0 for the normal approximation.
     """
 
-    size: int
-    depth_price: float = 0.0
+    def __init__(self, marginals: Marginals, size: int, depth_price: float = 0.0) -> None:
+        self.marginals, self.size, self.depth_price = marginals, size, depth_price
+        self._fitted: dict[tuple[int, ...], FittedWindow] = {}
 
-
-class WindowSearch:
-    """Windows on one training part. Each is fitted once, whichever cut asks for it."""
-
-    def __init__(self, marginals: Marginals, aim: Aim) -> None:
-        self.marginals, self.aim = marginals, aim
-        self._fitted: dict[tuple[int, ...], Window] = {}
-
-    def best(self, site: int, pool: Sequence[int]) -> Window:
+    def best(self, site: int, pool: Sequence[int]) -> FittedWindow:
         """The window of `site` with neighbours from `pool`, which lists the nearest first."""
         best = self.fitted((site,))
         promised = -self.marginals.entropy([site])
@@ -54,14 +64,14 @@ class WindowSearch:
     def candidates(self, site: int, pool: Sequence[int]) -> Iterator[tuple[int, ...]]:
         """The most promising neighbours of each number. In a graph state no single one helps, so pairs are tried."""
         beam: list[tuple[int, ...]] = [()]
-        for count in range(1, min(self.aim.size - 1, len(pool)) + 1):
+        for count in range(1, min(self.size - 1, len(pool)) + 1):
             grown = [(*known, other) for known in beam for other in pool if other not in known]
             grown += combinations(pool[: _PAIRED if count == 2 else count + (count == 3)], count)
             ranked = sorted({tuple(sorted(each)) for each in grown}, key=lambda each: -self._quick(site, each))
             beam = ranked[: _BEAM if count < 3 else 1]
             yield ranked[0]
 
-    def fitted(self, sites: tuple[int, ...]) -> Window:
+    def fitted(self, sites: tuple[int, ...]) -> FittedWindow:
         """The window whose last site is b."""
         if sites not in self._fitted:
             self._fitted[sites] = self._fit(sites)
@@ -70,7 +80,7 @@ class WindowSearch:
     def _quick(self, site: int, neighbours: Sequence[int]) -> float:
         return self.marginals.entropy(neighbours) - self.marginals.entropy([*neighbours, site])
 
-    def _fit(self, sites: tuple[int, ...]) -> Window:
+    def _fit(self, sites: tuple[int, ...]) -> FittedWindow:
         marginal = self.marginals.of(sites)
         precisions = marginal.precisions
         values, bases = fit_states(marginal.means, precisions)
@@ -83,15 +93,15 @@ class WindowSearch:
 
         observables = from_spectrum(logs[:, -1], bases[-1]) / values.shape[-1]
         observables[:, ::4] -= from_spectrum(inner_logs[:, -1], inner_bases[-1]) / inner_values.shape[-1]
-        ceiling = float(entropy(inner_values[-1].clip(0)) - entropy(values[-1]))
-        # Data that fit no state, as from a biased readout, can pass the ceiling. That earns nothing.
+        ebits = float(entropy(inner_values[-1].clip(0)) - entropy(values[-1]))
+        # Data that fit no state, as from a biased readout, can pass the fitted value. That earns nothing.
         worths = np.minimum(held_out, observables @ models[-1])
         worths -= _CAUTION * np.sqrt(observables[:, 1:] ** 2 @ (1 / (precisions[-1, 1:] + 1)))
-        if self.aim.depth_price:
-            depths = extremes(observables, models[-1], self.marginals.training.is_pauli)[0]
-            worths -= self.aim.depth_price * (depths.max(axis=-1) + depths.mean(axis=-1)) / 2
+        if self.depth_price:
+            depths = extremes(observables * values.shape[-1], models[-1], self.marginals.training.is_pauli)[0]
+            worths -= self.depth_price * (depths.max(axis=-1) + depths.mean(axis=-1)) / 2
         best = worths.argmax()
-        return Window(sites, observables[best].copy(), models[-1].copy(), ceiling, float(worths[best]))
+        return FittedWindow(sites, models[-1].copy(), _NOISES[best], ebits, float(worths[best]))
 
 
 def _noisy_logs(values: np.ndarray) -> np.ndarray:

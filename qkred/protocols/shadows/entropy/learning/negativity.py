@@ -9,9 +9,9 @@ from itertools import combinations, zip_longest
 
 import numpy as np
 
+from qkred.proof.paulis import from_spectrum, to_matrices
 from qkred.protocols.shadows.entropy.data.geometry import Neighbourhood
 from qkred.protocols.shadows.entropy.data.marginals import FOLDS, Marginals
-from qkred.protocols.shadows.entropy.data.paulis import from_spectrum, to_matrices
 from qkred.protocols.shadows.entropy.learning.chain import nearby
 
 _PARTNERS = 3
@@ -22,7 +22,9 @@ _PRICE_OF_A_QUBIT = 0.95
 _WORTH_ADDING = 0.5
 
 
-def learn_core(marginals: Marginals, graph: Neighbourhood, a: Sequence[int], b: Sequence[int], most: int) -> list[int]:
+def most_entangled(
+    marginals: Marginals, graph: Neighbourhood, a: Sequence[int], b: Sequence[int], most: int
+) -> list[int]:
     """At most `most` sites, from both sides; or none, if the training part shows no negativity."""
     in_a, in_cut = set(a), {*a, *b}
 
@@ -35,15 +37,15 @@ def learn_core(marginals: Marginals, graph: Neighbourhood, a: Sequence[int], b: 
     seeds = sorted(promises, key=lambda pair: (promises[pair] <= 0, graph.distance(*pair), -promises[pair]))
     for pair in seeds[:_GROWN_PAIRS]:
         promises |= {g: promise(g) for g in _grown(graph, pair, in_cut, min(most, _LARGEST_GROUP)) if g not in promises}
-    core: list[int] = []
+    chosen: list[int] = []
     for group in sorted(promises, key=lambda group: -promises[group]):
         if (
-            promises[group] > (_WORTH_ADDING if core else 0)
-            and len(core) + len(group) <= most
-            and not {*group} & {*core}
+            promises[group] > (_WORTH_ADDING if chosen else 0)
+            and len(chosen) + len(group) <= most
+            and not {*group} & {*chosen}
         ):
-            core += group
-    return core
+            chosen += group
+    return chosen
 
 
 def _grown(graph: Neighbourhood, pair: tuple[int, ...], allowed: set[int], size: int) -> Iterator[tuple[int, ...]]:

@@ -1,1 +1,0 @@
-"""From the scores of the tested settings to p-values, and to a lower limit in ebits."""
