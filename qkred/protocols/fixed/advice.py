@@ -1,47 +1,23 @@
-"""Whether more counts or a further basis would raise the bound."""
+"""Which further basis would raise the bound."""
 
-import math
 from itertools import product
 
 import numpy as np
 
-from qkred.protocols.fixed.criteria import LabEvidence
+from qkred.inference.advice import Hints
 from qkred.protocols.fixed.tables.bases import PAULI_BASES
 from qkred.protocols.fixed.tables.table import BasisTable, CellTable, LabData
-from qkred.states.operators import to_real
 
-_CLEAR = 2.0  # standard errors
-_NEEDED = 4.0
-_FEW_COUNTS = 200
+_FEW_COUNTS = 200  # for each level
 _POLARISATIONS = ("D/A", "R/L", "H/V")
 _MOST_RANKED = 36
 _MANY_SETTINGS = 12
 
 
-def advise(evidence: LabEvidence, bound: int, misfit: bool) -> str:
-    """One or two sentences on what would show a Schmidt number above `bound`."""
-    data = evidence.data
-    if bound >= data.most:
-        return f"This is the highest bound that {data.most} measured levels allow."
-    if misfit:
-        return "More counts will not help until the measurement error is found. Calibrate the projectors first."
-    tests = evidence.tests_of(bound)
-    margins = [
-        (test.mean.estimate - test.allowed(bound, evidence.error)) / (test.mean.stderr + 1e-300) for test in tests
-    ]
-    best, further = max(margins, default=-math.inf), _further_basis(data)
-    if best > _CLEAR:
-        factor = max(2.0, float(f"{2 * (_NEEDED / best) ** 2:.1g}"))
-        return f"A fresh run with about {factor:g} times the counts would probably show {bound + 1}. {further}".strip()
-    if data.total < _FEW_COUNTS * data.most:
-        return f"The counts are too few to tell whether these settings can show {bound + 1}. {further}".strip()
-    if best > -_CLEAR:
-        verdict = f"The counts lie at the limit of Schmidt number {bound}, so more of the same may never exceed it."
-    elif any(test.mean.estimate > test.allowed(bound, 0.0) for test in tests):
-        return f"More counts will not raise the bound; a smaller measurement error might. {further}".strip()
-    else:
-        verdict = "More counts in these settings cannot be expected to raise the bound."
-    return f"{verdict} {further or 'There are bases enough: the source or its noise sets the limit.'}"
+def hints(data: LabData) -> Hints:
+    """What the advice can say beyond the tests."""
+    further = _further_basis(data) or "There are bases enough: the source or its noise sets the limit."
+    return Hints("counts", thin=data.total < _FEW_COUNTS * data.most, otherwise=further)
 
 
 def _further_basis(data: LabData) -> str:
@@ -65,7 +41,7 @@ def _further_basis(data: LabData) -> str:
     d, count = min(table.dims), len(table.counts)
     if count > d:
         return ""
-    if table.kept is not None:
+    if table.filtered:
         return "A further tilted basis, with other phases and its conjugate on B, would bear more noise."
     text = "A further basis of A, unbiased to these and with its conjugate on B, would bear more noise."
     if count == 2:
@@ -75,11 +51,10 @@ def _further_basis(data: LabData) -> str:
 
 def _is_complete(table: CellTable) -> bool:
     """Whether the projectors determine the state."""
-    size = len(table.frame)
+    size = table.bras.shape[1]
     if len(table.bras) < size**2 or size > _MOST_RANKED:
         return False
-    design = to_real(table.bras.conj()[:, :, None] * table.bras[:, None, :]).reshape(len(table.bras), -1)
-    return bool(np.linalg.matrix_rank(design.T @ design, hermitian=True) == size**2)
+    return bool(np.linalg.matrix_rank(table.design.T @ table.design, hermitian=True) == size**2)
 
 
 def _pauli_names(table: BasisTable) -> list[str]:

@@ -1,23 +1,28 @@
 """From a lab's counts to their certificate."""
 
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
-from qkred.inference.certificate import Certificate, HypothesisTest, Moments, certified_bound
-from qkred.inference.criterion import climb, share_budget
+from qkred.inference.assembly import assemble
+from qkred.inference.certificate import Certificate
+from qkred.inference.criterion import search, share_budget
+from qkred.inference.faults import Verdict, judge
 from qkred.inference.options import AnalysisOptions
-from qkred.proof.conclusion import largest_error, tolerated_bound
-from qkred.protocols.fixed.advice import advise
-from qkred.protocols.fixed.criteria import CRITERIA, LabEvidence
+from qkred.inference.treatment import certify_treated
+from qkred.proof.tables import FAIR_SAMPLING
+from qkred.protocols.fixed.advice import hints
+from qkred.protocols.fixed.criteria import CRITERIA
 from qkred.protocols.fixed.details import FixedDetails
-from qkred.protocols.fixed.fitted.state import Misfit, misfit_of
-from qkred.protocols.fixed.tables.parts import FEWEST_TO_SPLIT
+from qkred.protocols.fixed.misfit import misfit_of
+from qkred.protocols.fixed.search import TableSearch
 from qkred.protocols.fixed.tables.table import LabData
 from qkred.records.balancing.bias import readout_assumption, readout_warnings
 from qkred.records.provenance import Provenance
 from qkred.support.errors import InputError
 
-_MOST_LISTED_K = 8
+_FEWEST_TO_SPLIT = 60
+"""With fewer counts a training part teaches too little, unless no other test can be made."""
 
 _TRUSTED = {
     "bases": "Each side measured the recorded bases, and nothing of the other side.",
@@ -33,19 +38,17 @@ _TRUSTED = {
 
 def certify_counts(data: LabData, provenance: Provenance, options: AnalysisOptions) -> Certificate:
     """Test each k by every criterion that the data allow, and say what was assumed."""
-    misfit = misfit_of(data)
-    error = max(options.measurement_error, misfit.price if misfit else 0.0)
-    split = data.total >= FEWEST_TO_SPLIT or data.bases is None or options.method not in ("auto", "matched")
-    evidence, levels = LabEvidence(data, error, split), _levels(data, options, split)
-    most = min(data.most, provenance.max_bound or data.most)
-    tests = climb([CRITERIA[name] for name in levels], levels, evidence, most - 1)
-    bound, tolerance = certified_bound(tests), 1.0
-    if bound > 1:
-        kept = range(tolerated_bound(bound) - 1, 0, -1)
-        tolerance = largest_error(lambda size: all(evidence.rules_out(k, size) for k in kept), error)
+    return certify_treated(partial(_certify, data, provenance), options, data.treatment)
 
-    bounds = {test.criterion: 1 for test in tests if test.k == 1}
-    bounds |= {test.criterion: test.k + 1 for test in tests if test.rejected}
+
+def _certify(data: LabData, provenance: Provenance, options: AnalysisOptions) -> Certificate:
+    misfit, highest = misfit_of(data), min(data.most, provenance.max_bound or data.most)
+    faults = [misfit.fault] if misfit else []
+    error = max([options.measurement_error, *(fault.size for fault in faults)])
+    split = data.total >= _FEWEST_TO_SPLIT or data.bases is None or options.method not in ("auto", "matched")
+    found, levels = TableSearch(data, error, split), _levels(data, options, split)
+    claims = search([CRITERIA[name] for name in levels], levels, found, data.cut, highest, options.measurement_error)
+    verdict = judge(claims, data.cut, options, highest, faults)
     details = FixedDetails.of(
         provenance.details,
         protocol="fixed",
@@ -57,34 +60,16 @@ def certify_counts(data: LabData, provenance: Provenance, options: AnalysisOptio
         total_shots=data.total,
         requested_method=options.method,
         misfit=misfit and asdict(misfit),
-        **_fidelity(evidence),
+        **({"decisive_test": found.made.get(verdict.decisive)} if verdict.decisive else {}),
+        **_further_limits(found, verdict),
     )
-    method = max(levels, key=lambda name: bounds.get(name, 1))
-    if bound > 1:
-        decisive = next(
-            t for t in evidence.tests_of(bound - 1) if t.mean.p_value(t.allowed(bound - 1, error)) <= t.level
-        )
-        details = details.model_copy(update={"decisive_test": decisive.about})
     warnings = [*provenance.notices, *data.cut.notices, *data.notices]
     if options.order != AnalysisOptions().order:
         warnings.append("order was not used: these settings give no moments.")
-    if misfit:
-        warnings.append(_misfit_warning(misfit))
-    warnings += readout_warnings(provenance, bound, tolerance, len(data.cut.a + data.cut.b))
-    return Certificate(
-        bound,
-        options.confidence,
-        method,
-        "finite-sample",
-        Moments(),
-        _listed(tests, bound),
-        _assumptions(data, provenance),
-        tuple(warnings),
-        bounds,
-        advise(evidence, bound, error > options.measurement_error and evidence.rules_out(bound, 0.0)),
-        details.to_dict(),
-        tolerance=tolerance,
-        measurement_error=error,
+    warnings += readout_warnings(provenance, verdict.bound, verdict.conclusion.tolerance, len(data.site_dims))
+    assumptions = [_TRUSTED[data.kind], *FAIR_SAMPLING, readout_assumption(provenance)]
+    return assemble(
+        verdict, options, details, method=next(iter(levels)), assumptions=assumptions, warnings=warnings, hints=hints(data)
     )
 
 
@@ -101,40 +86,19 @@ def _levels(data: LabData, options: AnalysisOptions, split: bool) -> dict[str, f
     return {name: level for name, level in levels.items() if level}
 
 
-def _misfit_warning(misfit: Misfit) -> str:
-    return (
-        f"No state explains these counts: the best fit has χ² = {misfit.deviance:,.0f} for {misfit.freedom:,} "
-        f"degrees of freedom, and is off by {misfit.distance:.2g} in total variation. The projectors are not quite the "
-        f"recorded ones, or the source drifted. The bound pays for a measurement error of at least {misfit.price:g}; "
-        "give measurement_error if it may be larger."
-    )
-
-
-def _fidelity(evidence: LabEvidence) -> dict[str, Any]:
-    """The best lower limit that a test implies. It fails only if that test does, so it costs no further budget."""
-    found = [
-        (test.fidelity(test.limit - evidence.error * test.reach), test.exact_fidelity)
-        for test in evidence.made
-        if test.fidelity
-    ]
-    data = evidence.data
-    # Where projectors span only some levels, the fidelity is that of another state: the part on those levels.
-    if not found or any(table and table.dims != data.dims for table in (data.bases, data.cells)):
+def _further_limits(found: TableSearch, verdict: Verdict) -> dict[str, Any]:
+    """The best limits that the claims imply. One fails only if its claim's test does, so they cost no error budget."""
+    data, fidelities, ebits = found.data, [], []
+    # A table that leaves out levels, or imitates a filter, describes another state than the source's.
+    if any(table and table.dims != data.dims for table in (data.bases, data.cells)):
         return {}
-    limit, exact = max(found)
-    return {"fidelity_at_least": limit, "fidelity_bound": exact, "fidelity_rank": data.most}
-
-
-def _listed(tests: list[HypothesisTest], bound: int) -> tuple[HypothesisTest, ...]:
-    """All tests, or for a large bound those of the last few k."""
-    return tuple(test for test in tests if test.k > bound - _MOST_LISTED_K)
-
-
-def _assumptions(data: LabData, provenance: Provenance) -> tuple[str, ...]:
-    return (
-        "Every count measured the same state, independently, and the settings and the amount of data were fixed "
-        "beforehand. Fixed settings cannot tell a drifting source from a steady one.",
-        _TRUSTED[data.kind],
-        "Fair sampling: which pairs are lost does not depend on the setting, and the bound is for the detected pairs.",
-        readout_assumption(provenance),
-    )
+    for claim in verdict.claims:
+        if claim.test and (claim.criterion == "fitted" or not (data.bases and data.bases.filtered)):
+            if fidelity := found.fidelities.get(claim):
+                mean = claim.test.limit(claim.level, verdict.error, -1e3)
+                fidelities.append((min(fidelity.of_mean(mean), fidelity.exact), fidelity.exact, fidelity.state))
+            elif claim.reason == "uncertainty":  # −S(B|A) ebits can be distilled, by the hashing inequality
+                ebits.append(claim.test.limit(claim.level, verdict.error, claim.test.ceiling(1)) - claim.test.ceiling(1))
+    names = ("fidelity_at_least", "fidelity_bound", "fidelity_state", "fidelity_rank")
+    limits = dict(zip(names, (*max(fidelities), data.most), strict=True)) if fidelities else {}
+    return limits | ({"distillable_ebits": max(ebits)} if ebits else {})

@@ -20,8 +20,10 @@ class FixedDetails(Details):
         decisive_test: How the test that ruled out the last k was made.
         fidelity_at_least: The lower limit, at the certificate's confidence, of the fidelity with a maximally entangled
             state of rank `fidelity_rank`. `fidelity_bound` is the same bound without shot noise or measurement error.
+        fidelity_state: Words that say which maximally entangled state that is.
+        distillable_ebits: A lower limit on the distillable entanglement, at the same confidence.
         misfit: If no state explains the counts: the best one's `deviance`, the degrees of `freedom`, its `distance` in
-            total variation, and the measurement error that was paid as its `price`.
+            total variation, and as its `price` the measurement error that the bound had to survive.
     """
 
     design: str = "bases"
@@ -29,17 +31,22 @@ class FixedDetails(Details):
     fidelity_at_least: float | None = None
     fidelity_bound: float | None = None
     fidelity_rank: int | None = None
+    fidelity_state: str = ""
+    distillable_ebits: float | None = None
     misfit: dict[str, float] | None = None
     requested_method: str = "auto"
 
     def findings(self) -> list[str]:
-        if not self.fidelity_at_least or self.fidelity_at_least < 1e-3:
-            return []
-        return [
-            f"The fidelity with a maximally entangled state of {self.fidelity_rank} levels is at least "
-            f"{math.floor(1000 * self.fidelity_at_least) / 1000:.3f}, at the same confidence "
-            f"({self.fidelity_bound:.3f} if the counts are taken as exact)."
-        ]
+        found = []
+        if fidelity := math.floor(1000 * (self.fidelity_at_least or 0)) / 1000:
+            state = f"the maximally entangled state of {self.fidelity_rank} levels {self.fidelity_state}".strip()
+            found.append(
+                f"The fidelity with {state} is at least {fidelity:.3f}, at the same confidence "
+                f"({self.fidelity_bound:.3f} if the counts are taken as exact)."
+            )
+        if ebits := math.floor(100 * (self.distillable_ebits or 0)) / 100:
+            found.append(f"The distillable entanglement is at least {ebits:.2f} ebits, at the same confidence.")
+        return found
 
     def summary(self) -> list[str]:
         return [f"{self.settings or 0:,} {_SETTINGS[self.design]}", f"{self.total_shots or 0:,} counts in all"]

@@ -19,19 +19,22 @@ def basis_exhibit(data: LabData) -> Exhibit:
     """A matrix for each of the settings with the most counts."""
     table = data.bases
     assert table
-    shown = np.sort(np.argsort(-table.totals, kind="stable")[:_MOST_PANELS])
+    numbers = np.arange(len(table.counts)) if table.numbers is None else table.numbers
+    shown = sorted(np.lexsort([numbers, -table.totals])[:_MOST_PANELS], key=numbers.__getitem__)
     text = "The counts of each distinct setting, by the outcomes of A and B."
     if len(shown) < len(table.counts):
         text += f" These are the {len(shown)} of {len(table.counts):,} with the most counts."
     if data.kind == "projectors":
         text += " Counts that were dropped to even out times or tilted bases are left out."
-    panels = {f"Setting {x + 1}: {table.totals[x]:,} counts": partial(_draw, table.counts[x], "outcome") for x in shown}
+    titles = {x: f"Setting {numbers[x] + 1}: {table.totals[x]:,} counts" for x in shown}
+    panels = {title: partial(_draw, table.counts[x], "outcome") for x, title in titles.items()}
     return Exhibit("Coincidences", text, panels=dict(panels))
 
 
 def projector_exhibit(record: ProjectorRecord) -> Exhibit | None:
     """The whole table as one matrix, unless it has too many vectors."""
-    rows, columns = (distinct(fingerprints(kets))[1] for kets in (record.kets_a, record.kets_b))
+    sides = (distinct(fingerprints(kets)) for kets in (record.kets_a, record.kets_b))
+    rows, columns = (np.argsort(np.argsort(first))[places] for first, places in sides)
     if max(rows.max(), columns.max()) >= _MOST_VECTORS:
         return None
     counts, times = np.zeros((2, rows.max() + 1, columns.max() + 1))

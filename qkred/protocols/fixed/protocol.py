@@ -1,19 +1,21 @@
 """Fixed bases behind the interface of a protocol. Every analysis imports this, so SciPy's solvers are loaded later."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 from weakref import WeakKeyDictionary
 
 from qkred.inference.certificate import Certificate
 from qkred.inference.details import Exhibit
 from qkred.inference.options import AnalysisOptions
+from qkred.proof.counts import training_counts
 from qkred.protocols.base import Analyser
 from qkred.protocols.calibration import Study
 from qkred.protocols.fixed.criteria import CRITERIA
 from qkred.protocols.fixed.details import FixedDetails
 from qkred.protocols.fixed.exhibits import basis_exhibit, projector_exhibit
 from qkred.protocols.fixed.tables.records import LabRecord, is_lab_record, lab_data
-from qkred.protocols.fixed.tables.table import LabData, thin
+from qkred.protocols.fixed.tables.table import LabData
 from qkred.protocols.thinning import Thinning, by_shots
 from qkred.records.counts import MubRecord, ProjectorRecord
 from qkred.records.shadow import ShadowRecord
@@ -51,7 +53,8 @@ class FixedBases(Analyser[LabRecord]):
         parts = "random subsamples of the counts"
         if isinstance(record, ShadowRecord):
             return replace(by_shots(record, "total_shots", least), counted="counts", parts=parts)
-        return Thinning("counts", "total_shots", parts, least, lambda s: replace(record, counts=thin(record.counts, s)))
+        thin = partial(training_counts, record.counts, turn=1)
+        return Thinning("counts", "total_shots", parts, least, lambda share: replace(record, counts=thin(share)))
 
     def exhibits(self, record: LabRecord, certificate: Certificate) -> list[Exhibit]:
         if isinstance(record, ProjectorRecord) and (whole := projector_exhibit(record)):

@@ -7,10 +7,9 @@ ceiling for any score by one eigenvalue, so an unfinished search can only weaken
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import eigh
 
 from qkred.protocols.fixed.tables.table import CellTable
-from qkred.states.operators import Dims, embed, from_real, hermitian_part, partial_trace, to_real
+from qkred.states.operators import Dims, embed, from_real, partial_trace, to_real
 
 _MOST_STEPS = 600
 _CHECK_EVERY = 20
@@ -50,18 +49,6 @@ class SchmidtCone:
         values = np.vstack([values[:3].clip(0), self._limit_trace_norm(values[3])])
         return (vectors * values[:, None, :]) @ vectors.conj().swapaxes(1, 2)
 
-    def ceiling(self, operator: np.ndarray, frame: np.ndarray, multipliers: np.ndarray) -> float:
-        """A β with `Tr(operator ρ) ≤ β Tr(frame ρ)` on the whole cone. It holds for any `multipliers`."""
-        multipliers = hermitian_part(multipliers)
-        spectra = np.linalg.eigvalsh(multipliers)
-        # A partial transpose of trace 1 has negative eigenvalues that add up to at most (k − 1)/2.
-        least = spectra[:, 0] - [0, 0, 0, (self.k - 1) / 2 * np.ptp(spectra[3])]
-        shifted = multipliers - least[:, None, None] * np.eye(len(frame))
-        shifted[0] = 0
-        total = operator + self.adjoint(shifted)
-        total += 1e-12 * np.linalg.norm(total) * np.eye(len(frame))
-        return float(eigh(total, frame, eigvals_only=True)[-1])
-
     def _marginal(self, operators: np.ndarray, side: str) -> np.ndarray:
         return embed(partial_trace(operators, self.dims, side), self.dims, side)
 
@@ -85,14 +72,14 @@ class SchmidtCone:
         return shrunk(float(np.interp(0, k * at_kinks.sum(axis=1) - abs(at_kinks).sum(axis=1), kinks)))
 
 
-def separate(table: CellTable, rates: np.ndarray, weights: np.ndarray, k: int) -> tuple[np.ndarray, float] | None:
-    """Scores that best tell `rates` from those of the cone, and their ceiling; None if the rates are in the cone.
+def separate(table: CellTable, rates: np.ndarray, weights: np.ndarray, k: int) -> tuple[np.ndarray, np.ndarray] | None:
+    """Scores that best tell `rates` from those of the cone, and their multipliers; None if the rates are in the cone.
 
     Best means in the norm `Σ weights · difference²`. The scores are the weighted difference from the nearest point.
     """
     cone, size = SchmidtCone(table.dims, k), table.bras.shape[1]
     roots = np.sqrt(weights.ravel())
-    projectors = to_real(table.bras.conj()[:, :, None] * table.bras[:, None, :]) * roots[:, None, None]
+    projectors = (table.design * roots[:, None]).reshape(-1, size, size)
     design = cone.gram_power(projectors, -0.5).reshape(len(roots), -1)
     strengths, directions = _principal(design)
     wanted = roots * rates.ravel()
@@ -116,11 +103,10 @@ def separate(table: CellTable, rates: np.ndarray, weights: np.ndarray, k: int) -
         residual = wanted - projectors.reshape(len(roots), -1) @ real.ravel()
         if (distance := float(residual @ residual)) < _INSIDE * (wanted @ wanted):
             break
-        scores = roots * residual
-        ceiling = cone.ceiling(table.operator(scores), table.frame, -penalty * duals)
-        separation = (scores @ rates.ravel() - ceiling) / distance**0.5
+        scores, multipliers = roots * residual, -penalty * duals[1:]
+        separation = (scores @ rates.ravel() - table.cone_ceiling(scores, multipliers, k)) / distance**0.5
         if separation > widest:
-            best, widest = (scores.reshape(rates.shape), ceiling), separation
+            best, widest = (scores.reshape(rates.shape), multipliers), separation
         if close < separation / distance**0.5 < 1 / close:
             break
         primal = np.linalg.norm(images - parts) / np.linalg.norm(parts)

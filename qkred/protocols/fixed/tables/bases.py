@@ -1,6 +1,7 @@
 """Tables from records that list their bases, or only declare them unbiased."""
 
 import math
+import zlib
 from functools import reduce
 
 import numpy as np
@@ -26,10 +27,11 @@ ONE_BASIS = (
 def declared_data(record: MubRecord, cut: Cut) -> LabData:
     """The table of bases that the user declares mutually unbiased."""
     counts = record.counts if cut.a == (0,) else record.counts.swapaxes(1, 2)
-    counts = counts[counts.any(axis=(1, 2))]
-    if len(counts) < 2:
+    # By a checksum, so that the order favours no outcome.
+    order = sorted(np.flatnonzero(counts.any(axis=(1, 2))), key=lambda x: zlib.crc32(counts[x].astype("<i8", "C").data))
+    if len(counts := counts[order]) < 2:
         raise InputError(ONE_BASIS.format(side="Each side"))
-    table = BasisTable(counts, None, np.repeat(np.arange(len(counts)), 2).reshape(-1, 2))
+    table = BasisTable(counts, None, np.repeat(np.arange(len(counts)), 2).reshape(-1, 2), numbers=np.array(order))
     unused = "The target was not used, because bases that are only declared do not say what it would give."
     notices = (unused,) * (record.provenance.target is not None)
     return LabData("declared bases", cut, table.dims, len(counts), int(counts.sum()), table, None, notices)
@@ -79,8 +81,8 @@ def listed_data(record: ShadowRecord, cut: Cut) -> LabData:
     np.add.at(counts.reshape(-1), cells, outcomes.counts)
     target = load_target(record.provenance.target, cut, dims)
     expected = None if target is None else product_chances(target, bases[0][pairs[0]], bases[1][pairs[1]])
-    table = BasisTable(counts, (bases[0], bases[1]), np.stack(pairs, axis=1), expected)
-    return LabData("bases", cut, dims, len(first), int(counts.sum()), table, table.cells())
+    table = BasisTable(counts, (bases[0], bases[1]), np.stack(pairs, axis=1), expected, first)
+    return LabData("bases", cut, tuple(site_dims), len(first), int(counts.sum()), table, table.cells())
 
 
 def _site_bases(settings: PauliSettings | UnitarySettings, site: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -90,9 +92,10 @@ def _site_bases(settings: PauliSettings | UnitarySettings, site: int) -> tuple[n
     unitaries = settings.unitaries[site].astype(complex, copy=False)
     prints = fingerprints(unitaries)
     order = np.argsort(prints[..., 0], axis=1)
-    first, choices = distinct(np.take_along_axis(prints, order[..., None], axis=1))
-    known = unitaries if len(first) == len(unitaries) else unitaries[first]
-    return known, choices, np.take_along_axis(order[first][choices], np.argsort(order, axis=1), axis=1)
+    listings = distinct(prints)[0]  # a basis that is listed in several orders takes the same one, whichever came first
+    prints = np.take_along_axis(prints, order[..., None], axis=1)
+    first, choices = listings[distinct(prints[listings])[0]], distinct(prints)[1]
+    return unitaries[first], choices, np.take_along_axis(order[first][choices], np.argsort(order, axis=1), axis=1)
 
 
 def _kron(left: np.ndarray, right: np.ndarray) -> np.ndarray:

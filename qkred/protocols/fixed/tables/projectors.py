@@ -11,18 +11,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
-from scipy.special import betaincinv
 
+from qkred.proof.counts import training_counts
 from qkred.protocols.fixed.tables.bases import ONE_BASIS
-from qkred.protocols.fixed.tables.table import BasisTable, CellTable, LabData, can_fit, distinct, fingerprints, thin
+from qkred.protocols.fixed.tables.table import BasisTable, CellTable, LabData, can_fit, distinct, fingerprints
 from qkred.protocols.fixed.tables.target import load_target, product_chances
 from qkred.records.counts import ProjectorRecord
+from qkred.records.provenance import Treatment
 from qkred.states.cut import Cut
 from qkred.support.errors import InputError
 
 _EXACT = 1e-9
 _ROUNDED = 5e-3
 _MOST_SORTED_VECTORS = 4000
+_THINNING_TURN = 255  # other random numbers than those of any split
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +42,7 @@ def projector_data(record: ProjectorRecord, cut: Cut) -> LabData:
     dims = kets[0].shape[1], kets[1].shape[1]
     if not record.counts.any():
         raise InputError("The table holds no counts. Check that the file is the measured data.")
-    (first_a, of_a), (first_b, of_b) = (distinct(fingerprints(side)) for side in kets)
+    (first_a, of_a), (first_b, of_b) = map(_distinct_vectors, kets)
     first, row_of = distinct(np.stack([of_a, of_b], axis=1))
     ends = of_a[first], of_b[first]
     counts, times = np.bincount(row_of, record.counts).astype(np.int64), np.bincount(row_of, record.times)
@@ -52,15 +54,16 @@ def projector_data(record: ProjectorRecord, cut: Cut) -> LabData:
         if len(side) == side.shape[1] and _distance(side @ side.conj().T, np.eye(len(side))) < _ROUNDED:
             raise InputError(ONE_BASIS.format(side=f"Side {name}"))
 
-    table, whole = _basis_table(list(_blocks(bras, ends)), counts, times, rates)
+    table, treatment = _basis_table(list(_blocks(bras, ends)), counts, times, rates)
     used = bras[0].shape[1], bras[1].shape[1]
+    whole = table and table.counts.size == len(counts) and treatment == Treatment()
     cells = table.cells() if table and whole else None
     if not whole and can_fit(len(counts), used):
         products = (bras[0][ends[0], :, None] * bras[1][ends[1], None, :]).reshape(len(counts), -1)
         weights = times / times.sum() * products.shape[1]
         expected = None if rates is None else (rates * times)[None]
         cells = CellTable(counts[None], products * np.sqrt(weights)[:, None], used, expected)
-        spectrum = np.linalg.eigvalsh(cells.frame)
+        spectrum = np.linalg.eigvalsh(cells.row_sum)
         cells = cells if spectrum[0] > _EXACT * spectrum[-1] else None
     if table is None and cells is None:
         raise InputError(
@@ -73,7 +76,16 @@ def projector_data(record: ProjectorRecord, cut: Cut) -> LabData:
             f"The tests use {share:.0%} of the counts. The others lie outside complete settings, or were dropped at "
             "random to even out unequal times or tilted bases."
         )
-    return LabData("projectors", cut, dims, len(counts), int(counts.sum()), table, cells, tuple(notices))
+    return LabData("projectors", cut, dims, len(counts), int(counts.sum()), table, cells, tuple(notices), treatment)
+
+
+def _distinct_vectors(kets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """As `distinct`, sorted by mean level and mean momentum, which keeps neighbours in either basis together."""
+    first, places = distinct(fingerprints(kets))
+    own = kets[first]
+    momenta = np.angle((own[:, :-1].conj() * own[:, 1:]).sum(axis=1).round(9) + 0) / (2 * np.pi)
+    order = np.lexsort([momenta.round(6) % 1, (abs(own) ** 2 @ np.arange(own.shape[1])).round(6)])
+    return first[order], np.argsort(order)[places]
 
 
 def _on_support(bras: np.ndarray) -> np.ndarray:
@@ -128,29 +140,24 @@ def _complete_sets(bras: np.ndarray, own: np.ndarray) -> Iterator[np.ndarray]:
 
 def _basis_table(
     blocks: list[_Block], counts: np.ndarray, times: np.ndarray, rates: np.ndarray | None
-) -> tuple[BasisTable | None, bool]:
-    """The settings that see one state, filtered or not, and whether they are exactly the whole table."""
+) -> tuple[BasisTable | None, Treatment]:
+    """The settings that see one state, filtered or not, and what was done to their counts."""
     if len(blocks) < 2:
-        return None, False
+        return None, Treatment()
     plain = np.eye(len(blocks[0].rows)), np.eye(blocks[0].rows.shape[1])
     tilted = [block.frames for block in blocks if max(map(_distance, block.frames, plain)) > _ROUNDED]
     options = [(frames, [view for b in blocks if (view := _view(b, frames))]) for frames in [plain, *tilted[:1]]]
     frames, views = max(options, key=lambda option: len(option[1]))
     if len(views) < 2:
-        return None, False
+        return None, Treatment()
     rows = np.array([block.rows for block, _, _ in views])
     filters = np.array([weights / weights.max() for _, weights, _ in views])
     chances = filters / times[rows]
     chances /= chances.max(axis=(1, 2), keepdims=True)
     untouched = bool(chances.min() > 1 - _EXACT)
-    kept = counts[rows] if untouched else thin(counts[rows], chances)
-    share = None
-    if frames is not plain:
-        seen = counts[rows] * times[rows].min(axis=(1, 2), keepdims=True) / times[rows]
-        passed, lost = (seen * filters).sum(axis=(1, 2)), (seen * (1 - filters)).sum(axis=(1, 2))
-        share = float(np.maximum(betaincinv(passed + _EXACT, lost + 1, 1e-9), filters.min(axis=(1, 2))).min())
+    kept = counts[rows] if untouched else training_counts(counts[rows], chances, _THINNING_TURN)
     if (used := kept.any(axis=(1, 2))).sum() < 2:
-        return None, False
+        return None, Treatment()
 
     bases, pairs = [], []
     for side in (0, 1):
@@ -159,11 +166,16 @@ def _basis_table(
         left, _, right = np.linalg.svd(listed[first])
         bases.append(left @ right)
         pairs.append(places)
-    rounding = max(error for _, _, error in views)
-    spans = times[rows].min(axis=(1, 2))[used] if share is None else None
+    treatment, filtered = Treatment(), frames is not plain
+    if not untouched:
+        totals = (each[used].sum(axis=(1, 2)) for each in (kept, counts[rows]))
+        treatment = treatment.dropping(*totals, chances.min(), "tilted bases" if filtered else "unequal times")
+    if (rounding := max(error for _, _, error in views)) > _EXACT:
+        treatment = treatment.repairing(rounding)
+    spans = None if filtered else times[rows].min(axis=(1, 2))[used]
     expected = None if rates is None else (rates[rows] * filters)[used]
-    table = BasisTable(kept[used], (bases[0], bases[1]), np.stack(pairs, axis=1), expected, share, rounding, spans)
-    return table, untouched and share is None and rounding < _EXACT and rows.size == len(counts)
+    table = BasisTable(kept[used], (bases[0], bases[1]), np.stack(pairs, axis=1), expected, None, filtered, spans)
+    return table, treatment
 
 
 def _view(block: _Block, frames: tuple[np.ndarray, np.ndarray]) -> tuple[_Block, np.ndarray, float] | None:

@@ -1,12 +1,15 @@
-"""Counts as the tests take them."""
+"""Counts as the tests take them, in an order that the user cannot change, since splits follow from it."""
 
-import zlib
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from qkred.proof.ceilings.projectors import Cells
+from qkred.records.provenance import Treatment
 from qkred.states.cut import Cut
+from qkred.states.operators import to_real
 
 MOST_CELLS = 5 * 10**7
 MOST_LEVELS = 2048
@@ -22,9 +25,9 @@ class BasisTable:
         bases: For A and for B, the distinct bases as unitaries `U[out, in]`. None if they are only declared unbiased.
         pairs: Each setting's basis of A and of B, as positions in `bases`.
         expected: The chances that the user's target would give.
-        kept: If counts were dropped to imitate a local filter, at least this share of a setting stayed. The table then
-            describes the filtered state, whose Schmidt number is no higher.
-        rounding: The measurement error that comes from replacing rounded vectors by orthonormal ones.
+        numbers: Each setting's place in the user's data.
+        filtered: Counts were dropped to imitate a local filter. The table then describes the filtered state, whose
+            Schmidt number is no higher.
         times: For Poisson counts without a filter, the time of each setting.
     """
 
@@ -32,8 +35,8 @@ class BasisTable:
     bases: tuple[np.ndarray, np.ndarray] | None
     pairs: np.ndarray
     expected: np.ndarray | None = None
-    kept: float | None = None
-    rounding: float = 0.0
+    numbers: np.ndarray | None = None
+    filtered: bool = False
     times: np.ndarray | None = None
 
     @cached_property
@@ -46,16 +49,6 @@ class BasisTable:
         """(d_A, d_B)."""
         return self.counts.shape[1], self.counts.shape[2]
 
-    @property
-    def leverage(self) -> float:
-        """The factor by which a filter can enlarge a measurement error."""
-        return 1 / (self.kept or 1)
-
-    def basis(self, side: int, setting: int) -> np.ndarray:
-        """What side 0 (A) or 1 (B) measured in a setting."""
-        assert self.bases is not None
-        return self.bases[side][self.pairs[setting, side]]
-
     def cells(self) -> "CellTable | None":
         """The same counts for a fit, if they are few enough."""
         if self.bases is None or not can_fit(self.counts.size, self.dims):
@@ -65,41 +58,26 @@ class BasisTable:
         expected = None if self.expected is None else self.expected.reshape(shape)
         return CellTable(self.counts.reshape(shape), bras.reshape(self.counts.size, -1), self.dims, expected)
 
-    def marginals(self) -> "list[CellTable]":
-        """Each side's own counts for a fit, if they are few enough."""
-        found = []
-        for side, d in enumerate(self.dims):
-            if self.bases is not None and can_fit(len(self.counts) * d, (d, 1)):
-                bras = self.bases[side][self.pairs[:, side]].reshape(-1, d)
-                found.append(CellTable(self.counts.sum(axis=2 - side), bras, (d, 1)))
-        return found
-
 
 @dataclass(frozen=True, eq=False)
-class CellTable:
+class CellTable(Cells):
     """`counts[x, c]`, whose chances within a row x are in proportion to `<bra|ρ|bra>`, with one of `bras` a cell.
 
     Either each row is a basis, or there is one row: a whole table of Poisson counts, given its total. Its bras then
     carry the square roots of the times.
     """
 
-    counts: np.ndarray
-    bras: np.ndarray
-    dims: tuple[int, int]
     expected: np.ndarray | None = None
 
-    def operator(self, scores: np.ndarray) -> np.ndarray:
-        """The sum of the cells' projectors, weighted by `scores`."""
-        return (self.bras.conj().T * scores.ravel()) @ self.bras
-
-    def rates(self, factor: np.ndarray) -> np.ndarray:
-        """`<bra|ρ|bra>` of each cell, for `ρ = factor @ factor†`."""
-        return (abs(self.bras @ factor) ** 2).sum(axis=1).reshape(self.counts.shape)
+    def chances(self, factor: np.ndarray) -> np.ndarray:
+        """Those of each cell within its row, for `ρ = factor @ factor†`."""
+        rates = (abs(self.bras @ factor) ** 2).sum(axis=1).reshape(self.counts.shape)
+        return rates / rates.sum(axis=1, keepdims=True)
 
     @cached_property
-    def frame(self) -> np.ndarray:
-        """The sum of one row's projectors: the identity for bases."""
-        return self.operator(np.ones(self.counts.size)) / len(self.counts)
+    def design(self) -> np.ndarray:
+        """Each cell's projector, as a row of real numbers."""
+        return to_real(self.bras.conj()[:, :, None] * self.bras[:, None, :]).reshape(len(self.bras), -1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,19 +86,26 @@ class LabData:
 
     Attributes:
         kind: "bases", "declared bases" or "projectors".
-        dims: Those of the cut. The tables leave out levels that no projector touches.
+        site_dims: Those of A's sites and then B's. The tables leave out levels that no projector touches.
         settings: Distinct pairs of bases, or rows of projectors.
         total: All counts of the record.
+        treatment: What was done to make `bases` from them.
     """
 
     kind: str
     cut: Cut
-    dims: tuple[int, int]
+    site_dims: tuple[int, ...]
     settings: int
     total: int
     bases: BasisTable | None
     cells: CellTable | None
     notices: tuple[str, ...] = ()
+    treatment: Treatment = Treatment()
+
+    @property
+    def dims(self) -> tuple[int, int]:
+        """(d_A, d_B)."""
+        return math.prod(self.site_dims[: len(self.cut.a)]), math.prod(self.site_dims[len(self.cut.a) :])
 
     @property
     def most(self) -> int:
@@ -134,16 +119,6 @@ def can_fit(cells: int, dims: tuple[int, int]) -> bool:
     return size <= _MOST_FITTED_DIMENSION and cells * size**2 <= _MOST_FITTED_ENTRIES
 
 
-def thin(counts: np.ndarray, chance: float | np.ndarray) -> np.ndarray:
-    """Keep each count with this chance. The same counts give the same result, and other counts an unrelated one."""
-    places = np.nonzero(counts)
-    seen, chances = counts[places].astype("<i8"), np.broadcast_to(chance, counts.shape)[places]
-    rng = np.random.default_rng([zlib.crc32(seen.tobytes()), int(1e6 * chances.sum())])
-    kept = np.zeros(counts.shape, dtype=np.int64)
-    kept[places] = rng.binomial(seen, chances)
-    return kept
-
-
 def fingerprints(bras: np.ndarray) -> np.ndarray:
     """A few numbers for each vector along the last axis, which identify it up to a phase."""
     probes = np.random.default_rng(0).normal(size=(bras.shape[-1], 6, 2)) @ [1, 1j]
@@ -151,12 +126,12 @@ def fingerprints(bras: np.ndarray) -> np.ndarray:
 
 
 def distinct(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The first of each set of equal rows, in the order of appearance, and each row's place among those.
+    """The first of each set of equal rows, in an order that follows from their values, and each row's place in it.
 
     >>> [part.tolist() for part in distinct(np.array([[7], [2], [7]]))]
-    [[0, 1], [0, 1, 0]]
+    [[1, 0], [1, 0, 1]]
     """
-    keys = np.ascontiguousarray(np.rint(keys * 1e7) if keys.dtype.kind == "f" else keys, dtype=np.int64)
+    keys = np.ascontiguousarray(np.rint(keys * 1e7) if keys.dtype.kind == "f" else keys, dtype=">i8")
     keys = keys.reshape(len(keys), -1)
     _, first, places = np.unique(keys.view(f"V{8 * keys.shape[1]}").ravel(), return_index=True, return_inverse=True)
-    return np.sort(first), np.argsort(np.argsort(first))[places]
+    return first, places
