@@ -118,9 +118,9 @@ def test_physical_qubits_keep_their_numbers_and_count_as_compiled():
 
 
 @pytest.mark.parametrize(
-    "head", ["OPENQASM 3;\nqubit[3] q;", 'OPENQASM 3;\ninclude "stdgates.inc";\nqubit[3] q;', QUANTINUUM]
+    "head", ["OPENQASM 3;\nqubit[3] q;", 'OPENQASM 3;\ninclude "stdgates.inc";\nqubit[3] q;', QUANTINUUM, QUANTINUUM.replace("hqs", "qe")]
 )
-@pytest.mark.parametrize("name", ["zz", "ZZ", "swap"])
+@pytest.mark.parametrize("name", ["zz", "ZZ", "swap", "cz"])
 def test_a_files_own_gate_prevails(head, name):
     assert density(parse(f"{head}gate {name} a, b {{ x b; }}\n{name} q[0], q[1];"))[2, 2] == pytest.approx(1)
 
