@@ -85,6 +85,7 @@ from .records.counts import MubRecord as MubRecord
 from .records.counts import ProjectorRecord as ProjectorRecord
 from .records.importing import from_mitiq as from_mitiq
 from .records.importing import from_mub_counts as from_mub_counts
+from .records.importing import from_parity_scan as from_parity_scan
 from .records.importing import from_pauli_counts as from_pauli_counts
 from .records.importing import from_pennylane as from_pennylane
 from .records.importing import from_projectors as from_projectors

@@ -1,21 +1,25 @@
 """Records from measurements that are already in memory. Each can be passed to `qkred.analyze`."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Integral
 from typing import Any, cast
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from qkred.records.counts import MubRecord, ProjectorRecord
 from qkred.records.readers.coincidences.records import mub_record, projector_record
-from qkred.records.readers.formats import ImportedRecord, Reading
-from qkred.records.readers.shadows.objects import record_from_object
+from qkred.records.readers.formats import ImportedRecord, Reading, check_bit_order
+from qkred.records.readers.shadows.objects import columns_of_tables, record_from_object
+from qkred.records.readers.shadows.parity import parity_record
 from qkred.records.readers.shadows.pauli import record_from_pair
 from qkred.records.readers.shadows.unitaries import record_from_unitaries
 from qkred.records.readers.sources import record_from_source
 from qkred.records.shadow import ShadowRecord
 from qkred.support.errors import InputError
+from qkred.support.text import excerpt
 
 CountTable = Mapping[str, float]
 CountTables = Mapping[str, CountTable] | Iterable[tuple[str, CountTable]]
@@ -74,6 +78,31 @@ def from_qiskit_counts(counts: CountTables, *, bit_order: str = "qiskit") -> Sha
     return from_pauli_counts(counts, bit_order=bit_order)
 
 
+def from_parity_scan(
+    populations: CountTable, parities: Mapping[float, CountTable], *, bit_order: str | None = None
+) -> ShadowRecord:
+    """A record of the usual test of a GHZ state, on any number of qubits.
+
+    Args:
+        populations: {outcome: count} with every qubit measured in Z.
+        parities: {θ: {outcome: count}} with every qubit measured along cos θ X + sin θ Y. θ is in radians, and bit 0
+            is the eigenvalue +1.
+        bit_order: "standard" (qubit 0 leftmost, the default) or "qiskit" (rightmost, as Qiskit's own counts are read).
+
+    >>> from_parity_scan({"000": 48, "111": 52}, {0.0: {"000": 24, "011": 26}, 1.047: {"001": 50}})
+    <ShadowRecord: 3 settings, 200 shots, sites (2, 2, 2)>
+    """
+    try:
+        angles = [math.nan, *map(float, parities.keys())]
+    except (AttributeError, TypeError, ValueError):
+        angles = []
+    if len(angles) < 2 or not all(map(math.isfinite, angles[1:])):
+        raise InputError(f"parities is {excerpt(parities)}; give {{angle in radians: {{outcome: count}}}}.")
+    tables = [("Z", populations), *parities.items()]
+    columns, order = columns_of_tables(tables, check_bit_order(bit_order))
+    return parity_record(np.array(angles)[columns.rows], columns, order)
+
+
 def from_unitaries(
     unitaries: Sequence[ArrayLike] | ArrayLike,
     outcomes: ArrayLike | None = None,
@@ -89,7 +118,6 @@ def from_unitaries(
         counts: In place of `outcomes`, tables of coincidences, of shape (settings, d_0, d_1, …).
         shots: If `counts` holds probabilities, the shots of each setting: one number, or one for each.
 
-    >>> import numpy as np
     >>> from_unitaries([[np.eye(2)], [np.eye(3)]], counts=[[[5, 0, 0], [0, 4, 1]]])
     <ShadowRecord: 1 settings, 10 shots, sites (2, 3)>
     """

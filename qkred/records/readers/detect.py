@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from qkred.records.readers.arrays import is_array_file, read_all_arrays
+from qkred.records.readers.cells.rows import refuse_error_cells
+from qkred.records.readers.coincidences.derived import Matrices
 from qkred.records.readers.coincidences.grid import parse_grids
 from qkred.records.readers.coincidences.kwiat import is_kwiat_text, parse_kwiat_text
 from qkred.records.readers.coincidences.matrices import (
-    Matrices,
     doubts_about,
     find_matrices,
     looks_like_matrices,
@@ -53,6 +54,7 @@ def read_record(
     bases: str | Sequence[Any] | None = None,
     select: str | Sequence[str] | None = None,
     basis_axis: str | None = None,
+    reverse_b: int | str | Sequence[int | str] | None = None,
 ) -> Any:
     """Read a file of measurements for `analyze`, as a `ShadowRecord`, a `MubRecord` or a `ProjectorRecord`.
 
@@ -65,6 +67,7 @@ def read_record(
         bases: "mub" for matrices in mutually unbiased bases, or the Pauli basis of each circuit of a Qiskit result.
         select: The variables, sheets, groups or classical registers to read, where there are several.
         basis_axis: "first" or "last": where the bases run in an array whose three axes are equally long.
+        reverse_b: The matrices in which B's outcomes pair with A's in reverse: names, numbers from 1, or "all".
 
     >>> import tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -73,7 +76,7 @@ def read_record(
     ...     read_record(path)
     <ShadowRecord: 2 settings, 200 shots, sites (2, 2)>
     """
-    reading = Reading.checked(format, bit_order, bases, select, basis_axis)
+    reading = Reading.checked(format, bit_order, bases, select, basis_axis, reverse_b)
     paths = [path] if isinstance(path, str | os.PathLike) else list(path)
     if len(paths) != 1:
         return reading.confirm(_from_files(paths, reading), file=", ".join(Path(each).name for each in paths))
@@ -85,7 +88,11 @@ def _open(path: FilePath, reading: Reading) -> _Content:
     if is_workbook(path):
         sheets = read_sheets(path)
         names = selected({name: name for name in sheets}, reading.select) if reading.select else sheets
-        return _Content({name: sheets[name] for name in ([names] if isinstance(names, str) else names)})
+        sheets = {name: sheets[name] for name in ([names] if isinstance(names, str) else names)}
+        for name, text in sheets.items():
+            with _about_sheet(name):
+                refuse_error_cells(text)
+        return _Content(sheets)
     if is_array_file(path):
         return _Content({}, nested(read_all_arrays(path)))
     text = read_text(path)
@@ -101,6 +108,7 @@ def _open(path: FilePath, reading: Reading) -> _Content:
         raise InputError(f"The file has more lines than the limit of {MAX_LINES:,}. Save counts, or a .npz file.")
     if reading.select:
         raise InputError("A text file has no sheets, variables or groups to choose from. Leave select out.")
+    refuse_error_cells(text)
     return _Content({"": text})
 
 
@@ -108,7 +116,8 @@ def _from_content(content: _Content, reading: Reading) -> ImportedRecord:
     if not content.sheets:
         return record_from_source(content.value, reading, content.json)
     if reading.bases == "mub":
-        return record_from_matrices(*_matrices(content, reading))
+        matrices, notices, titles = _matrices(content, reading)
+        return record_from_matrices(matrices, reading, notices, titles)
     records = {}
     for name, text in content.sheets.items():
         with _about_sheet(name):
@@ -137,13 +146,16 @@ def _from_files(paths: list[FilePath], reading: Reading) -> ImportedRecord:
                 raise InputError("The file is given twice, which would count its data twice. Give it once.")
     if reading.bases == "mub" and paths:
         matrices: Matrices = {}
+        titles = {}
         notices: tuple[str, ...] = ()
         for path, content in contents.items():
             with about(path):
-                found, remarks = _matrices(content, reading)
-            matrices |= {f"{path} {name}" if len(found) > 1 else path: matrix for name, matrix in found.items()}
+                found, remarks, above = _matrices(content, reading)
+            for name, matrix in found.items():
+                full = f"{path} {name}" if len(found) > 1 else path
+                matrices[full], titles[full] = matrix, above.get(name, "")
             notices += remarks
-        return record_from_matrices(matrices, notices)
+        return record_from_matrices(matrices, reading, notices, titles)
     if paths and all(is_result(content.value) for content in contents.values()):
         return record_from_source([content.value for content in contents.values()], reading)
     texts = [content.sheets.get("", "") for content in contents.values()]
@@ -168,32 +180,35 @@ def _from_text(text: str, reading: Reading) -> ImportedRecord | None:
     return None if columns is None else _check_last_basis(record_from_columns(columns, reading.bit_order), text)
 
 
-def _matrices(content: _Content, reading: Reading) -> tuple[Matrices, tuple[str, ...]]:
-    """The matrices of one file, and notices."""
+def _matrices(content: _Content, reading: Reading) -> tuple[Matrices, tuple[str, ...], dict[str, str]]:
+    """The matrices of one file, notices, and the title of each."""
     if not content.sheets:
-        return find_matrices(chosen(content.value, reading), reading), ()
-    grids = {}
-    for name, text in content.sheets.items():
-        with _about_sheet(name):
-            grids[name] = [] if is_kwiat_text(text) else parse_grids(text)
-            of_qubits = {len(grid) for grid in grids[name]} == {2}  # a basis of them may well be labelled H and V
+        return find_matrices(chosen(content.value, reading), reading), (), {}
+    found, titles, unused, aside = {}, {}, [], []
+    notices: tuple[str, ...] = ()
+    for sheet, text in content.sheets.items():
+        with _about_sheet(sheet):
+            grids, labels = ([], []) if is_kwiat_text(text) else parse_grids(text)
+            of_qubits = {len(grid) for _, grid in grids} == {2}  # a basis of them may well be labelled H and V
             if not of_qubits and (is_kwiat_text(text) or polarisation_rows(text)):
                 reading.refuse_bases()
-    found = {
-        (name.replace("/", " ") or "matrix") + (f" {number}" if len(matrices) > 1 else ""): matrix
-        for name, matrices in grids.items()
-        for number, matrix in enumerate(matrices, 1)
-    }
-    unused = [name for name in grids if name and not grids[name]]
-    notices = (f"These sheets hold no matrix, and were left out: {listing(unused)}.",) * bool(unused)
-    notices += doubts_about("\n".join(text for name, text in content.sheets.items() if grids[name]))
-    return (found if found and "" in grids else find_matrices(found, reading)), notices
+        for number, (title, matrix) in enumerate(grids, 1):
+            name = (sheet.replace("/", " ") or "matrix") + (f" {number}" if len(grids) > 1 else "")
+            found[name], titles[name] = matrix, title
+            notices += doubts_about(title)
+        aside += labels if grids else []
+        unused += [] if grids else [sheet]
+    if unused:
+        notices += (f"These sheets hold no matrix, and were left out: {listing(unused)}.",)
+    if aside:
+        notices += (f"These rows and columns are no outcomes, and were set aside: {listing(dict.fromkeys(aside))}.",)
+    return (found if found and "" in content.sheets else find_matrices(found, reading)), notices, titles
 
 
 def _holds_matrices(content: _Content) -> bool:
     for text in content.sheets.values():
         with suppress(InputError):
-            if looks_like_matrices(parse_grids(text)):
+            if looks_like_matrices([matrix for _, matrix in parse_grids(text)[0]]):
                 return True
     return looks_like_matrices(content.value)
 

@@ -16,9 +16,10 @@ ImportedRecord = ShadowRecord | MubRecord | ProjectorRecord
 Kind = TypeVar("Kind", bound=ImportedRecord)
 
 _COINCIDENCES = ("matrices", "projectors", "polarisation", "kwiat")
-FORMATS = ("pennylane", "mitiq", "huang", "randommeas", "unitaries", "counts", "qiskit", *_COINCIDENCES, "csv", "json")
+_OF_QUBITS = ("pennylane", "mitiq", "huang", "randommeas", "counts", "parity", "qiskit")
+FORMATS = (*_OF_QUBITS, "unitaries", *_COINCIDENCES, "csv", "json")
 
-_WITH_STRINGS = {"mitiq", "counts", "qiskit", "csv", "json"}
+_WITH_STRINGS = {"mitiq", "counts", "parity", "qiskit", "csv", "json"}
 _SYNONYMS = {
     "pauli-counts": "counts",
     "qiskit-counts": "qiskit",
@@ -40,20 +41,27 @@ class Reading:
     bases: str | tuple[Any, ...] = ()
     select: tuple[str, ...] = ()
     basis_axis: str | None = None
+    reverse_b: tuple[str, ...] = ()
 
     @classmethod
     def checked(
-        cls, format: Any = None, bit_order: Any = None, bases: Any = None, select: Any = None, basis_axis: Any = None
+        cls,
+        format: Any = None,
+        bit_order: Any = None,
+        bases: Any = None,
+        select: Any = None,
+        basis_axis: Any = None,
+        reverse_b: Any = None,
     ) -> Self:
         """From the options as a user gives them."""
         name = None if format is None or _spelled(format) == "auto" else one_of("format", _spelled(format), FORMATS)
-        names = select.split(",") if isinstance(select, str) else select if is_list(select) else [select]
         return cls(
             name,
             check_bit_order(bit_order) or ("qiskit" if name == "qiskit" else None),
             () if bases is None else _checked_bases(bases),
-            () if select is None else tuple(map(str, names)),
+            _names(select),
             None if basis_axis is None else one_of("basis_axis", _spelled(basis_axis), ("first", "last")),
+            tuple(map(str.strip, _names(reverse_b))),
         )
 
     def confirm(self, record: Kind, **details: str) -> Kind:
@@ -68,6 +76,8 @@ class Reading:
             raise InputError(f"The form {found} always has qubit 0 first. Leave the bit order out.")
         if self.basis_axis and found not in ("matrices", "unitaries"):
             raise InputError(f"The form {found} has no axis of bases to choose. Leave basis_axis out.")
+        if self.reverse_b and found != "matrices":
+            raise InputError(f"The form {found} says itself how the outcomes pair. Leave reverse_b out.")
         provenance = replace(record.provenance, details={**details, **record.provenance.details})
         return replace(record, provenance=provenance)  # type: ignore[type-var]
 
@@ -80,6 +90,11 @@ class Reading:
 def check_bit_order(bit_order: str | None) -> str | None:
     """The bit order's name in lower case."""
     return None if bit_order is None else one_of("bit_order", _spelled(bit_order), BIT_ORDERS)
+
+
+def _names(given: Any) -> tuple[str, ...]:
+    listed = given.split(",") if isinstance(given, str) else given if is_list(given) else [given]
+    return () if given is None else tuple(map(str, listed))
 
 
 def _spelled(name: str) -> str:

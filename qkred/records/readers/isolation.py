@@ -22,9 +22,14 @@ def convert_apart(convert: Callable[[bytes], bytes], data: bytes, kind: str) -> 
     try:
         done = subprocess.run(command, input=data, capture_output=True, timeout=_SECONDS, env=environment)
     except subprocess.TimeoutExpired as error:
-        raise InputError(f"Reading the {kind} file passed the limit of {_SECONDS} s. Save it again.") from error
+        raise InputError(f"Reading the {kind} file passed the limit of {_SECONDS} s. Save less in it.") from error
     if done.returncode == _REFUSED:
         raise InputError(done.stdout.decode(errors="replace"))
+    if done.returncode and (b"MemoryError" in done.stderr or b"memory allocation" in done.stderr):
+        raise InputError(
+            f"The {kind} file is too large: reading it needs more than the limit of {_MEMORY_BYTES >> 30} GB. Save "
+            "only the part that is needed. If the file is small, look for a stray entry far from the rest, or damage."
+        )
     if done.returncode:
         raise InputError(f"The {kind} file is truncated or corrupt. Save or copy it again.")
     return done.stdout

@@ -30,7 +30,7 @@ def record_from_source(source: Any, reading: Reading, text: str = "") -> Importe
     if is_result(source):
         return record_from_result(source, reading)
     if reading.bases == "mub":
-        return record_from_matrices(find_matrices(chosen(source, reading), reading))
+        return record_from_matrices(find_matrices(chosen(source, reading), reading), reading)
     source = chosen(source, reading)
     if hasattr(source, "columns") and hasattr(source, "to_dict"):  # a pandas DataFrame
         source = source.to_dict("list")

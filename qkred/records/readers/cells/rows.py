@@ -4,7 +4,8 @@ import csv
 import re
 from collections.abc import Callable
 
-from qkred.support.text import straighten_quotes
+from qkred.support.errors import InputError
+from qkred.support.text import line_at, straighten_quotes
 
 Row = tuple[int, list[str]]
 """A line's number and its cells."""
@@ -18,6 +19,12 @@ NUMBER = re.compile(r"[+-]?(?:[1-9]\d{0,2}(?:[ '’.,]\d{3})+(?:[.,]\d+)?|\d+(?:
 """A number with any marks for thousands and decimals. `parse_tallies` decides what they mean."""
 
 _SAMPLE_WIDTH = 400
+_DERIVED = re.compile(
+    r"\W*(?:\w{1,6}[ _])?(?:totals?|sums?|singles?|acc(?:s|id\w*)?|background|bg|dark[ _]counts?|marginals?|Σ)"
+    r"(?:[ _.]?(?:\w|alice|bob|signal|idler|counts?|coinc\w*|rate))?\W*(?:[(\[].*)?",
+    re.I,
+)
+_ERROR = re.compile(r'(?:#[A-ZÀ-Ý¡¿/0]{3,12}[!?]|#N/?[ADV]|Err:5\d\d)(?=[",;\t ]*?(?:[",;\t]|$)| +[\d#])', re.M)
 
 
 def split_cells(line: str, delimiter: str) -> list[str]:
@@ -59,6 +66,26 @@ def split_rows(text: str, delimiter: str) -> list[Row]:
 def is_number(cell: str) -> bool:
     """Whether a cell spells a number."""
     return cell.isdecimal() or bool(NUMBER.fullmatch(cell))
+
+
+def is_derived(cell: str) -> bool:
+    """Whether a label marks a row or a column of totals, singles or accidentals."""
+    return bool(_DERIVED.fullmatch(cell))
+
+
+def refuse_error_cells(text: str) -> None:
+    """A spreadsheet's error stands for a number that is lost. It must pass neither for a blank nor for a comment."""
+    if ("#" in text or "Err:" in text) and (error := _ERROR.search(text)):
+        before = text[text.rfind("\n", 0, error.start()) + 1 : error.start()]
+        column = max(len(split_cells(before + "#", mark)) for mark in ([";"] if ";" in before else "\t,"))
+        letters = ""
+        while column:
+            column, letter = divmod(column - 1, 26)
+            letters = chr(ord("A") + letter) + letters
+        raise InputError(
+            f"The cell {letters}{line_at(text, error.start())} holds the spreadsheet error {error[0]}. Mend its "
+            "formula, or clear it if it is no count."
+        )
 
 
 def is_total(cell: str) -> bool:

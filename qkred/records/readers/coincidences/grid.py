@@ -1,11 +1,12 @@
 """Square matrices of counts in text, with or without titles and labels for their rows and columns."""
 
+import re
 from collections import Counter
 from itertools import pairwise
 
 import numpy as np
 
-from qkred.records.readers.cells.rows import Row, find_delimiter, is_number, is_total, split_rows
+from qkred.records.readers.cells.rows import Row, find_delimiter, is_derived, is_number, split_rows
 from qkred.records.readers.cells.tallies import parse_tallies, whole_counts
 from qkred.support.errors import InputError
 from qkred.support.text import excerpt
@@ -13,22 +14,32 @@ from qkred.support.text import excerpt
 MAX_CELLS = 2**25
 """The most cells in a text, which is room for eight matrices at d = 2000."""
 
+_REMARKS = re.compile(r"notes?|comments?|remarks?|status", re.I)
 _BRACKETS = str.maketrans("[]", "  ")
 
 
-def parse_grids(text: str) -> list[np.ndarray]:
-    """The matrices, one below the other and parted by blank lines, titles or labels. Empty if there are no numbers.
+def parse_grids(text: str) -> tuple[list[tuple[str, np.ndarray]], list[str]]:
+    """The matrices with the words above each, and the labels of the rows and columns that were set aside.
 
-    >>> parse_grids("Basis 1\\n,-1,1\\n-1,48,2\\n1,3,47\\n")[0].tolist()
-    [[48, 2], [3, 47]]
+    Matrices lie one below the other, parted by blank lines, titles or labels.
+
+    >>> parse_grids("Basis 1\\n,-1,1,singles\\n-1,48,2,900\\n1,3,47,950\\n")[1]
+    ['singles']
     """
     text = text.translate(_BRACKETS) if "[" in text else text
-    if (delimiter := find_delimiter(text, _holds_numbers)) is None:
-        return []
+    delimiter = find_delimiter(text, _holds_numbers) or find_delimiter(text, lambda cells: _holds_numbers(cells[:3]))
+    if delimiter is None:
+        return [], []
     if text.count(delimiter) > (8 if delimiter == " " else 1) * MAX_CELLS:  # spaces also pad the cells
         raise InputError(f"The text has more cells than the limit of {MAX_CELLS:,}. Save a .npz file.")
-    rows = _without_totals([row for row in split_rows(text, delimiter) if not row[1][0].startswith(("#", "%"))])
-    return [_counts(block, delimiter) for run in _runs(rows) for block in _blocks(run)]
+    rows, aside = _without_margins(split_rows(text, delimiter))
+    grids, end = [], 0
+    for run in _runs([row for row in rows if not row[1][0].startswith(("#", "%"))]):
+        for block in _blocks(run):
+            title = "\n".join(" ".join(cells[:4]) for number, cells in rows if end < number < block[0][0])
+            grids.append((title, _counts(block, delimiter)))
+            end = block[-1][0]
+    return grids, aside
 
 
 def _holds_numbers(cells: list[str]) -> bool:
@@ -38,14 +49,34 @@ def _holds_numbers(cells: list[str]) -> bool:
     return len(numbers) > 1 and ((all(numbers) and "".join(numbers).isdecimal()) or all(map(is_number, numbers)))
 
 
-def _without_totals(rows: list[Row]) -> list[Row]:
-    kept, width = [], None
+def _without_margins(rows: list[Row]) -> tuple[list[Row], list[str]]:
+    """The rows without those, and without the last columns, whose labels name no outcome; and those labels."""
+    kept, aside, header, width = [], [], [""], None
     for number, cells in rows:
-        if len(cells) > 2 and is_total(cells[-1]):
-            width = len(cells) - 1
-        if not is_total(next(filter(None, cells))):
-            kept.append((number, cells[:-1] if width and len(cells) > width else cells))
-    return kept
+        label, *rest = filter(None, cells)
+        if (margin := _first_margin(cells)) is not None:
+            header, width = cells, margin
+            aside += filter(None, cells[margin:])
+        elif width and not any(map(is_number, rest)) and len(rest) > 1:
+            width = None  # another header
+        is_margin = is_derived(label) or (width and label in header[width:] and not is_number(label))
+        if is_margin and rest and all(map(is_number, rest)) and (len(rest) < 3 or not _count_off(rest)):
+            aside.append(label)
+        else:
+            kept.append((number, cells[: width + (len(cells) == len(header) + 1)] if width else cells))  # no corner
+    return kept, aside
+
+
+def _first_margin(cells: list[str]) -> int | None:
+    """Where a header goes on to singles, totals or notes, or to any last label that is unlike its numbered ones."""
+    if is_number(cells[-1]) or cells[0].startswith(("#", "%")) or len(cells) < 3:
+        return None
+    named = next((i for i, cell in enumerate(cells) if i > 1 and (is_derived(cell) or _REMARKS.fullmatch(cell))), None)
+    labels = [cell for cell in cells[1:-1] if cell]
+    *patterns, last = (re.sub(r"[+-]? ?\d[\d.,]*", "0", cell) for cell in [*labels, cells[-1]])
+    numbered = len(labels) > 1 and len(set(patterns)) == 1 and "0" in patterns[0] and len(set(labels)) == len(labels)
+    is_odd = numbered and last != patterns[0] and (patterns[0] != "0" or _count_off(labels))
+    return len(cells) - 1 if named is None and is_odd else named
 
 
 def _runs(rows: list[Row]) -> list[list[Row]]:
@@ -77,7 +108,7 @@ def _is_data(cells: list[str], width: int, below_data: bool) -> bool:
     numbers = sum(map(is_number, cells))
     if cells and is_number(cells[0]) and (below_data or numbers > 1):
         return True
-    return numbers > 1 and len(cells) == width
+    return numbers > 1 and (len(cells) == width or (below_data and numbers >= width - 1))
 
 
 def _blocks(run: list[Row]) -> list[list[Row]]:

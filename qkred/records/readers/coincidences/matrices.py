@@ -2,6 +2,9 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
+from itertools import compress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,14 +12,12 @@ import numpy as np
 from qkred.records.counts import MubRecord
 from qkred.records.readers.cells.symbols import locate_in
 from qkred.records.readers.cells.tallies import whole_counts
+from qkred.records.readers.coincidences.derived import Matrices, measured_bases
 from qkred.records.readers.coincidences.records import mub_record
 from qkred.records.readers.containers.tree import listing, parts
 from qkred.records.readers.formats import Reading
 from qkred.support.errors import InputError
 from qkred.support.text import excerpt
-
-Matrices = dict[str, np.ndarray]
-"""One matrix a basis, under the name that the user knows it by."""
 
 # Matrices with such names beside others would count one basis twice, or count what is no basis.
 _DERIVED = re.compile(
@@ -65,23 +66,47 @@ def find_matrices(source: Any, reading: Reading) -> Matrices:
         )
     (name, array), *_ = found.items()
     if array.ndim == 2:
-        return found
+        return found if name else {"matrix": array}
     return {f"{name or 'matrix'} {index}": matrix for index, matrix in enumerate(_bases_first(array, reading), 1)}
 
 
-def record_from_matrices(matrices: Matrices, notices: tuple[str, ...] = ()) -> MubRecord:
-    """The record of bases that the user declares unbiased."""
+def record_from_matrices(
+    matrices: Matrices, reading: Reading, notices: tuple[str, ...] = (), titles: Mapping[str, str] | None = None
+) -> MubRecord:
+    """The record of bases that the user declares unbiased. `titles` has the words above each matrix of a text."""
     if len({matrix.shape for matrix in matrices.values()}) > 1:
         sizes = listing(f"{name}: {len(matrix)} × {len(matrix)}" for name, matrix in matrices.items())
         raise InputError(f"The matrices differ in size: {sizes}. Check that each is complete, and its labels.")
-    counts = [
-        whole_counts(matrix.ravel(), locate_in(excerpt(name), matrix.shape), takes_shots=False).reshape(matrix.shape)
-        for name, matrix in matrices.items()
-    ]
-    if len({matrix.tobytes() for matrix in counts}) < len(counts):
-        notices += ("Two matrices have the very same counts. If one is a copy of the other, the bound is not valid.",)
-    notices = tuple(dict.fromkeys(notices + doubts_about(" ".join(matrices))))
-    return mub_record(counts, notices, names=list(matrices))
+    counts = {
+        name: whole_counts(m.ravel(), locate_in(excerpt(name), m.shape), takes_shots=False).reshape(m.shape)
+        for name, m in matrices.items()
+    }
+    counts, aside = measured_bases(counts, titles or {})
+    notices = tuple(dict.fromkeys(aside + notices + doubts_about(" ".join(counts))))
+    return _paired(mub_record(list(counts.values()), notices, names=list(counts)), reading.reverse_b)
+
+
+def _paired(record: MubRecord, declared: tuple[str, ...]) -> MubRecord:
+    """With B's outcomes reversed in the declared matrices, which have a name or a number from 1."""
+    counts, names, notices = record.counts, record.provenance.details["matrices"], record.provenance.notices
+    spellings = [{"all", str(number), name.lower(), Path(name).name.lower()} for number, name in enumerate(names, 1)]
+    if unknown := [word for word in declared if not any(word.lower() in each for each in spellings)]:
+        raise InputError(f"reverse_b names {excerpt(unknown[0])}. Give all, numbers from 1, or of {listing(names)}.")
+    chosen = np.array([any(word.lower() in each for word in declared) for each in spellings])
+    if chosen.any():
+        counts = np.where(chosen[:, None, None], counts[:, :, ::-1], counts)
+        notices += (
+            f"As declared, B's outcomes were reversed in {listing(compress(names, chosen))}: A's first pairs with "
+            "B's last, as l does with −l.",
+        )
+    crossed = 2 * np.einsum("mii->m", counts[:, :, ::-1]) > counts.sum(axis=(1, 2)) + np.einsum("mii->m", counts)
+    if crossed.any() and not declared:
+        notices += (
+            f"Most counts of {listing(compress(names, crossed))} lie on the antidiagonal. If B's outcomes pair with "
+            "A's in reverse by design, as l does with −l, say so with --reverse-b "
+            f"{','.join(map(str, np.flatnonzero(crossed) + 1))}.",
+        )
+    return replace(record, counts=counts, provenance=replace(record.provenance, notices=notices))
 
 
 def doubts_about(words: str) -> tuple[str, ...]:

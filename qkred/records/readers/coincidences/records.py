@@ -8,8 +8,10 @@ import numpy as np
 
 from qkred.records.counts import MubRecord, ProjectorRecord
 from qkred.records.provenance import Provenance
+from qkred.records.readers.cells.repeats import marks, repeat_notices
 from qkred.records.readers.cells.symbols import Locate, as_array, locate_in
 from qkred.records.readers.cells.tallies import raw_counts
+from qkred.records.readers.coincidences.derived import without_margins
 from qkred.support.errors import InputError
 
 MAX_AMPLITUDES = 2**25
@@ -25,21 +27,19 @@ def mub_record(counts: Any, notices: tuple[str, ...] = (), names: Sequence[str] 
             f"counts has the shape {stack.shape}; give one square matrix a basis, in the shape (bases, d, d). "
             "If the two sides differ in dimension, give the bases themselves with from_unitaries."
         )
+    stack, margins = without_margins(raw_counts(stack, locate_in("counts", stack.shape)))
     bases, d, _ = stack.shape
     if bases > d + 1:
         raise InputError(
             f"There are {bases} matrices of size {d} × {d}, but at most {d + 1} bases are mutually unbiased. Give only "
             "those in which both sides measured the same basis, and add up the repeats of a basis."
         )
-    stack = raw_counts(stack, locate_in("counts", stack.shape))
     seen = stack.any(axis=(1, 2))
     if not seen.all():
-        stack, notices = (
-            stack[seen],
-            (*notices, f"{np.count_nonzero(~seen)} of the bases had no counts and were left out."),
-        )
+        stack = stack[seen]
+        notices += (f"{np.count_nonzero(~seen)} of the bases had no counts and were left out.",)
     details = {"format": "matrices", **({"matrices": list(compress(names, seen.flat))} if names else {})}
-    return MubRecord(stack, provenance=Provenance(notices=notices, details=details))
+    return MubRecord(stack, provenance=Provenance(notices=notices + margins, details=details))
 
 
 def projector_record(
@@ -69,8 +69,8 @@ def projector_record(
             "Give orthonormal bases with from_unitaries."
         )
     a, b = (np.broadcast_to(kets, (*counts.shape, kets.shape[-1])).reshape(counts.size, -1) for kets in (a, b))
-    provenance = Provenance(notices=notices, details={"format": form})
     whole = raw_counts(counts, locate).ravel()
+    provenance = Provenance(notices=notices + repeat_notices(marks(a), marks(b), whole), details={"format": form})
     return ProjectorRecord(a, b, whole, durations(times, counts.shape, locate), provenance=provenance)
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from qkred.records.outcomes import Outcomes
+from qkred.records.readers.cells.repeats import marks, repeats_in
 from qkred.records.readers.cells.symbols import check_extent, is_basis, is_list, parse_bases
 from qkred.records.readers.containers.tree import listing
 from qkred.records.readers.formats import Reading
@@ -54,6 +55,7 @@ def record_from_result(source: Any, reading: Reading) -> ShadowRecord:
         raise InputError(f"The circuit at index {owners[int(np.argmin(outcomes.shots))]} has no shots. Leave it out.")
     if reading.bit_order is None and labels.all():
         _check_label_order(bases, outcomes)
+    notices |= dict.fromkeys(repeats_in(marks(bases), outcomes))
     return pauli_record(bases, outcomes, "qiskit", tuple(notices), reading.bit_order or "qiskit")
 
 

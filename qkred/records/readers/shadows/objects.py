@@ -168,6 +168,13 @@ def record_from_tables(
     tables: Iterable[Sequence[Any]], bit_order: str | None, text: str = "", shots: Any = None
 ) -> ShadowRecord:
     """From pairs of a basis and its {outcome: count}. `shots` is one number, or one for each table."""
+    return record_from_columns(*columns_of_tables(tables, bit_order, text, shots))
+
+
+def columns_of_tables(
+    tables: Iterable[Sequence[Any]], bit_order: str | None, text: str = "", shots: Any = None
+) -> tuple[PauliColumns, str | None]:
+    """The entries of the tables, and their bit order."""
     bases: list[str] = []
     outcomes: list[str] = []
     tallies: list[Any] = []
@@ -199,7 +206,7 @@ def record_from_tables(
         if is_list(shots) and len(shots) != len(sizes):
             raise InputError(f"shots has {len(shots):,} entries. Give one number, or one for each basis.")
         columns = replace(columns, shots=[shots[row] if is_list(shots) else shots for row in rows])
-    return record_from_columns(columns, bit_order)
+    return columns, bit_order
 
 
 def _outcome_key(key: Any) -> str:

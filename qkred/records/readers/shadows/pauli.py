@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from qkred.records.numerals import pack_digits
 from qkred.records.outcomes import Outcomes
 from qkred.records.provenance import Provenance
+from qkred.records.readers.cells.repeats import marks, repeat_notices
 from qkred.records.readers.cells.symbols import (
     Locate,
     as_array,
@@ -92,18 +93,13 @@ def record_from_columns(columns: PauliColumns, bit_order: str | None) -> ShadowR
         return record_from_shots(bases, bits, "mitiq", notices, bit_order)
 
     rows = _first_appearances(bases) if columns.rows is None else columns.rows
-    counts, rounded = _counts(columns, rows)
-    seen = counts > 0
-    if not seen.any():
-        raise InputError("There are no measurements: every count is zero. Check how the record was saved.")
-    form = "qiskit" if from_qiskit else "counts"
-    if empty := len(np.unique(rows)) - len(np.unique(rows[seen])):
-        notices += (f"{empty:,} of the settings had no shots and were left out.",)
+    counts, notices = counts_in(replace(columns, notices=notices), rows, bits, marks(bases))
+    seen, form = counts > 0, "qiskit" if from_qiskit else "counts"
     if counts.max() == 1:
-        return record_from_shots(bases[seen], bits[seen], form, notices + rounded, bit_order)
+        return record_from_shots(bases[seen], bits[seen], form, notices, bit_order)
     _, first, rows = np.unique(rows[seen], return_index=True, return_inverse=True)
     outcomes = Outcomes.from_digits(rows, bits[seen], counts[seen], len(first), (2,) * bits.shape[1])
-    return pauli_record(bases[seen][first], outcomes, form, notices + rounded, bit_order)
+    return pauli_record(bases[seen][first], outcomes, form, notices, bit_order)
 
 
 def in_qubit_order(bases: np.ndarray, bits: np.ndarray, bit_order: str | None) -> tuple[np.ndarray, np.ndarray]:
@@ -120,6 +116,19 @@ def _first_appearances(bases: np.ndarray) -> np.ndarray:
     return np.argsort(np.argsort(first))[inverse]
 
 
+def counts_in(
+    columns: PauliColumns, rows: np.ndarray, bits: np.ndarray, settings: np.ndarray | None = None
+) -> tuple[np.ndarray, tuple[str, ...]]:
+    """The whole count of each entry, and all notices. `settings` marks the entries' bases, if several rows share one."""
+    counts, notices = _counts(columns, rows)
+    if not counts.any():
+        raise InputError("There are no measurements: every count is zero. Check how the record was saved.")
+    if empty := len(np.unique(rows)) - len(np.unique(rows[counts > 0])):
+        notices += (f"{empty:,} of the settings had no shots and were left out.",)
+    notices += repeat_notices(rows if settings is None else settings, marks(bits), counts)
+    return counts, columns.notices + notices
+
+
 def _counts(columns: PauliColumns, rows: np.ndarray) -> tuple[np.ndarray, tuple[str, ...]]:
     locate = columns.locate
     counts, probabilities, shots = (
@@ -133,8 +142,8 @@ def _counts(columns: PauliColumns, rows: np.ndarray) -> tuple[np.ndarray, tuple[
             raise missing_shots(f"{locate(0)} has {probabilities[0]:g}")
         return counts_from_probabilities(probabilities, shots, rows, locate)
     if counts is None:
-        assert shots is not None
-        return whole_counts(shots, locate), ()  # with no other number, a column of shots holds the counts
+        # With no other number, a column of shots holds the counts.
+        return whole_counts(np.ones(len(rows)) if shots is None else shots, locate), ()
     whole = whole_counts(counts, locate)
     if shots is not None and (short := np.bincount(rows, whole)[rows] < shots).any():
         return whole, (f"{locate(int(np.argmax(short)))} is in a setting whose counts fall short of its shots.",)
@@ -180,7 +189,8 @@ def record_from_shots(
     """From checked arrays of shape (shots, qubits) with qubit 0 first."""
     values = pack_digits(bits, (2,) * bits.shape[1])
     outcomes = Outcomes(np.arange(len(values) + 1), values, np.ones(len(values), dtype=np.int64))
-    return pauli_record(bases, outcomes, form, notices, bit_order)
+    notices += repeat_notices(marks(bases), marks(bits), outcomes.counts)
+    return pauli_record(bases, outcomes, form, tuple(dict.fromkeys(notices)), bit_order)
 
 
 def pauli_record(

@@ -8,6 +8,7 @@ import numpy as np
 from qkred.records.numerals import pack_digits
 from qkred.records.outcomes import Outcomes
 from qkred.records.provenance import Provenance
+from qkred.records.readers.cells.repeats import marks, repeats_in
 from qkred.records.readers.cells.symbols import as_array, check_extent, digits_in_range, locate_in
 from qkred.records.readers.cells.tallies import counts_from_probabilities, whole_counts
 from qkred.records.readers.shadows.pauli import signs_to_bits
@@ -48,6 +49,7 @@ def record_from_unitaries(
     if not seen.all():
         notices += (f"{np.count_nonzero(~seen):,} of the settings had no shots and were left out.",)
         settings, table = settings[seen], table[seen]
+    notices += repeats_in(marks(np.stack([marks(site[:, -1]) for site in settings.unitaries], axis=1)), table)
     a, b = ((0,), (1,)) if len(dims) == 2 else (None, None)
     return ShadowRecord(settings, table, a=a, b=b, provenance=Provenance(notices=notices, details={"format": form}))
 

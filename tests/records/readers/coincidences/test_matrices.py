@@ -60,7 +60,7 @@ def test_labels_never_become_counts(d, seed, headed, labelled, mark):
     matrix = np.random.default_rng(seed).poisson(2, (d, d)) + 50 * np.eye(d, dtype=int)
     labels = [str(i) for i in range(d)]
     spelled = text(matrix, mark, [""] * labelled + labels if headed else None, labels if labelled else None)
-    assert [grid.tolist() for grid in parse_grids(spelled)] == [matrix.tolist()]
+    assert [grid.tolist() for _, grid in parse_grids(spelled)[0]] == [matrix.tolist()]
 
 
 @pytest.mark.parametrize("name", ["matrices.xlsx", "matrices.ods"])
@@ -138,7 +138,6 @@ def test_matrices_that_are_no_bases_must_be_chosen_from():
     assert as_record(source, bases="mub", select="?").counts.tolist() == COUNTS.tolist()
     with pytest.raises(InputError, match="Choose from 'z', 'x'"):
         as_record(source, bases="mub", select="y")
-    assert "copy" in as_record([COUNTS[0], COUNTS[0]], bases="mub").provenance.notices[0]
 
 
 def test_a_title_that_speaks_of_a_correction_is_pointed_out(written):
