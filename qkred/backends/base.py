@@ -183,6 +183,11 @@ class Backend:
     remote = False
 
     @property
+    def paid(self) -> bool | None:
+        """Whether its jobs cost money, or None if nothing tells."""
+        return self.remote
+
+    @property
     def most_shots(self) -> int | None:
         """The most shots of one circuit that a job takes, if there is a limit."""
         return None

@@ -20,6 +20,7 @@ def command(
         ),
     ] = False,
     max_qpu_seconds: Annotated[float | None, typer.Option(help="A new spending cap for the whole run.")] = None,
+    max_shots: Annotated[int | None, typer.Option(help="A new limit on the shots of the whole run.")] = None,
     no_wait: common.NoWait = False,
     witness_out: common.WitnessOut = None,
     proof_out: common.ProofOut = None,
@@ -37,7 +38,8 @@ def command(
     common.check_new_files(witness=witness_out, proof=proof_out)
     if no_wait:
         common.check_new_files(no_wait=True, proof=proof_out)
-        common.show_status(advance(directory, retry_failed=agree, max_qpu_seconds=max_qpu_seconds), as_json)
+        status = advance(directory, retry_failed=agree, max_qpu_seconds=max_qpu_seconds, max_shots=max_shots)
+        common.show_status(status, as_json)
     else:
-        certificate = resume(directory, retry_failed=agree, max_qpu_seconds=max_qpu_seconds)
+        certificate = resume(directory, retry_failed=agree, max_qpu_seconds=max_qpu_seconds, max_shots=max_shots)
         common.show_certificate(certificate, as_json, witness_out, proof_out, verbose)

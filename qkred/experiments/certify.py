@@ -1,6 +1,5 @@
 """From a state and a backend to a certificate."""
 
-import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -11,14 +10,14 @@ from qkred.backends.device.service import Fetchable
 from qkred.experiments.conclusion import conclude
 from qkred.inference.certificate import Certificate
 from qkred.runs.acquire import acquire, resumable
+from qkred.runs.consent import agree
 from qkred.runs.draft import Draft, draft_run
-from qkred.runs.quote import Consent, Quote, cap_warnings, quota_warnings
+from qkred.runs.quote import Consent, Quote
 from qkred.runs.request import Request
-from qkred.runs.spending import Ledger, estimate
 from qkred.runs.status import RunStatus, summarise
 from qkred.runs.storage.directory import Run
 from qkred.runs.storage.store import Store, check_unused
-from qkred.support.errors import InputError, QkredError
+from qkred.support.errors import InputError
 from qkred.support.options import takes
 
 
@@ -68,7 +67,7 @@ def submit(request: Request) -> RunStatus:
 def measure(
     request: Request, confirm: Consent | None = None, started: Callable[[Run], None] = lambda run: None
 ) -> Certificate:
-    """Run to the end. `confirm` is asked before a remote run; without it the request needs a spending cap."""
+    """Run to the end. `confirm` is asked before a paid run; without it the request needs a spending cap."""
     draft = draft_run(request)
     with _begin(draft, request, confirm) as run:
         started(run)
@@ -91,8 +90,8 @@ def dispatch(request: Request, confirm: Consent | None = None) -> RunStatus:
 def _begin(draft: Draft, request: Request, confirm: Consent | None) -> Iterator[Run]:
     """The draft as a locked run, once its cost is agreed. A directory with a manifest is the record of that consent."""
     run, path = draft.run, request.out
-    if draft.backend.remote or isinstance(draft.backend, Fetchable):
-        _agree(draft, confirm)
+    agree(run, draft.backend, draft.quote, confirm)
+    if draft.backend.paid or isinstance(draft.backend, Fetchable):
         path = path or Path(f"qkred-run-{datetime.now():%Y%m%d-%H%M%S}-{run.manifest.id[:4]}")
     store = run.store if path is None else Store(path)
     if path is not None:
@@ -108,28 +107,3 @@ def _begin(draft: Draft, request: Request, confirm: Consent | None) -> Iterator[
             run = replace(run, store=store)
         with resumable(run):
             yield run
-
-
-def _agree(draft: Draft, confirm: Consent | None) -> None:
-    run, quote = draft.run, draft.quote
-    if draft.backend.remote:
-        first_round = [index for index, chunk in enumerate(run.manifest.chunks) if chunk.round == 0]
-        ledger = Ledger.of(run, draft.backend, {index: estimate(run, draft.backend, index) for index in first_round})
-        if not ledger.fits():
-            raise InputError(ledger.refusal())
-    elif confirm is None:  # whoever passes another provider's backend object has chosen to use it
-        return
-    else:
-        quote = replace(quote, remote=True, max_qpu_seconds=None)
-    if confirm is None and quote.max_qpu_seconds is None:
-        seconds = "" if quote.qpu_seconds is None else f", about {quote.qpu_seconds:.0f} QPU seconds"
-        raise InputError(
-            f"This would send {quote.executions:,} executions to {quote.backend}{seconds}. Nothing was sent. "
-            "Give max_qpu_seconds, the most that you agree to spend."
-        )
-    if confirm is None:
-        quota = quota_warnings(quote.qpu_seconds, quote.details.get("quota_seconds_left"))
-        for warning in cap_warnings(quote.qpu_seconds, quote.max_qpu_seconds) + quota:
-            logging.getLogger("qkred").warning(warning)
-    elif not confirm(quote):
-        raise QkredError("Not confirmed, so nothing was sent.")

@@ -14,11 +14,13 @@ from qkred.backends.opening.options import spending_cap
 from qkred.experiments.conclusion import conclude
 from qkred.inference.certificate import Certificate
 from qkred.runs.acquire import acquire, resumable
+from qkred.runs.consent import check_cap
 from qkred.runs.jobs import RemoteJobs, await_listing, observe
 from qkred.runs.quote import Consent
 from qkred.runs.status import RunStatus, summarise
-from qkred.runs.storage.directory import CANCELLED, CAP, Run, read_run
+from qkred.runs.storage.directory import CANCELLED, CAP, MAX_SHOTS, Run, read_run
 from qkred.runs.storage.manifest import Journal
+from qkred.support.checks import whole_number
 from qkred.support.errors import BackendError, InputError, QkredError
 
 
@@ -27,6 +29,7 @@ def resume(
     *,
     retry_failed: bool | Consent = False,
     max_qpu_seconds: float | None = None,
+    max_shots: int | None = None,
     backend: Any = None,
 ) -> Certificate:
     """Finish the run in `directory`, which may be queued or interrupted, and return its `Certificate`.
@@ -38,6 +41,7 @@ def resume(
         retry_failed: Send failed and cancelled jobs again, at their cost. If this is a function, it is called with
             their `Quote` and returns whether to send them.
         max_qpu_seconds: A new spending cap for the whole run, including what it has used.
+        max_shots: A new limit on its shots, likewise.
         backend: The backend object, if the run began on one that qkred cannot open by name.
 
     >>> import qkred, tempfile
@@ -46,7 +50,7 @@ def resume(
     ...     resume(folder).schmidt_number_at_least
     2
     """
-    with _reopened(directory, max_qpu_seconds) as run:
+    with _reopened(directory, backend, max_qpu_seconds, max_shots) as run:
         return conclude(run, _go_on(run, backend, retry_failed, wait=True))
 
 
@@ -55,6 +59,7 @@ def advance(
     *,
     retry_failed: bool | Consent = False,
     max_qpu_seconds: float | None = None,
+    max_shots: int | None = None,
     backend: Any = None,
 ) -> RunStatus:
     """Collect a run's finished jobs and send those that are due, and return its `RunStatus` without waiting.
@@ -67,7 +72,7 @@ def advance(
     ...     advance(folder).state
     'finished'
     """
-    with _reopened(directory, max_qpu_seconds) as run:
+    with _reopened(directory, backend, max_qpu_seconds, max_shots) as run:
         certificate = _go_on(run, backend, retry_failed, wait=False)
         if run.finished:
             conclude(run, certificate)
@@ -158,10 +163,18 @@ def _restore(run: Run, backend: Any) -> Backend:
 
 
 @contextmanager
-def _reopened(directory: str | os.PathLike, max_qpu_seconds: float | None) -> Iterator[Run]:
+def _reopened(
+    directory: str | os.PathLike, backend: Any, max_qpu_seconds: float | None, max_shots: int | None
+) -> Iterator[Run]:
     run = read_run(directory)
     cap = None if max_qpu_seconds is None else spending_cap("max_qpu_seconds", max_qpu_seconds)
+    shots = None if max_shots is None else whole_number("max_shots", max_shots, 1)
+    # Only a backend object can be one whose seconds cannot be limited.
+    if cap is not None and backend is not None and not run.finished:
+        check_cap(run, _restore(run, backend))
     with run.store.locked(), resumable(run):
+        if shots is not None:
+            run.store.write_json(MAX_SHOTS, {"max_shots": shots})
         if cap is not None:
             run.store.write_json(CAP, {"max_qpu_seconds": cap, "reached": False})
         yield run

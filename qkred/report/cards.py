@@ -33,7 +33,7 @@ def quote_card(quote: Mapping[str, Any]) -> str:
     """The fields of a `Quote`."""
     values = {**quote["details"], **quote, "backend": None}
     labels = {"jobs": "Jobs", "executions": "Executions", **tables.DEVICE, "max_qpu_seconds": "Spending cap, seconds"}
-    labels["qpu_seconds"] = "QPU seconds, estimated"
+    labels |= {"qpu_seconds": "QPU seconds, estimated", "max_shots": "Limit in shots"}
     labels |= {name: name.replace("_", " ").capitalize() for name in quote["details"] if name not in labels}
     line = "These jobs would be charged." if quote["remote"] else "This runs locally and uses no account."
     title = f"Cost on {quote['backend']}"

@@ -127,6 +127,8 @@ def print_quote(quote: Mapping[str, Any], stderr: bool = False) -> None:
     if quote["remote"]:
         cap = quote["max_qpu_seconds"]
         page.say("Spending cap: " + ("none (--max-qpu-seconds sets one)" if cap is None else f"{cap:g} QPU seconds"))
+    if quote.get("max_shots") is not None:
+        page.say(f"Limit in shots: {quote['max_shots']:,}")
     for name, value in {**{key: quote[key] for key in ("depth", "two_qubit_gates")}, **quote["details"]}.items():
         if value is not None:
             label = name.replace("two_qubit", "two-qubit").replace("_", " ").capitalize()

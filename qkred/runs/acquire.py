@@ -13,6 +13,7 @@ from qkred.backends.device.service import Fetchable, JobGone, clock
 from qkred.inference.certificate import Certificate
 from qkred.inference.options import AnalysisOptions
 from qkred.protocols.registry import certify_record
+from qkred.runs.consent import check_shots
 from qkred.runs.jobs import RemoteJobs
 from qkred.runs.quote import Consent, Quote
 from qkred.runs.sending import Sender
@@ -65,9 +66,18 @@ def acquire(run: Run, backend: Backend, *, wait: bool = True, retry: Consent = n
     return None
 
 
+def _submit(run: Run, backend: Backend, index: int) -> str:
+    """Start a chunk on a backend that is not `remote`. If that may charge, the attempt counts against `max_shots`."""
+    if backend.paid is not False:
+        check_shots(run, [index])
+        journal = run.journal(index)
+        journal.attempts = journal.submissions + 1
+        run.save_journal(index, journal)
+    return backend.submit(run.task(index))
+
+
 def _simulate(run: Run, backend: Backend, index: int) -> None:
-    task = run.task(index)
-    job = backend.submit(task)
+    task, job = run.task(index), _submit(run, backend, index)
     while (status := backend.status(job)).state in ("queued", "running"):
         clock.sleep(0.05)
     if status.state != "done":
@@ -82,7 +92,8 @@ def _fetch(run: Run, backend: Backend, index: int, retry: Consent) -> None:
     name = next((name for name, job in journal.jobs.items() if job.state != "failed"), None)
     inherited = name is not None
     if name is None:
-        journal.add(name := backend.submit(task))
+        name = _submit(run, backend, index)
+        (journal := run.journal(index)).add(name)
         run.save_journal(index, journal)
     job = journal.jobs[name]
     try:

@@ -24,6 +24,7 @@ from qkred.preparation.rank import own_rank
 from qkred.preparation.storage import save_preparation
 from qkred.protocols.base import MeasurementProtocol
 from qkred.protocols.registry import ProtocolOptions, choose_protocol, find_protocol
+from qkred.runs.consent import check_cap
 from qkred.runs.quote import Quote, cap_warnings
 from qkred.runs.request import Request
 from qkred.runs.storage.directory import Run
@@ -116,6 +117,7 @@ def draft_run(request: Request) -> Draft:
         backend_name=backend.name,
         backend=values,
         max_qpu_seconds=cap,
+        max_shots=place.max_shots,
         notices=notices,
         details=details.to_dict(),
         chunks=chunks,
@@ -127,8 +129,21 @@ def draft_run(request: Request) -> Draft:
         )
     if backend.remote:
         notices += cap_warnings(cost.qpu_seconds, cap)
-    quote = Quote(backend.name, backend.remote, **asdict(cost), max_qpu_seconds=cap, warnings=notices, details=about)
-    return Draft(Run.create(Store(), manifest, files, preparation), backend, quote)
+    if place.max_shots is not None and cost.executions > place.max_shots:
+        notices += (f"The run has more shots than the {place.max_shots:,} that max_shots allows.",)
+    run = Run.create(Store(), manifest, files, preparation)
+    if cap is not None:
+        check_cap(run, backend)
+    quote = Quote(
+        backend.name,
+        backend.paid is not False,
+        **asdict(cost),
+        max_qpu_seconds=cap,
+        max_shots=place.max_shots,
+        warnings=notices,
+        details=about,
+    )
+    return Draft(run, backend, quote)
 
 
 def _choice(chosen: dict[str, Any], preparation: Preparation) -> tuple[str, ...]:

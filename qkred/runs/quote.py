@@ -13,12 +13,13 @@ class Quote:
     """What a run, or a part of one, would cost: the result of `dry_run`. What is not known is None.
 
     Attributes:
-        remote: Whether the jobs go to a service that charges for them.
+        remote: Whether the jobs go to a service that charges for them, or to a backend that may be one.
         executions: The shots of all circuits together.
         qpu_seconds: An estimate. With early stopping (`until`), it is for a run that does not stop early.
         depth, two_qubit_gates: Means over the circuits.
         max_qpu_seconds: The spending cap, if one was given.
         details: What the backend chose, such as the physical qubits.
+        max_shots: The limit on the shots of the whole run, if one was given.
     """
 
     backend: str
@@ -31,6 +32,7 @@ class Quote:
     max_qpu_seconds: float | None = None
     warnings: tuple[str, ...] = ()
     details: Mapping[str, Any] = field(default_factory=dict)
+    max_shots: int | None = None
 
     def __post_init__(self) -> None:
         added = quota_warnings(self.qpu_seconds, self.details.get("quota_seconds_left"))

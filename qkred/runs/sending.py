@@ -12,6 +12,7 @@ from dataclasses import asdict, replace
 from functools import cache, partial
 
 from qkred.backends.device.service import Metered, NotSent, RateLimited, Unconfirmed, clock
+from qkred.runs.consent import check_shots
 from qkred.runs.jobs import LISTED_WITHIN, RemoteJobs, await_listing
 from qkred.runs.quote import Consent, Quote, cap_warnings, quota_warnings
 from qkred.runs.spending import Ledger, estimate
@@ -60,6 +61,7 @@ class Sender:
             return
         for index in faults.keys() & chunks:  # it may have a job that could not be seen
             raise faults[index]
+        check_shots(self.run, chunks)
         ledger = self._account(chunks, _AMPLE)
         if again and not ledger.fits():
             raise InputError(ledger.refusal())

@@ -1,4 +1,4 @@
-"""The spending cap. Charges that are settled, plus the time limits of all other jobs, never add up to more."""
+"""The spending cap. No job is sent if settled charges and the time limits of all other jobs would then pass it."""
 
 import math
 from collections.abc import Mapping, Sequence

@@ -240,6 +240,16 @@ def test_a_remote_backend_of_ones_own_needs_a_cap_and_is_paid_once(tmp_path):
     assert json.loads((tmp_path / "certificate.json").read_text())["details"]["qpu_seconds"] == 1
 
 
+def test_a_remote_backend_without_an_estimate_is_limited_in_shots(tmp_path):
+    class Untimed(Queue):
+        cost = qkred.Backend.cost
+
+    arguments = {"backend": Untimed({}), "settings": 120, "out": tmp_path, "seed": 1}
+    with pytest.raises(qkred.InputError, match="would not be kept"):
+        qkred.certify(bell(), max_qpu_seconds=5, **arguments)
+    assert qkred.certify(bell(), max_shots=12_000, **arguments).schmidt_number_at_least == 2
+
+
 @pytest.mark.parametrize("counts", [[], [{"00": 1}] * 5, [{"0x": 10}] * 5, None])
 def test_counts_that_do_not_fit_the_task_are_refused(counts):
     class Careless(Mine):

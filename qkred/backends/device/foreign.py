@@ -2,6 +2,7 @@
 
 import hashlib
 import logging
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -28,6 +29,8 @@ from qkred.support.errors import BackendError, InputError
 
 _PLUGIN_STAGES = ("translation", "scheduling")
 _NAME = "qkred_setting_"
+_LOCAL_CLASS = re.compile("Fake|Offline|Local|GenericBackendV2")
+"""As in IQMFakeBackend, OfflineSimulatorResource and BraketLocalBackend. A "Simulator" may be a service that charges."""
 
 
 def foreign_device(backend: BackendV2, compiler: Compiler) -> "ForeignDevice":
@@ -44,6 +47,13 @@ class ForeignDevice(Rehearsable):
         super().__init__(str(backend.name), compiler, repetition_delay(backend))
         self._backend = backend
         self._seeded = hasattr(backend.options, "seed_simulator")
+
+    @property
+    def paid(self) -> bool | None:
+        """Qiskit has no flag for this, so it is read from the signs of a local simulator and of a service."""
+        if self._seeded or any(_LOCAL_CLASS.search(kind.__name__) for kind in type(self._backend).__mro__):
+            return False
+        return True if _fetcher(self._backend) or getattr(self._backend, "provider", None) is not None else None
 
     @property
     def most_shots(self) -> int:

@@ -47,4 +47,4 @@ class Metered(ABC):
 
 
 class Fetchable:
-    """A backend whose `collect` takes the id of any earlier job. It has no cap and no search, so is not `remote`."""
+    """A backend whose `collect` takes the id of any earlier job. It has no time limit or search, so is not `remote`."""

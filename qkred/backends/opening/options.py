@@ -6,6 +6,7 @@ from numbers import Real
 from typing import Any
 
 from qkred.backends.device.options import DeviceOptions
+from qkred.support.checks import between
 from qkred.support.errors import InputError
 from qkred.support.options import Option, Options
 
@@ -33,6 +34,9 @@ class ProfileOptions(DeviceOptions):
 
     max_qpu_seconds: Option[float | None] = Option(
         None, "The spending cap of the whole run. In Python, a remote backend is refused without one.", spending_cap
+    )
+    max_shots: Option[int | None] = Option(
+        None, "The most shots of the whole run, retries included: the cap on another provider's backend.", between(1)
     )
 
 

@@ -32,6 +32,7 @@ MANIFEST = "run.json"
 STOPPED = "stopped.json"
 CANCELLED = "cancelled.json"
 CAP = "cap.json"
+MAX_SHOTS = "max-shots.json"
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,6 +157,14 @@ class Run:
             if CAP in self.store:
                 return Cap.model_validate_json(self.store.read(CAP))
         return Cap(max_qpu_seconds=self.manifest.max_qpu_seconds)
+
+    @property
+    def max_shots(self) -> int | None:
+        """The limit in shots: the last one given."""
+        with _reading(self.store, MAX_SHOTS, "Delete it, and give max_shots again when you resume."):
+            if MAX_SHOTS in self.store:
+                return int(json.loads(self.store.read(MAX_SHOTS))["max_shots"])
+        return self.manifest.max_shots
 
     def needed(self) -> range:
         """The chunks of the whole run: all that were planned, or those before an early stop."""

@@ -71,6 +71,7 @@ class Manifest(_Frozen):
     backend_name: str
     backend: dict[str, Any]
     max_qpu_seconds: float | None = None
+    max_shots: int | None = None
     notices: tuple[str, ...] = ()
     details: dict[str, Any]
     blocks: dict[str, tuple[tuple[NonNegativeInt, ...], ...]] = {}
@@ -143,12 +144,14 @@ class Journal(BaseModel):
         intent: The Unix time of a submission whose job has not been seen yet. It is written before sending.
         estimate: The estimated QPU seconds of one job.
         limit: The QPU seconds after which the service was told to stop the last job.
+        attempts: How often it went to a backend that cannot be searched for jobs. It is written before sending.
     """
 
     intent: float | None = None
     estimate: float = 0.0
     limit: float = 0.0
     jobs: dict[str, Job] = {}
+    attempts: int = 0
 
     @model_validator(mode="after")
     def _give_each_job_a_limit(self) -> Self:
@@ -159,6 +162,11 @@ class Journal(BaseModel):
     def add(self, name: str) -> None:
         """Note the job that the last submission made."""
         self.jobs[name], self.intent = Job(qpu_seconds=self.estimate, limit=self.limit, settled=False), None
+
+    @property
+    def submissions(self) -> int:
+        """How many jobs the chunk has had or may have had."""
+        return max(self.attempts, len(self.jobs) + (self.intent is not None))
 
     @property
     def state(self) -> str:

@@ -2,8 +2,11 @@
 
 import pytest
 from qiskit import ClassicalRegister
+from qiskit.providers.basic_provider import BasicSimulator
+from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit_aer import AerSimulator
 
-from qkred.experiments.certify import certify, measure
+from qkred.experiments.certify import certify, dry_run, measure
 from qkred.experiments.resume import resume, status
 from qkred.preparation.load import load_preparation
 from qkred.runs.request import Request
@@ -20,7 +23,7 @@ from tests.backends.device.cases import (
 from tests.backends.device.providers import Cloud, Ions, Star
 from tests.runs.queued import Killed, without_reports
 
-RUN = {"settings": 150, "shots": 20, "seed": 1, "out": "run"}
+RUN = {"settings": 150, "shots": 20, "seed": 1, "out": "run", "max_shots": 5000}
 
 
 @pytest.fixture(autouse=True)
@@ -81,10 +84,52 @@ def test_a_job_whose_bits_mean_something_else_is_not_used(monkeypatch):
         backend.collect(task_for("global", 1, 1, 5, 10, seed=2), job)
 
 
-def test_it_needs_no_cap_keeps_a_directory_and_asks_whoever_can_be_asked(monkeypatch, tmp_path):
+def test_a_service_needs_consent_and_keeps_a_directory(monkeypatch, tmp_path):
     device, quotes = Cloud(monkeypatch), []
+    arguments = {"backend": device, "settings": 150, "shots": 20}
     with pytest.raises(QkredError, match="Not confirmed"):
-        measure(Request.of(bell_pairs(1), backend=device, settings=50), quotes.append)
+        measure(Request.of(bell_pairs(1), **arguments), quotes.append)
+    for limits, message in [
+        ({}, "3,000 executions.*Give max_shots"),
+        ({"max_shots": 2999}, "to 3000"),
+        ({"max_shots": 3000, "max_qpu_seconds": 60}, "would not be kept"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            certify(bell_pairs(1), **arguments, **limits)
     assert quotes[0].remote and not device.jobs and not list(tmp_path.iterdir())
-    certify(bell_pairs(1), backend=device, settings=50)
+    certify(bell_pairs(1), **arguments, max_shots=3000)
     assert [status(directory).state for directory in tmp_path.iterdir()] == ["finished"]
+
+
+@pytest.mark.parametrize("can_fetch", [True, False])
+def test_a_lost_job_counts_against_the_limit_in_shots(monkeypatch, can_fetch):
+    device = Cloud(monkeypatch)
+    device.failed = {1}
+    if not can_fetch:
+        monkeypatch.setattr("qkred.backends.device.foreign._fetcher", lambda backend: None)
+        device._provider = object()
+    with pytest.raises(BackendError, match="ions were lost"):
+        certify(bell_pairs(1), backend=device, **RUN | {"max_shots": 3000})
+    with pytest.raises(InputError, match="would not be kept"):
+        resume("run", backend=device, max_qpu_seconds=60)
+    with pytest.raises(InputError, match=r"on top of 3,000.* to 4000"):
+        resume("run", backend=device)
+    assert len(device.jobs) == 3
+    assert resume("run", backend=device, max_shots=4000).schmidt_number_at_least == 2 and len(device.jobs) == 4
+
+
+def test_a_backend_that_may_be_either_runs_with_a_warning_but_not_under_a_false_cap(monkeypatch, caplog):
+    with pytest.raises(InputError, match="would not be kept"):
+        certify(bell_pairs(1), backend=Star(monkeypatch), settings=5, max_qpu_seconds=60)
+    certify(bell_pairs(1), backend=Star(monkeypatch), settings=5)
+    assert "cannot tell whether it charges" in caplog.text
+
+
+@pytest.mark.parametrize("cap", [None, 60])
+def test_local_backends_need_no_limit_and_take_the_cap_of_the_run_that_they_rehearse(monkeypatch, caplog, cap):
+    offline = type("OfflineResource", (Cloud,), {})(monkeypatch)
+    for backend in (BasicSimulator(), AerSimulator.from_backend(GenericBackendV2(3)), GenericBackendV2(3), offline):
+        arguments = {"backend": backend, "settings": 3, "shots": 5, "max_qpu_seconds": cap}
+        assert not dry_run(bell_pairs(1), **arguments).remote
+        assert certify(bell_pairs(1), **arguments).details["settings"] == 3
+    assert "charges" not in caplog.text

@@ -28,6 +28,7 @@ class Job:
     clock: FastClock
     sent: float
     ends: float
+    overrun: int = 0
     deleted: bool = False
 
     @property
@@ -49,7 +50,7 @@ class Job:
         if self.state in ("queued", "cancelled"):
             return 0
         limit = self.limit or self.seconds
-        return limit if self.state == "timed out" else min(self.seconds, limit)
+        return limit + self.overrun if self.state == "timed out" else min(self.seconds, limit)
 
     def describe(self):
         return {

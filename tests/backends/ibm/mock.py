@@ -10,6 +10,7 @@ Use the `ibm` fixture, which also points the client here and refuses every other
     ibm.jobs[0].deleted = True                     # as a user can on the platform
     ibm.dead_couplers.add((0, 1))                  # reported with an error of 1, and still accepted
     ibm.slowness = 3                               # jobs take three times as long, and stop at their limits
+    ibm.overrun = 2                                # a job that is stopped runs, and is charged, this far past its limit
     ibm.clock.sleep(60)                            # qkred and the service share a clock on which waiting is free
 
 By default it takes five jobs a minute, lists a job only after a while, and settles its usage some time after its end.
@@ -66,6 +67,7 @@ class MockService:
     usage_lag: float = 30
     queue_seconds: float = 0
     slowness: float = 1
+    overrun: int = 0
     quota: int = 600
     dead_couplers: set = field(default_factory=set)
     refused: int = 0
@@ -191,7 +193,9 @@ class MockService:
         fate = self.fates.get(index, "done")
         seconds = round(self.slowness * (2 + 250e-6 * model.shots * len(bits)))
         content = (f"job{index}", instance, request, items, model.shots, result, bits)
-        self.jobs.append(Job(*content, fate, self.hold, seconds, self.clock, now, now + self.queue_seconds))
+        self.jobs.append(
+            Job(*content, fate, self.hold, seconds, self.clock, now, now + self.queue_seconds, self.overrun)
+        )
         return 200, {"id": f"job{index}", "backend": request["backend"]}
 
 

@@ -238,3 +238,20 @@ def test_jobs_without_the_designs_tag_are_found_and_not_sent_again(ibm, monkeypa
     shutil.rmtree("run/jobs")
     ibm.clock.sleep(60)
     assert not resume("run").details["partial"] and [len(job.request["tags"]) for job in ibm.jobs] == [1] * 3
+
+
+def test_a_charge_past_a_jobs_limit_counts_in_full(ibm):
+    ibm.slowness, ibm.overrun = 7, 2
+    submit(PAIR, **THREE)
+    ibm.clock.sleep(60)
+    assert status("run").qpu_seconds == charged(ibm) == 36
+    with pytest.raises(InputError, match=r"on top of 36.0"):
+        resume("run", retry_failed=True)
+
+
+def test_a_limit_in_shots_holds_beside_the_cap(ibm):
+    ibm.fates = {0: "failed"}
+    certify(PAIR, **THREE, max_shots=1200)
+    with pytest.raises(InputError, match=r"400 shots on top of 1,200.* to 1600"):
+        resume("run", retry_failed=True)
+    assert not resume("run", retry_failed=True, max_shots=1600).details["partial"] and len(ibm.jobs) == 4
