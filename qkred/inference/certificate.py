@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from pkgutil import resolve_name
@@ -74,18 +74,6 @@ class HypothesisTest:
     def rejected(self) -> bool:
         """Whether this test shows that the Schmidt number exceeds k."""
         return self.p_value <= self.level and self.level > 0
-
-
-def certified_bound(tests: Iterable[HypothesisTest]) -> int:
-    """The first k that no test rejects (the paper's Algorithm 2).
-
-    The bound is too high only if the test at the true Schmidt number errs, so the values of k share no error budget.
-    """
-    rejected = {test.k for test in tests if test.rejected}
-    bound = 1
-    while bound in rejected:
-        bound += 1
-    return bound
 
 
 @dataclass(frozen=True, repr=False)

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
-from qkred.inference.certificate import HypothesisTest
 from qkred.inference.options import AnalysisOptions
 from qkred.proof.claim import Claim
 from qkred.proof.conclusion import with_test
@@ -21,8 +20,9 @@ class Criterion(Generic[Data]):
     Attributes:
         name: The value of `method` that selects it, and of `criterion` in its tests.
         label: Its name in a sentence, such as "Hankel test".
-        tests: From the data and a level, the tests of k = 1, then those of k = 2, and so on. The levels of one k add up
-            to no more than the level given. It is read only up to the first k that is not ruled out.
+        claims: From the data and a level, the claims about k = 1, then those about k = 2, and so on. A claim may cover
+            many k. The levels of one k add up to no more than the level given. It is read only up to the first k that
+            is not ruled out.
         procedure: Completes "The analysis tests this through …" in a methods section. It may hold `{order}`.
         short: Its name in a narrow table, if not `name`.
         weight: Its part of the error budget under "auto", relative to the other criteria.
@@ -34,7 +34,7 @@ class Criterion(Generic[Data]):
 
     name: str
     label: str
-    tests: Callable[[Data, float], Iterable[Sequence[HypothesisTest]]] = lambda data, level: ()
+    claims: Callable[[Data, float], Iterable[Sequence[Claim]]] = lambda data, level: ()
     procedure: str = ""
     short: str = ""
     weight: float = 1.0
@@ -42,7 +42,6 @@ class Criterion(Generic[Data]):
     by_order: bool = False
     always_shown: bool = False
     needs_ideal: bool = False
-    claims: Callable[[Data, float], Iterable[Sequence[Claim]]] = lambda data, level: ()
 
 
 def share_budget(criteria: Iterable[Criterion[Any]], options: AnalysisOptions, alpha: float) -> dict[str, float]:
@@ -55,21 +54,6 @@ def share_budget(criteria: Iterable[Criterion[Any]], options: AnalysisOptions, a
         for each in criteria
     }
     return {name: weight and alpha * (weight / sum(weights.values())) for name, weight in weights.items()}
-
-
-def climb(
-    criteria: Iterable[Criterion[Data]], levels: Mapping[str, float], data: Data, most_k: int
-) -> list[HypothesisTest]:
-    """Test k = 1, 2, … `most_k` by every criterion, up to the first k that none rules out."""
-    made = [iter(each.tests(data, levels[each.name])) for each in criteria if levels[each.name] or each.always_shown]
-    tests: list[HypothesisTest] = []
-    with progress("Testing each k", most_k) as advance:
-        for k in range(1, most_k + 1):
-            tests += [test for rounds in made for test in next(rounds, ())]
-            if not any(test.rejected for test in tests if test.k == k):
-                break
-            advance(1)
-    return tests
 
 
 def search(

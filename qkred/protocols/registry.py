@@ -111,6 +111,12 @@ def protocol_for(
 
 def certify_record(record: Any, options: AnalysisOptions, a: Sites = None, b: Sites = None) -> "Certificate":
     """The certificate of a record of any protocol."""
+    from qkred.inference.treatment import certify_treated
+
+    return certify_treated(lambda tested: _certify(record, tested, a, b), options, record.provenance.treatment)
+
+
+def _certify(record: Any, options: AnalysisOptions, a: Sites, b: Sites) -> "Certificate":
     from qkred.inference.own_rank import with_own_rank
 
     protocol = protocol_for(record, options, a, b)

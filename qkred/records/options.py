@@ -31,5 +31,6 @@ class ReadingOptions(Options):
         None, "first or last: where the bases run in an array whose three axes are equally long."
     )
     reverse_b: Option[int | str | Sequence[int | str] | None] = Option(
-        None, "The matrices in which B's outcomes pair with A's in reverse, as l with -l: names, numbers from 1, or all."
+        None,
+        "The matrices in which B's outcomes pair with A's in reverse, as l with -l: names, numbers from 1, or all.",
     )

@@ -1,8 +1,39 @@
 """What a record knows beyond its outcomes."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+
+_SURE = 6.0  # standard errors of a share of kept counts; it is lower than that in one table of 10⁹
+_SINGLE_PRECISION = 1e-6  # a smaller rounding moves no test that 10¹² shots could make
+
+
+@dataclass(frozen=True)
+class Treatment:
+    """What was done to counts or settings, such that a measurement error ε becomes `gain × (ε + rounding)`.
+
+    Attributes:
+        causes: Why counts were dropped.
+    """
+
+    gain: float = 1.0
+    rounding: float = 0.0
+    causes: tuple[str, ...] = ()
+
+    def dropping(self, kept: np.ndarray, totals: np.ndarray, least_chance: float, cause: str) -> Self:
+        """Each setting has `kept` so many of its `totals`, and no count had less than the `least_chance`.
+
+        The counts that were wrong may all be among those kept, so the error grows by 1 over the kept share.
+        """
+        shares = (np.sqrt(kept + _SURE**2 / 4) - _SURE / 2) ** 2 / np.maximum(totals, 1)
+        share = max(float(shares[totals > 0].min()), least_chance, 1e-100)
+        return replace(self, gain=self.gain / share, causes=(*self.causes, cause))
+
+    def repairing(self, rounding: float) -> Self:
+        """Settings that were off by so much were replaced by exact ones."""
+        return replace(self, rounding=self.rounding + rounding) if rounding > _SINGLE_PRECISION else self
 
 
 @dataclass(frozen=True)
@@ -21,6 +52,7 @@ class Provenance:
         joined: The sets of sites, in the user's numbers, that two-qubit gates of the measurement connected, directly or
             by routing. None if that is not known.
         balanced: What was done to make imported outcomes unbiased: "readout_errors", "efficiencies" or both.
+        treatment: What that, or a repair of the settings, does to a measurement error.
         target: The state that imported data were meant to show, as the user gave it. It only ever steers a test.
     """
 
@@ -33,3 +65,4 @@ class Provenance:
     joined: tuple[tuple[int, ...], ...] | None = None
     balanced: tuple[str, ...] = ()
     target: Any = None
+    treatment: Treatment = Treatment()

@@ -6,8 +6,10 @@ import numpy as np
 
 from qkred.records.numerals import as_numbers, to_bytes
 from qkred.records.outcomes import Outcomes
+from qkred.records.settings import PauliSettings, Settings, UnitarySettings
 from qkred.support.errors import InputError
 
+_MARKED_COLUMNS = 64
 _MOST_LISTED_SHOTS = 20_000_000
 _MOST_SHOTS_IN_A_ROW = 10**9  # the limit of NumPy's hypergeometric sampler
 
@@ -18,6 +20,28 @@ def generator_for(outcomes: Outcomes) -> np.random.Generator:
     values = to_bytes(values).ravel() if values.dtype == object else values
     entries = np.concatenate([outcomes.offsets, values, outcomes.counts]).astype("<i8")
     return np.random.default_rng(zlib.crc32(entries.tobytes()))
+
+
+def marks(rows: np.ndarray) -> np.ndarray:
+    """One number for each row of an array, from its first columns. Equal rows have equal numbers."""
+    rows = rows.reshape(len(rows), -1)[:, :_MARKED_COLUMNS]
+    if rows.dtype.kind in "fc":
+        rows = np.ascontiguousarray(rows.round(9) + 0.0, dtype=complex).view(np.uint32)
+    weights = np.random.default_rng(0).integers(2**62, size=rows.shape[1])
+    return np.einsum("ij,j->i", rows, weights, dtype=np.int64, casting="unsafe")
+
+
+def canonical_order(outcomes: Outcomes, settings: Settings | None) -> np.ndarray:
+    """An order of the rows that follows from what they hold, so that sorting a file draws no other random numbers."""
+    values = as_numbers(outcomes.values)
+    values = (values % (2**61 - 1) if values.dtype == object else values).astype(np.int64)
+    mixed = (values * 0x2545F4914F6CDD1D + 1) * (outcomes.counts * 0x1B873593CC9E2D51 + 3)
+    keys = [np.diff(np.concatenate([[0], (mixed ^ mixed >> 29).cumsum()])[outcomes.offsets])]
+    if isinstance(settings, PauliSettings):
+        keys.append(marks(settings.bases))
+    elif isinstance(settings, UnitarySettings):
+        keys += map(marks, settings.unitaries)
+    return np.lexsort(keys)
 
 
 def merge_rows(outcomes: Outcomes, groups: np.ndarray, length: int) -> Outcomes:

@@ -57,6 +57,10 @@ class CliffordSettings:
         """The number of bits in an outcome."""
         return self.x.shape[1]
 
+    def letters(self) -> np.ndarray:
+        """If each block is one qubit, its basis in each setting: 0, 1 or 2 for X, Y or Z."""
+        return np.where(self.x == 0, 2, self.z != 0).astype(np.uint8)
+
 
 @dataclass(frozen=True, eq=False)
 class PauliSettings:

@@ -72,3 +72,9 @@ def nearest_distribution(rising: np.ndarray) -> np.ndarray:
     """The probabilities nearest to values that rise along the last axis: all are lowered alike, and clipped at 0."""
     shifts = (rising[..., ::-1].cumsum(axis=-1) - 1) / np.arange(1, rising.shape[-1] + 1)
     return np.maximum(rising - shifts.max(axis=-1, keepdims=True), 0)
+
+
+def kron_each(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """The Kronecker product of each square matrix of one stack with its partner in another."""
+    size = left.shape[1] * right.shape[1]
+    return (left[:, :, None, :, None] * right[:, None, :, None, :]).reshape(-1, size, size)

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from qkred.inference.betting import Stakes, log_wealth, lower_limit
 from scipy.stats import binom
 
-from qkred.inference.betting import Stakes, log_wealth, lower_limit
 from qkred.inference.bounds import bound_from_ebits
 from qkred.proof.conclusion import largest_error
 from tests.known_states import quick

@@ -11,6 +11,7 @@ from qkred.experiments.requests import ScanRequest
 from qkred.experiments.scanning.result import Scan
 from qkred.inference.certificate import Certificate
 from qkred.inference.own_rank import with_own_rank
+from qkred.inference.treatment import as_stated, as_tested
 from qkred.protocols.registry import certify_record, protocol_for
 from qkred.states.cut import Cut, resolve_cut, same_cut
 from qkred.support.errors import InputError
@@ -44,11 +45,15 @@ def scan(request: ScanRequest) -> Scan:
     by_sites: dict[frozenset[int], list[Cut]] = {}
     for cut in cuts:
         by_sites.setdefault(frozenset(cut.a + cut.b), []).append(cut)
+    treatment = record.provenance.treatment
     found: dict[Cut, Certificate] = {}
     with progress("Scanning the cuts", len(cuts)) as advance:
         for group in by_sites.values():
             protocol = protocol_for(record, each, group[0].a, group[0].b)
-            for cut, certificate in zip(group, protocol.certify_cuts(record, each, group), strict=True):
+            for cut, tested in zip(
+                group, protocol.certify_cuts(record, as_tested(each, treatment), group), strict=True
+            ):
+                certificate = as_stated(tested, each, treatment)
                 if protocol.hands_over(record, certificate):
                     certificate = certify_record(record, each, cut.a, cut.b)
                 elif same_cut((cut.a, cut.b), (record.a, record.b)):

@@ -5,8 +5,9 @@ from itertools import product
 import numpy as np
 
 from qkred.inference.advice import Hints
-from qkred.protocols.fixed.tables.bases import PAULI_BASES
-from qkred.protocols.fixed.tables.table import BasisTable, CellTable, LabData
+from qkred.inference.cells import CellTable
+from qkred.protocols.fixed.tables.table import BasisTable, LabData
+from qkred.states.paulis import PAULI_BASES
 
 _FEW_COUNTS = 200  # for each level
 _POLARISATIONS = ("D/A", "R/L", "H/V")

@@ -14,7 +14,7 @@ from qkred.proof.tables import FAIR_SAMPLING
 from qkred.protocols.fixed.advice import hints
 from qkred.protocols.fixed.criteria import CRITERIA
 from qkred.protocols.fixed.details import FixedDetails
-from qkred.protocols.fixed.misfit import misfit_of
+from qkred.protocols.fixed.misfit import misfit_of, too_certain
 from qkred.protocols.fixed.search import TableSearch
 from qkred.protocols.fixed.tables.table import LabData
 from qkred.records.balancing.bias import readout_assumption, readout_warnings
@@ -43,10 +43,10 @@ def certify_counts(data: LabData, provenance: Provenance, options: AnalysisOptio
 
 def _certify(data: LabData, provenance: Provenance, options: AnalysisOptions) -> Certificate:
     misfit, highest = misfit_of(data), min(data.most, provenance.max_bound or data.most)
-    faults = [misfit.fault] if misfit else []
-    error = max([options.measurement_error, *(fault.size for fault in faults)])
     split = data.total >= _FEWEST_TO_SPLIT or data.bases is None or options.method not in ("auto", "matched")
-    found, levels = TableSearch(data, error, split), _levels(data, options, split)
+    found, levels = TableSearch(data, options.measurement_error, split), _levels(data, options, split)
+    faults = [*([misfit.fault] if misfit else []), *(too_certain(found.in_bases[0]) if data.bases else [])]
+    found.error = max([found.error, *(fault.size for fault in faults if fault.size < 1)])
     claims = search([CRITERIA[name] for name in levels], levels, found, data.cut, highest, options.measurement_error)
     verdict = judge(claims, data.cut, options, highest, faults)
     details = FixedDetails.of(
@@ -69,7 +69,13 @@ def _certify(data: LabData, provenance: Provenance, options: AnalysisOptions) ->
     warnings += readout_warnings(provenance, verdict.bound, verdict.conclusion.tolerance, len(data.site_dims))
     assumptions = [_TRUSTED[data.kind], *FAIR_SAMPLING, readout_assumption(provenance)]
     return assemble(
-        verdict, options, details, method=next(iter(levels)), assumptions=assumptions, warnings=warnings, hints=hints(data)
+        verdict,
+        options,
+        details,
+        method=next(iter(levels)),
+        assumptions=assumptions,
+        warnings=warnings,
+        hints=hints(data),
     )
 
 
@@ -98,7 +104,9 @@ def _further_limits(found: TableSearch, verdict: Verdict) -> dict[str, Any]:
                 mean = claim.test.limit(claim.level, verdict.error, -1e3)
                 fidelities.append((min(fidelity.of_mean(mean), fidelity.exact), fidelity.exact, fidelity.state))
             elif claim.reason == "uncertainty":  # −S(B|A) ebits can be distilled, by the hashing inequality
-                ebits.append(claim.test.limit(claim.level, verdict.error, claim.test.ceiling(1)) - claim.test.ceiling(1))
+                ebits.append(
+                    claim.test.limit(claim.level, verdict.error, claim.test.ceiling(1)) - claim.test.ceiling(1)
+                )
     names = ("fidelity_at_least", "fidelity_bound", "fidelity_state", "fidelity_rank")
     limits = dict(zip(names, (*max(fidelities), data.most), strict=True)) if fidelities else {}
     return limits | ({"distillable_ebits": max(ebits)} if ebits else {})

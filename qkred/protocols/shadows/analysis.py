@@ -9,6 +9,7 @@ import numpy as np
 from qkred.inference.certificate import Estimate, Moments
 from qkred.inference.criterion import Criterion, search, share_budget
 from qkred.inference.faults import Fault
+from qkred.inference.misfit.likelihood import misfit_of_cells
 from qkred.inference.options import AnalysisOptions
 from qkred.proof.claim import Claim
 from qkred.proof.conclusion import first_standing
@@ -21,6 +22,7 @@ from qkred.protocols.shadows.criteria.witness import WITNESS, confirming_bets
 from qkred.protocols.shadows.evidence import Evidence, ShadowSearch
 from qkred.protocols.shadows.moments.shot_pairs import blend_purities, within_setting_purities
 from qkred.protocols.shadows.moments.third_order import FEWEST_UNITS, NAMES
+from qkred.protocols.shadows.snapshots.complete_table import CompleteTable
 from qkred.protocols.shadows.snapshots.shadow import Shadow
 from qkred.protocols.shadows.snapshots.units import Sample, take_sample
 from qkred.records.shadow import ShadowRecord
@@ -124,6 +126,8 @@ def search_claims(work: ShadowSearch, only: Criterion[Any] | None = None) -> lis
 def misfits(work: ShadowSearch, claims: list[Claim]) -> list[Fault]:
     """The signs in the outcomes that they fit no state."""
     evidence, options, ensemble = work.evidence, work.options, work.evidence.data.ensemble
+    if isinstance(evidence.data, CompleteTable) and (cells := evidence.data.cells()):
+        return [found.fault] if (found := evidence.once("misfit", lambda: misfit_of_cells(cells))) else []
     if not evidence.is_ample:
         return []
     faults = evidence.once("moments", lambda: impossible_moment(evidence.moments, ensemble.dims))

@@ -40,13 +40,16 @@ def certify_target(record: TargetRecord, options: AnalysisOptions, a: Sites = No
         # The peak is never below the final wealth, so falling back on that for a drifting source only lowers the bound.
         claims = [replace(each, arguments=Arrays(each.arguments, running=True)) for each in found.claims]
         found = replace(found, claims=claims)
+    found = replace(found, faults=record.faults)
     size = {"settings": len(record), "total_shots": int(record.outcomes.counts.sum())}
     return certify_evidence(found, options, provenance, cut, _ASSUMPTIONS, size)
 
 
 def judge_evidence(found: TargetEvidence, cut: Cut, options: AnalysisOptions, most: int | None = None) -> Verdict:
     """The kernel's verdict, which is at most what the cut's dimensions allow."""
-    return judge(found.claims, cut, options, min(2 ** len(cut.a), 2 ** len(cut.b), most or HIGHEST, HIGHEST))
+    return judge(
+        found.claims, cut, options, min(2 ** len(cut.a), 2 ** len(cut.b), most or HIGHEST, HIGHEST), found.faults
+    )
 
 
 def certify_evidence(

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from qkred.inference.criterion import Criterion
+from qkred.inference.faults import Fault
 from qkred.inference.witness import LearnedWitness
 from qkred.proof.claim import Claim
 from qkred.support.errors import InputError
@@ -58,6 +59,7 @@ class TargetEvidence:
     most: int
     describe: Callable[[Any], tuple[dict[str, Any], list[str]]]
     witness: Callable[[Claim, int], LearnedWitness] | None = None
+    faults: Sequence[Fault] = ()
 
 
 def check_criterion(method: str, known: Sequence[str]) -> None:

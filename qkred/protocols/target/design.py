@@ -10,12 +10,15 @@ import numpy as np
 
 from qkred.backends.base import Chip
 from qkred.circuits.local import LocalSettings
+from qkred.inference.faults import Fault
+from qkred.inference.misfit.parities import misfit_of_parities
 from qkred.inference.proofs import outcome_data
 from qkred.proof.arrays import Arrays
 from qkred.protocols.target.criteria import TargetEvidence
 from qkred.records.outcomes import Outcomes, Rows
 from qkred.records.provenance import Provenance
 
+_FEWEST_ROWS = 10  # of which a parity is the mean, since the source may differ between settings
 _BY_ROW = ("choices", "kinds", "picks")
 
 
@@ -116,6 +119,11 @@ class TargetRecord:
         """What its claims test. All cuts share it, and so the work of reading it."""
         drawing = self.design.drawing()
         return self.settings.data(self.outcomes, self.a + self.b, stopped_early=self.provenance.sequential, **drawing)
+
+    @cached_property
+    def faults(self) -> list[Fault]:
+        """The signs that the outcomes fit no state."""
+        return misfit_of_parities(self.settings.axes(), self.outcomes, self.a + self.b, fewest_rows=_FEWEST_ROWS)
 
     def __repr__(self) -> str:
         return f"<TargetRecord: {len(self)} settings, {self.outcomes.counts.sum()} shots, {self.settings.bits} qubits>"

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from qkred.inference.certificate import Certificate
+from qkred.inference.misfit.parities import misfit_of_parities
 from qkred.inference.options import AnalysisOptions
 from qkred.inference.proofs import outcome_data
 from qkred.preparation.load import load_preparation
@@ -40,6 +41,7 @@ class BasisList:
     stabilizers: PauliRows
     on_a: list[int]
     ebits: int
+    outcomes: Outcomes
 
 
 def is_pauli_list(record: Any) -> bool:
@@ -80,7 +82,9 @@ def basis_list(record: ShadowRecord, a: Sites, b: Sites) -> BasisList:
             "These bases measure no two stabilizers of the target that show entanglement across this cut. Check the "
             "cut and the order of the qubits, or measure the bases that qkred run --protocol target draws."
         )
-    return BasisList(cut, outcome_data(outcomes, own, [2] * len(own), choices=bases), stabilizers, on_a, ebits)
+    return BasisList(
+        cut, outcome_data(outcomes, own, [2] * len(own), choices=bases), stabilizers, on_a, ebits, outcomes
+    )
 
 
 def certify_list(record: ShadowRecord, listed: BasisList, options: AnalysisOptions) -> Certificate:
@@ -93,6 +97,11 @@ def certify_list(record: ShadowRecord, listed: BasisList, options: AnalysisOptio
         )
     data, readout = listed.data, readout_assumption(provenance)
     found = list_evidence(data, listed.stabilizers, listed.on_a, listed.ebits, options.method, 1 - options.confidence)
+    # A stabilizer clashes with the halves of its partner, so a high fidelity leaves those uncertain.
+    whole, in_a = listed.stabilizers.support > 0, np.isin(np.arange(len(data["labels"])), listed.on_a)
+    supports = [np.flatnonzero(row).tolist() for row in np.vstack([whole, whole & in_a, whole & ~in_a])]
+    faults = misfit_of_parities(np.eye(3)[data["choices"]], listed.outcomes, data["labels"].tolist(), supports)
+    found = replace(found, faults=faults)
     size = {"settings": len(data["choices"]), "total_shots": int(data["counts"].sum())}
     assumptions, remarks = (*ASSUMPTIONS, _STEERING, readout), [readout] * bool(provenance.balanced)
     certificate = certify_evidence(found, options, provenance, cut, assumptions, size, remarks)

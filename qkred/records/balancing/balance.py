@@ -4,6 +4,7 @@ Both only add noise. A readout that errs equally on 0 and 1 in every basis is a 
 Schmidt number; inverting a confusion matrix could.
 """
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -14,7 +15,7 @@ from qkred.records.counts import MubRecord, ProjectorRecord
 from qkred.records.numerals import as_numbers, pack_digits, unpack_digits
 from qkred.records.outcomes import Outcomes
 from qkred.records.provenance import Provenance
-from qkred.records.resampling import generator_for
+from qkred.records.resampling import canonical_order, generator_for
 from qkred.records.shadow import ShadowRecord
 from qkred.support.errors import InputError
 
@@ -45,11 +46,17 @@ def balanced(record: Any, readout_errors: Any = None, efficiencies: Any = None) 
         notice = f"qkred's own settings have random signs, which undo a bias of readout; {names[0]} was not needed."
         return replace(record, provenance=_noted(record.provenance, (), (notice,)))
 
-    rng = generator_for(outcomes)
+    order = canonical_order(outcomes, None if isinstance(record, MubRecord) else record.settings)
+    outcomes, provenance = outcomes[order], record.provenance
+    rng, totals = generator_for(outcomes), outcomes.shots
     if chances is not None:
-        outcomes = _thinned(outcomes, dims, chances, rng)
+        outcomes, least = _thinned(outcomes, dims, chances, rng), math.prod(s.min() / s.max() for s in chances)
+        if least < 1:
+            treatment = provenance.treatment.dropping(outcomes.shots, totals, least, "unequal efficiencies")
+            record = replace(record, provenance=replace(provenance, treatment=treatment))
     if errors is not None:
         outcomes = _flipped(outcomes, errors, rng)
+    outcomes = outcomes[np.argsort(order)]
     if isinstance(record, MubRecord):
         counts = outcomes.dense(dims[0] * dims[1]).astype(np.int64).reshape(record.counts.shape)
         return replace(record, counts=counts, provenance=_noted(record.provenance, names, ()))

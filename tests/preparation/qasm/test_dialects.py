@@ -118,7 +118,13 @@ def test_physical_qubits_keep_their_numbers_and_count_as_compiled():
 
 
 @pytest.mark.parametrize(
-    "head", ["OPENQASM 3;\nqubit[3] q;", 'OPENQASM 3;\ninclude "stdgates.inc";\nqubit[3] q;', QUANTINUUM, QUANTINUUM.replace("hqs", "qe")]
+    "head",
+    [
+        "OPENQASM 3;\nqubit[3] q;",
+        'OPENQASM 3;\ninclude "stdgates.inc";\nqubit[3] q;',
+        QUANTINUUM,
+        QUANTINUUM.replace("hqs", "qe"),
+    ],
 )
 @pytest.mark.parametrize("name", ["zz", "ZZ", "swap", "cz"])
 def test_a_files_own_gate_prevails(head, name):

@@ -82,7 +82,11 @@ def test_modifiers_against_matrices(name, defined):
     head = f'OPENQASM 3; include "stdgates.inc"; gate g {formal} {{ {call} {formal}; }} qubit[{builtin.qubits + 2}] q;'
     operands = ", ".join(f"q[{index}]" for index in range(builtin.qubits + 2))
     matrix = builtin.make(*angles).to_matrix()
-    for modifiers, state, power in (("ctrl(2) @", 3, 1), ("ctrl @ inv @ negctrl @", 1, -1), ("negctrl(2) @ pow(3) @", 0, 3)):
+    for modifiers, state, power in (
+        ("ctrl(2) @", 3, 1),
+        ("ctrl @ inv @ negctrl @", 1, -1),
+        ("negctrl(2) @ pow(3) @", 0, 3),
+    ):
         expected = np.eye(4 * len(matrix), dtype=complex)
         expected[state::4, state::4] = np.linalg.matrix_power(matrix, power)
         assert unitary(f"{head} {modifiers} {'g' if defined else call} {operands};").equiv(expected), modifiers

@@ -2,15 +2,16 @@
 
 import numpy as np
 import pytest
-from scipy.linalg import expm
-
-from qkred.protocols.fixed.fitted.cone import SchmidtCone, separate
-from qkred.protocols.fixed.matched import geometry, tilt
 from qkred.protocols.fixed.matched.agreement import agreement_test
 from qkred.protocols.fixed.matched.geometry import BasisOverlaps, match_bases
-from qkred.protocols.fixed.simulation import unbiased_bases
 from qkred.protocols.fixed.tables.parts import CountLesson
-from qkred.protocols.fixed.tables.table import BasisTable, CellTable
+from scipy.linalg import expm
+
+from qkred.inference.cells import CellTable
+from qkred.protocols.fixed.fitted.cone import SchmidtCone, separate
+from qkred.protocols.fixed.matched import geometry, tilt
+from qkred.protocols.fixed.simulation import unbiased_bases
+from qkred.protocols.fixed.tables.table import BasisTable
 from tests.protocols.fixed.labs import counts_of, haar, highest_mean
 
 

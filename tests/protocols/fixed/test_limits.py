@@ -4,9 +4,8 @@ import itertools
 
 import numpy as np
 import pytest
-from scipy.stats import binom, multinomial
-
 from qkred.protocols.fixed.limits import HitRate, ScoreTest, bet_on
+from scipy.stats import binom, multinomial
 
 LEVELS = (0.3, 0.05, 0.01)
 

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from scipy.stats import binom
-from tests.protocols.shadows.test_checks import faulty, says
 
 import qkred
 from qkred.circuits.cliffords import sample_settings
@@ -18,6 +17,7 @@ from qkred.records.provenance import Provenance
 from qkred.records.settings import PauliSettings
 from qkred.records.shadow import ShadowRecord
 from qkred.states.cut import Cut
+from tests.protocols.shadows.test_checks import faulty, says
 
 LINE = [Cut((0,), (1, 2, 3)), Cut((0, 1), (2, 3)), Cut((0, 1, 2), (3,))]
 

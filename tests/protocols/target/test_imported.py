@@ -6,6 +6,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from qkred.protocols.target.means import LinearScale, PooledTest
 
 import qkred
 from qkred.inference.options import AnalysisOptions
@@ -14,7 +15,6 @@ from qkred.proof.conclusion import tolerated_bound
 from qkred.protocols.target.certificate import conclude_tests
 from qkred.protocols.target.design import TargetEvidence
 from qkred.protocols.target.imported import basis_list
-from qkred.protocols.target.means import LinearScale, PooledTest
 from qkred.protocols.target.stabilizer.checks import Checks
 from qkred.protocols.target.stabilizer.listed import _Pool
 from qkred.records.outcomes import Outcomes

@@ -5,13 +5,13 @@ from functools import reduce
 
 import numpy as np
 import pytest
+from qkred.protocols.target.dense.transforms import coverage, pauli_traces
 
 from qkred.preparation.load import load_preparation
 from qkred.protocols.target.choice import choose_design
 from qkred.protocols.target.dense import estimator as estimators
 from qkred.protocols.target.dense.estimator import LocalEstimator, best_chances
 from qkred.protocols.target.dense.probes import TargetProbe, principal_part
-from qkred.protocols.target.dense.transforms import coverage, pauli_traces
 from qkred.protocols.target.outlook import TargetBudget
 from qkred.states.ensembles import haar_state, induced_state
 from tests.protocols.target.cases import PAULIS, born

@@ -6,10 +6,10 @@ from itertools import count
 
 import numpy as np
 
+from qkred.inference.cells import fit_factor
 from qkred.proof.arrays import Arrays
 from qkred.proof.claim import Claim
 from qkred.protocols.fixed.fitted.cone import separate
-from qkred.protocols.fixed.fitted.state import fit_factor
 from qkred.protocols.fixed.misfit import rests_on_misfit
 from qkred.protocols.fixed.search import BET_SIGMAS, Fidelity, TableSearch, Training
 from qkred.states.operators import to_real
@@ -94,4 +94,6 @@ class _Fit:
         )
         arguments = self._arguments(overlap - aim * norm, level, state=state)
         about = f"the fidelity with a maximally entangled state chosen from {self.training.source}"
-        return self.search.tested(Claim("fitted", "projectors", self.search.in_cells[0], arguments, level), about, fidelity)
+        return self.search.tested(
+            Claim("fitted", "projectors", self.search.in_cells[0], arguments, level), about, fidelity
+        )

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qkred.protocols.fixed.tables.table import CellTable
+from qkred.inference.cells import CellTable
 from qkred.states.operators import Dims, embed, from_real, partial_trace, to_real
 
 _MOST_STEPS = 600

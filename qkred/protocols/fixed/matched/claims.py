@@ -50,7 +50,9 @@ def matched_claims(search: TableSearch, level: float) -> list[Claim]:
             used, scores, _ = tilted.scored(data, Arrays(arguments | gains))
             bet = training.bet(scores, training.counts[used], share, used)
             claim = Claim("matched", "tilted", data, Arrays(arguments | gains | bet), share)
-            claims.append(search.tested(claim, f"{len(used)} matched bases, weighted for uneven Schmidt weights {about}"))
+            claims.append(
+                search.tested(claim, f"{len(used)} matched bases, weighted for uneven Schmidt weights {about}")
+            )
         claims += _agreement(search, Arrays(arguments, training_share=training.share, choices=1), share, about)
     return claims
 
@@ -66,12 +68,17 @@ def _agreement(search: TableSearch, arguments: Arrays, level: float, about: str)
     if used < 2 or matching.ceilings(w := trials / trials.sum())[0] > 1 - 1e-6:
         return []
     fidelity = _fidelity(matching, w, data["counts"]) if matching.conjugate else None
-    return [search.tested(Claim("matched", "matched", data, arguments, level), f"{used} matched bases, {about}", fidelity)]
+    return [
+        search.tested(Claim("matched", "matched", data, arguments, level), f"{used} matched bases, {about}", fidelity)
+    ]
 
 
 def _fidelity(matching: Matching, w: np.ndarray, counts: np.ndarray) -> Fidelity:
     # ψ is this close to a maximally entangled state, as an angle.
-    angle, (offset, slope) = math.acos(min(1.0, np.sqrt(matching.weights / len(matching.weights)).sum())), matching.line(w)
+    angle, (offset, slope) = (
+        math.acos(min(1.0, np.sqrt(matching.weights / len(matching.weights)).sum())),
+        matching.line(w),
+    )
 
     def of_mean(rate: float) -> float:
         with_psi = min(max((rate - offset) / slope, 0.0), 1.0)

@@ -13,10 +13,9 @@ from qkred.records.numerals import unpack_digits
 from qkred.records.settings import PauliSettings, UnitarySettings
 from qkred.records.shadow import ShadowRecord
 from qkred.states.cut import Cut
+from qkred.states.operators import kron_each
+from qkred.states.paulis import PAULI_BASES
 from qkred.support.errors import InputError
-
-PAULI_BASES = np.array([[[1, 1], [1, -1]], [[1, -1j], [1, 1j]], [[2**0.5, 0], [0, 2**0.5]]]) / 2**0.5
-"""X, Y and Z as unitaries `U[out, in]`."""
 
 ONE_BASIS = (
     "{side} was measured in one basis only, and a separable state explains any such counts. "
@@ -70,7 +69,7 @@ def listed_data(record: ShadowRecord, cut: Cut) -> LabData:
         if len(own) < 2:
             raise InputError(ONE_BASIS.format(side=f"Side {name}"))
         factors = [site[choice] for site, choice in zip(known[part], chosen[first[own], part].T, strict=True)]
-        bases.append(reduce(_kron, factors))
+        bases.append(reduce(kron_each, factors))
         pairs.append(places)
 
     rows, digits = outcomes.rows, unpack_digits(outcomes.values, settings.dims, sites)
@@ -96,8 +95,3 @@ def _site_bases(settings: PauliSettings | UnitarySettings, site: int) -> tuple[n
     prints = np.take_along_axis(prints, order[..., None], axis=1)
     first, choices = listings[distinct(prints[listings])[0]], distinct(prints)[1]
     return unitaries[first], choices, np.take_along_axis(order[first][choices], np.argsort(order, axis=1), axis=1)
-
-
-def _kron(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    size = left.shape[1] * right.shape[1]
-    return (left[:, :, None, :, None] * right[:, None, :, None, :]).reshape(-1, size, size)

@@ -12,9 +12,10 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from qkred.inference.cells import CellTable, can_fit
 from qkred.proof.counts import training_counts
 from qkred.protocols.fixed.tables.bases import ONE_BASIS
-from qkred.protocols.fixed.tables.table import BasisTable, CellTable, LabData, can_fit, distinct, fingerprints
+from qkred.protocols.fixed.tables.table import BasisTable, LabData, distinct, fingerprints
 from qkred.protocols.fixed.tables.target import load_target, product_chances
 from qkred.records.counts import ProjectorRecord
 from qkred.records.provenance import Treatment

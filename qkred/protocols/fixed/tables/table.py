@@ -6,15 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from qkred.proof.ceilings.projectors import Cells
+from qkred.inference.cells import CellTable, can_fit
 from qkred.records.provenance import Treatment
 from qkred.states.cut import Cut
-from qkred.states.operators import to_real
 
 MOST_CELLS = 5 * 10**7
 MOST_LEVELS = 2048
-_MOST_FITTED_ENTRIES = 10**7  # cells × D²
-_MOST_FITTED_DIMENSION = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +46,7 @@ class BasisTable:
         """(d_A, d_B)."""
         return self.counts.shape[1], self.counts.shape[2]
 
-    def cells(self) -> "CellTable | None":
+    def cells(self) -> CellTable | None:
         """The same counts for a fit, if they are few enough."""
         if self.bases is None or not can_fit(self.counts.size, self.dims):
             return None
@@ -57,27 +54,6 @@ class BasisTable:
         shape = (len(self.counts), -1)
         expected = None if self.expected is None else self.expected.reshape(shape)
         return CellTable(self.counts.reshape(shape), bras.reshape(self.counts.size, -1), self.dims, expected)
-
-
-@dataclass(frozen=True, eq=False)
-class CellTable(Cells):
-    """`counts[x, c]`, whose chances within a row x are in proportion to `<bra|ρ|bra>`, with one of `bras` a cell.
-
-    Either each row is a basis, or there is one row: a whole table of Poisson counts, given its total. Its bras then
-    carry the square roots of the times.
-    """
-
-    expected: np.ndarray | None = None
-
-    def chances(self, factor: np.ndarray) -> np.ndarray:
-        """Those of each cell within its row, for `ρ = factor @ factor†`."""
-        rates = (abs(self.bras @ factor) ** 2).sum(axis=1).reshape(self.counts.shape)
-        return rates / rates.sum(axis=1, keepdims=True)
-
-    @cached_property
-    def design(self) -> np.ndarray:
-        """Each cell's projector, as a row of real numbers."""
-        return to_real(self.bras.conj()[:, :, None] * self.bras[:, None, :]).reshape(len(self.bras), -1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,12 +87,6 @@ class LabData:
     def most(self) -> int:
         """The highest bound that the tables allow."""
         return max(min(table.dims) for table in (self.bases, self.cells) if table)
-
-
-def can_fit(cells: int, dims: tuple[int, int]) -> bool:
-    """Whether a density matrix can be fitted in seconds."""
-    size = dims[0] * dims[1]
-    return size <= _MOST_FITTED_DIMENSION and cells * size**2 <= _MOST_FITTED_ENTRIES
 
 
 def fingerprints(bras: np.ndarray) -> np.ndarray:

@@ -13,6 +13,7 @@ import numpy as np
 from qkred.frames.base import Frame
 from qkred.inference.faults import Fault, sigmas_of
 from qkred.inference.jackknife import GroupSums
+from qkred.inference.misfit.rule import misfit
 from qkred.proof.tests import student_p_value
 from qkred.protocols.shadows.evidence import Evidence
 from qkred.protocols.shadows.snapshots.shadow import Shadow
@@ -50,12 +51,8 @@ def negative_estimate(evidence: Evidence) -> Fault:
             sums.add(np.stack([frame.inner(frame.gather(table), residual) for table in tables], axis=1) + means)
     found = zip(sums.mean, sums.influences.T * _OVERLAP, strict=True)
     p_value, value = min((student_p_value(-value, -pulls), value) for value, pulls in found)
-    return Fault(
-        "the data fit no state, since their estimate of it has negative eigenvalues",
-        "Check the measurement axes, the readout and its crosstalk.",
-        max(0.0, -float(value)),
-        sigmas_of(len(sums.mean) * p_value),
-    )
+    sign = "their estimate of it has negative eigenvalues"
+    return misfit(sign, max(0.0, -float(value)), sigmas_of(len(sums.mean) * p_value))
 
 
 def _residuals(shadow: Shadow, model: np.ndarray) -> Iterator[tuple[Frame, np.ndarray]]:

@@ -4,6 +4,7 @@ import numpy as np
 
 from qkred.inference.faults import Fault, sigmas_of
 from qkred.inference.jackknife import Estimates
+from qkred.inference.misfit.rule import misfit
 from qkred.proof.tests import student_p_value
 from qkred.states.operators import Dims
 
@@ -30,8 +31,5 @@ def impossible_moment(moments: Estimates, dims: Dims) -> list[Fault]:
     if not broken:
         return []
     p_value, inequality = min(broken)
-    sign, remedy = (
-        f"the moments break {inequality}, which no state can",
-        "Check the bases, the bit order and the calibration.",
-    )
-    return [Fault(sign, remedy, -float(slack[inequality][0]), sigmas_of(len(slack) * p_value))]
+    size, cause = -float(slack[inequality][0]), "Check the bases, the bit order and the calibration."
+    return [misfit(f"the moments break {inequality}", size, sigmas_of(len(slack) * p_value), cause)]

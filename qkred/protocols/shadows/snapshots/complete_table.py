@@ -2,17 +2,20 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Self
 
 import numpy as np
 
 from qkred.frames.base import Algebra, FrameSettings
 from qkred.frames.ensemble import Ensemble
+from qkred.inference.cells import CellTable, can_fit
 from qkred.protocols.shadows.snapshots.shadow import Shadow
 from qkred.records.outcomes import Outcomes
 from qkred.records.resampling import deal, generator_for, merge_rows, redraw
-from qkred.states.operators import embed, from_real, hermitian_part, partial_trace, to_real
+from qkred.records.settings import UnitarySettings
+from qkred.states.operators import embed, from_real, hermitian_part, kron_each, partial_trace, to_real
+from qkred.states.paulis import PAULI_BASES
 
 _MOST_REPLICATES = 64
 _MOST_MATRIX_ENTRIES = 1 << 25
@@ -68,12 +71,23 @@ class CompleteTable:
 
     def as_shadow(self) -> Shadow:
         """The same shots as a random experiment: bases drawn uniformly, each given shots that no other draw got."""
-        bases = len(self.settings)
-        merged = merge_rows(self.outcomes, np.arange(len(self.outcomes)) % bases, bases)
+        bases, merged = len(self.settings), self._merged
         rng = generator_for(merged)
         draws = rng.integers(bases, size=max(20_000, 40 * bases) if self.exact_draws else max(2000, 10 * bases))
         rows, outcomes = redraw(merged, draws, rng, fixed_shots=self.exact_draws)
         return Shadow(self.ensemble, self.settings[rows], outcomes)
+
+    def cells(self) -> CellTable | None:
+        """The same counts for a fit, if they are few enough."""
+        settings, size = self.settings, self.ensemble.size
+        if not can_fit(len(settings) * size, self.ensemble.dims):
+            return None
+        sites = settings.unitaries if isinstance(settings, UnitarySettings) else PAULI_BASES[settings.letters().T]
+        return CellTable(self._merged.dense(size), reduce(kron_each, sites).reshape(-1, size), self.ensemble.dims)
+
+    @cached_property
+    def _merged(self) -> Outcomes:
+        return merge_rows(self.outcomes, np.arange(len(self.outcomes)) % len(self.settings), len(self.settings))
 
     @cached_property
     def _matrices(self) -> list[np.ndarray]:

@@ -6,16 +6,6 @@ from qkred.records.outcomes import Outcomes
 
 # In nats. Ordinary data look wholly doubled in under 1% of cases, and doubled in any one of many settings hardly ever.
 _ALL_DOUBLED, _ONE_DOUBLED = 5, 20
-_MARKED_COLUMNS = 64
-
-
-def marks(rows: np.ndarray) -> np.ndarray:
-    """One number for each row of an array, from its first columns. Equal rows have equal numbers."""
-    rows = rows.reshape(len(rows), -1)[:, :_MARKED_COLUMNS]
-    if rows.dtype.kind in "fc":
-        rows = np.ascontiguousarray(rows.round(9) + 0.0, dtype=complex).view(np.uint32)
-    weights = np.random.default_rng(0).integers(2**62, size=rows.shape[1])
-    return np.einsum("ij,j->i", rows, weights, dtype=np.int64, casting="unsafe")
 
 
 def repeats_in(settings: np.ndarray, outcomes: Outcomes) -> tuple[str, ...]:

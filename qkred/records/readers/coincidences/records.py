@@ -8,10 +8,11 @@ import numpy as np
 
 from qkred.records.counts import MubRecord, ProjectorRecord
 from qkred.records.provenance import Provenance
-from qkred.records.readers.cells.repeats import marks, repeat_notices
+from qkred.records.readers.cells.repeats import repeat_notices
 from qkred.records.readers.cells.symbols import Locate, as_array, locate_in
 from qkred.records.readers.cells.tallies import raw_counts
 from qkred.records.readers.coincidences.derived import without_margins
+from qkred.records.resampling import marks
 from qkred.support.errors import InputError
 
 MAX_AMPLITUDES = 2**25

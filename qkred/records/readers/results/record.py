@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from qkred.records.outcomes import Outcomes
-from qkred.records.readers.cells.repeats import marks, repeats_in
+from qkred.records.readers.cells.repeats import repeats_in
 from qkred.records.readers.cells.symbols import check_extent, is_basis, is_list, parse_bases
 from qkred.records.readers.containers.tree import listing
 from qkred.records.readers.formats import Reading
 from qkred.records.readers.results.circuits import CircuitData, circuits_in
 from qkred.records.readers.shadows.pauli import assign_roles, pauli_record
+from qkred.records.resampling import marks
 from qkred.records.shadow import ShadowRecord
 from qkred.support.errors import InputError
 from qkred.support.text import excerpt

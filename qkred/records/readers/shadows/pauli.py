@@ -10,7 +10,7 @@ import numpy as np
 from qkred.records.numerals import pack_digits
 from qkred.records.outcomes import Outcomes
 from qkred.records.provenance import Provenance
-from qkred.records.readers.cells.repeats import marks, repeat_notices
+from qkred.records.readers.cells.repeats import repeat_notices
 from qkred.records.readers.cells.symbols import (
     Locate,
     as_array,
@@ -21,6 +21,7 @@ from qkred.records.readers.cells.symbols import (
     parse_outcomes,
 )
 from qkred.records.readers.cells.tallies import counts_from_probabilities, missing_shots, parse_tallies, whole_counts
+from qkred.records.resampling import marks
 from qkred.records.settings import PauliSettings
 from qkred.records.shadow import ShadowRecord
 from qkred.support.errors import InputError

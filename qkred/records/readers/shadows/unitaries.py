@@ -1,17 +1,19 @@
 """Records with one recorded unitary a site, in any dimensions."""
 
 import math
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from qkred.records.numerals import pack_digits
 from qkred.records.outcomes import Outcomes
-from qkred.records.provenance import Provenance
-from qkred.records.readers.cells.repeats import marks, repeats_in
+from qkred.records.provenance import Provenance, Treatment
+from qkred.records.readers.cells.repeats import repeats_in
 from qkred.records.readers.cells.symbols import as_array, check_extent, digits_in_range, locate_in
 from qkred.records.readers.cells.tallies import counts_from_probabilities, whole_counts
 from qkred.records.readers.shadows.pauli import signs_to_bits
+from qkred.records.resampling import marks
 from qkred.records.settings import UnitarySettings
 from qkred.records.shadow import ShadowRecord
 from qkred.support.errors import InputError
@@ -19,7 +21,6 @@ from qkred.support.errors import InputError
 UNITARITY_TOLERANCE = 0.02
 """The largest entry of U U† − I that counts as rounding: what two decimals do to a qubit's unitary."""
 
-_WORTH_A_NOTICE = 1e-6
 _EXACT = 1e-13
 _PROBED_FROM = 64
 _PROBES = 8
@@ -38,11 +39,8 @@ def record_from_unitaries(
     table, notices = (_from_digits(data, dims), ()) if counts is None else _from_tables(data, shots, dims)
 
     repaired, errors = zip(*(_nearest_unitaries(site, index) for index, site in enumerate(sites)), strict=True)
-    if max(errors) > _WORTH_A_NOTICE:
-        notices += (
-            f"The unitaries were rounded (U U† is off by {max(errors):.1g}); the nearest exact ones are used. The "
-            "rounding could explain a bound whose tolerance is not well above that figure.",
-        )
+    if (treatment := reduce(Treatment.repairing, errors, Treatment())).rounding:
+        notices += (f"The unitaries were rounded (U U† is off by {max(errors):.1g}); the nearest exact ones are used.",)
     settings, seen = UnitarySettings(repaired), table.shots > 0
     if not seen.any():
         raise InputError("There are no measurements: every count is zero. Check how the record was saved.")
@@ -51,7 +49,9 @@ def record_from_unitaries(
         settings, table = settings[seen], table[seen]
     notices += repeats_in(marks(np.stack([marks(site[:, -1]) for site in settings.unitaries], axis=1)), table)
     a, b = ((0,), (1,)) if len(dims) == 2 else (None, None)
-    return ShadowRecord(settings, table, a=a, b=b, provenance=Provenance(notices=notices, details={"format": form}))
+    return ShadowRecord(
+        settings, table, a=a, b=b, provenance=Provenance(notices=notices, details={"format": form}, treatment=treatment)
+    )
 
 
 def _by_site(unitaries: Any, settings: int) -> list[np.ndarray]:

@@ -52,7 +52,7 @@ def _with_paulis(record: ShadowRecord) -> ShadowRecord:
         return record
     if ((settings.x | settings.z) != site_bits(settings.bits)).any():
         raise InputError("A setting reaches outside its block of qubits. Check the blocks of the settings.")
-    bases = np.where(settings.x == 0, 2, settings.z != 0).astype(np.uint8)
+    bases = settings.letters()
     provenance = replace(record.provenance, drawn_by_qkred=True)
     return replace(
         record, settings=PauliSettings(bases), outcomes=flipped(record.outcomes, settings.signs), provenance=provenance
