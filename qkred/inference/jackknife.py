@@ -1,10 +1,8 @@
 """Errors from leaving out one independent unit at a time, and the one-sided test built on them."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 RESERVE = 3
 """Multiplies an approximate p-value that would use its whole level on a boundary state, and so sometimes more."""
@@ -73,21 +71,3 @@ class Estimates:
     def stderr(self) -> np.ndarray:
         """The standard errors of `values`."""
         return np.maximum(np.linalg.norm(self.influences, axis=0), self.floor)
-
-
-def negativity_p_value(value: float, influences: np.ndarray) -> tuple[float, float]:
-    """The p-value of "the true value is at least 0", and the standard error.
-
-    This is Student's test with the skewness correction of Hall (1992). A sample that missed a long positive tail shows
-    a low mean, a small error and too little skew. So the skew is raised by its own standard error, and is used only
-    where it makes rejection harder.
-    """
-    stderr = math.sqrt(influences @ influences)
-    if not (stderr > 0 and value < -1e-9):
-        return (1.0 if not stderr > 1e-9 else float(special.stdtr(len(influences) - 1, value / stderr))), stderr
-    t = value / stderr
-    scaled = influences / stderr
-    cubes = scaled * scaled * scaled
-    skew = max(0.0, float(cubes.sum()) + math.sqrt(cubes @ cubes))
-    corrected = t + skew * t**2 / 3 + skew**2 * t**3 / 27 + skew / 6
-    return float(special.stdtr(len(influences) - 1, max(t, corrected))), stderr

@@ -52,7 +52,7 @@ class Generators:
 
     def inside(self, sites: Sequence[int]) -> np.ndarray:
         """Whether each row acts on these `sites` alone."""
-        return ~np.delete(self.support, list(sites), axis=1).any(axis=1)
+        return np.delete(self.support, list(sites), axis=1).sum(axis=1) == 0
 
     def commutation(self, sites: Sequence[int]) -> np.ndarray:
         """1 for each two rows that anticommute when only `sites` are looked at."""

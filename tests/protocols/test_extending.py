@@ -7,20 +7,22 @@ from itertools import count
 import pytest
 from qiskit import ClassicalRegister, QuantumCircuit, transpile
 from qiskit_aer import AerSimulator
-from scipy.stats import binom
 
 import qkred
 from qkred.circuits.work import Needs, WholeCircuits
-from qkred.inference.certificate import Certificate, HypothesisTest, Moments, certified_bound
-from qkred.inference.criterion import Criterion, climb, share_budget
+from qkred.inference.assembly import assemble
+from qkred.inference.criterion import Criterion, search, share_budget
 from qkred.inference.details import Details, Exhibit
+from qkred.inference.faults import judge
 from qkred.proof.arrays import Arrays
 from qkred.proof.claim import Claim
+from qkred.proof.tests import Binomial
 from qkred.protocols import registry
 from qkred.protocols.base import MeasurementProtocol, Schedule
 from qkred.protocols.chunks import Piece
 from qkred.protocols.options import RunOptions
 from qkred.protocols.shadows.moments.hankel import jackknife_test
+from qkred.states.cut import Cut
 from qkred.support.options import Option
 from qkred.support.table import Table
 
@@ -67,8 +69,9 @@ class ToyOptions(RunOptions):
 
 
 def projection(record, level):
-    p_value = binom.sf(record.hits - 1, record.shots, 0.5)
-    yield [HypothesisTest("projection", 1, "A", 1, p_value, level, record.hits / record.shots - 0.5, 0.01)]
+    yield [
+        Claim("projection", "", Arrays(), Arrays(), level, test=Binomial(lambda k: k / 2, record.hits, record.shots))
+    ]
 
 
 class Toy(MeasurementProtocol):
@@ -95,10 +98,11 @@ class Toy(MeasurementProtocol):
 
     def certify(self, record, options, a, b):
         levels = share_budget(self.criteria.values(), options, 1 - options.confidence)
-        tests = tuple(climb(self.criteria.values(), levels, record, 1))
+        cut = Cut(record.a, record.b)
+        verdict = judge(search(self.criteria.values(), levels, record, cut, 2, 0.0), cut, options, 2)
         details = Details.of(record.provenance.details, protocol=self.name, dims=[2, 2], total_shots=record.shots)
-        claim = certified_bound(tests), options.confidence, "projection", "finite-sample"
-        return Certificate(*claim, Moments(), tests, (), record.provenance.notices, details=details.to_dict())
+        notices = record.provenance.notices
+        return assemble(verdict, options, details, method="projection", assumptions=(), warnings=notices)
 
     def exhibits(self, record, certificate):
         return [Exhibit("Hits", table=Table(("hits",), [(str(record.hits),)]), panels={"A line": lambda x: x.plot(1)})]

@@ -6,7 +6,7 @@ import matplotlib
 import numpy as np
 import pytest
 
-from qkred.inference.certificate import Certificate, Estimate, HypothesisTest, Moments, certified_bound
+from qkred.inference.certificate import Certificate, Estimate, HypothesisTest, Moments
 from qkred.inference.details import Details
 from qkred.report.cards import certificate_card
 from qkred.report.evidence import leading, strength
@@ -18,7 +18,8 @@ from qkred.support.errors import InputError
 
 def certificate_of(*tests, guarantee="asymptotic", **fields):
     moments = Moments(p2=Estimate(math.nan, math.nan))
-    return Certificate(certified_bound(tests), 0.99, "witness", guarantee, moments, tests, (), **fields)
+    bound = next(k for k in range(1, 10**4) if not any(test.rejected and test.k == k for test in tests))
+    return Certificate(bound, 0.99, "witness", guarantee, moments, tests, (), **fields)
 
 
 def drawn(axes):

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from functools import reduce
-from typing import Any
+from typing import Any, TypeAlias
 
 from qiskit import ClassicalRegister, QuantumCircuit
 from qiskit.circuit import CASE_DEFAULT, CircuitInstruction, Clbit, IfElseOp
@@ -18,7 +18,7 @@ _WIDE_BITS, _WIDE_LOAD = 60, 8
 """A job holds about 300 conditions of 60 bits, so such a one takes the room of eight."""
 _WIDEST_OPERAND = 32
 
-Condition = expr.Expr | bool
+Condition: TypeAlias = expr.Expr | bool
 """A bool if the measurements so far cannot change it."""
 
 

@@ -30,7 +30,7 @@ from qkred.support.errors import BackendError, InputError
 _PLUGIN_STAGES = ("translation", "scheduling")
 _NAME = "qkred_setting_"
 _LOCAL_CLASS = re.compile("Fake|Offline|Local|GenericBackendV2")
-"""As in IQMFakeBackend, OfflineSimulatorResource and BraketLocalBackend. A "Simulator" may be a service that charges."""
+"""As in IQMFakeBackend, OfflineSimulatorResource and BraketLocalBackend. A mere "Simulator" may charge."""
 
 
 def foreign_device(backend: BackendV2, compiler: Compiler) -> "ForeignDevice":

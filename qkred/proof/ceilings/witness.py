@@ -177,10 +177,10 @@ def student_test(
         for (each, weight), on_a in zip(weighted, shared, strict=True)
     ]
     if on_a := [pair for pair, on_a in zip(weighted, shared, strict=True) if on_a]:
-        rest = -k * (1 - joint_share) * np.sum([weight * each.witness.local for each, weight in on_a], axis=0)
+        rest = -k * (1 - joint_share) * np.array([weight * each.witness.local for each, weight in on_a]).sum(axis=0)
         model = on_a[-1][0].model.reshape(len(rest), -1)
         parts.append(read_on_a(Witness("", "A", (len(rest), 1), rest, 0 * rest), model).scores(0))
-    white = sum(weight * each.witness.white for each, weight in weighted)
+    white = np.array([weight * each.witness.white for each, weight in weighted]).sum(axis=0)
     return Student(
         lambda _: ROUNDING * k * float(white[0]), parts, unspoilt=spoilt_to(white @ [-k, 1]), settings=sum(counts)
     )

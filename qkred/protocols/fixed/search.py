@@ -79,14 +79,16 @@ class TableSearch:
     @cached_property
     def in_bases(self) -> tuple[Arrays, list[Training]]:
         """The table of bases as the kernel reads it, and what may be learned from."""
-        assert (table := self.data.bases)
+        table = self.data.bases
+        assert table
         listed = {"bases_a": table.bases[0], "bases_b": table.bases[1], "choices": table.pairs} if table.bases else {}
         return self._arrays(counts=table.counts, **listed), self._trainings(table.counts, table.expected)
 
     @cached_property
     def in_cells(self) -> tuple[Arrays, list[Training]]:
         """The same for the table of projectors."""
-        assert (table := self.data.cells)
+        table = self.data.cells
+        assert table
         data = self._arrays(counts=table.counts, bras=table.bras, levels=np.array(table.dims))
         return data, self._trainings(table.counts, table.expected)
 

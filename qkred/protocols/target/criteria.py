@@ -1,11 +1,8 @@
 """This protocol's criteria, and the form of their claims. One claim covers every k."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
-
-import numpy as np
 
 from qkred.inference.criterion import Criterion
 from qkred.inference.faults import Fault
@@ -26,9 +23,6 @@ _WORDS = {
 CRITERIA: dict[str, Criterion[Any]] = {
     name: Criterion(name, label, procedure=procedure, finite_sample=True) for name, (label, procedure) in _WORDS.items()
 }
-
-_FRACTIONS = (0.01, 0.03, 0.08, 0.2, 0.4, 0.65, 0.85, 0.97)  # any stake is within a factor of 2 of one of these
-_PLANNED_UNITS = 10**5  # the stakes must not depend on when a run stops, so all runs spread them alike
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,11 +60,3 @@ def check_criterion(method: str, known: Sequence[str]) -> None:
     """Refuse a `method` that a design lacks."""
     if method not in ("auto", *known):
         raise InputError(f"The method {method} does not apply to this target. Use auto, {' or '.join(known)}.")
-
-
-def stakes(favoured: float, share: float = 0.7, units: float = _PLANNED_UNITS) -> dict[str, Any]:
-    """A bet's arguments: `share` of the wealth on the `favoured` fraction, and the rest on all down to 1/√`units`."""
-    smaller = _FRACTIONS[0] / 3.0 ** np.arange(1, 1 + math.ceil(math.log(_FRACTIONS[0] * math.sqrt(units), 3)))
-    count = len(smaller) + len(_FRACTIONS)
-    shares = [*[(1 - share) / count] * count, share]
-    return {"fractions": np.array([*smaller, *_FRACTIONS, favoured]), "shares": np.array(shares)}

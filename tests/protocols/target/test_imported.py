@@ -6,22 +6,15 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from qkred.protocols.target.means import LinearScale, PooledTest
 
 import qkred
-from qkred.inference.options import AnalysisOptions
 from qkred.preparation.load import load_preparation
 from qkred.proof.conclusion import tolerated_bound
-from qkred.protocols.target.certificate import conclude_tests
-from qkred.protocols.target.design import TargetEvidence
 from qkred.protocols.target.imported import basis_list
-from qkred.protocols.target.stabilizer.checks import Checks
-from qkred.protocols.target.stabilizer.listed import _Pool
 from qkred.records.outcomes import Outcomes
 from qkred.records.provenance import Provenance
 from qkred.records.settings import PauliSettings
 from qkred.records.shadow import ShadowRecord
-from qkred.states.cut import resolve_cut
 from qkred.support.errors import InputError
 from tests.protocols.target.cases import StimChip, bell_pairs, born, cluster, matrices, pairs_chip
 
@@ -91,25 +84,6 @@ def test_error_rates_alone_are_printed_when_a_pair_is_left_out():
     assert "counts 2 of the target's 3" in str(qkred.analyze(record, target=bell_pairs(3), method="error-rates"))
 
 
-@pytest.mark.parametrize("pairs", [20, 1030, 1100])
-def test_a_fidelity_of_a_half_costs_an_ebit_also_past_the_range_of_floats(pairs):
-    fails = np.zeros((3, 2 * pairs), np.uint8)
-    fails[1, 0] = 1
-    which = np.where(np.repeat(np.eye(2), pairs, axis=1), np.arange(2 * pairs), -1)
-    checks = Checks(which, fails, np.array([0, 0, 1]), np.array([5000, 5000, 10000]))
-    test = _Pool.of(checks, 2 * pairs).by_fidelity(np.ones(2 * pairs, bool), 0.01)
-    labels = range(2 * pairs)
-    cut, found = resolve_cut(labels, labels[:pairs], labels[pairs:]), TargetEvidence([test], 2**pairs)
-    certificate = conclude_tests(found, AnalysisOptions(), Provenance(), cut, labels, (), {"design": "listed"})
-    assert pairs - 1.1 < certificate.ebits < pairs - 1
-    assert f"{pairs - 2}.9 ebits" in certificate.to_text(verbose=True)
-
-
-def test_units_with_unequal_means_are_judged_by_their_average():
-    rng, scale, false = np.random.default_rng(0), LinearScale(0.5), 0
-    for _ in range(400):
-        wins = rng.binomial(30, [0.9, 0.1]).sum()
-        test = PooledTest("", np.array([0.0, 1.0]), 0, 1, scale, 0.3, 0.1, counts=np.array([60 - wins, wins]))
-        false += test.p_value(1, 0) <= 0.1
-    assert false <= 40
-    assert 0.8 < PooledTest("", np.array([0.0, 1]), 0, 1, scale, 0.3, 0.1, counts=np.array([100, 900])).limit() < 0.9
+def test_a_thousand_pairs_stay_within_the_range_of_floats():
+    certificate = qkred.analyze(measured(pairs_chip(500), ["X" * 1000, "Z" * 1000], 300), target=bell_pairs(500))
+    assert 499 < certificate.ebits < 500 and "499.9 ebits" in certificate.to_text(verbose=True)

@@ -5,11 +5,11 @@ from functools import reduce
 
 import numpy as np
 import pytest
-from qkred.protocols.target.dense.transforms import coverage, pauli_traces
 
 from qkred.preparation.load import load_preparation
+from qkred.proof import covering
+from qkred.proof.covering import coverage, pauli_traces
 from qkred.protocols.target.choice import choose_design
-from qkred.protocols.target.dense import estimator as estimators
 from qkred.protocols.target.dense.estimator import LocalEstimator, best_chances
 from qkred.protocols.target.dense.probes import TargetProbe, principal_part
 from qkred.protocols.target.outlook import TargetBudget
@@ -37,8 +37,8 @@ def test_scores_are_unbiased_whatever_the_shifts(k, side, columns):
     probe = TargetProbe(haar_state((2, 4), seed=3).factor.reshape(2, 4), k, side)
     chances, shifts = rng.dirichlet(np.ones(27)), rng.normal(size=(27, columns))
     estimator = LocalEstimator.of(probe.coefficients(), chances, 3)
-    bases, bits = (np.array(list(itertools.product(range(size), repeat=3))) for size in (3, 2))
-    scores = estimator.scores(bases, np.repeat(np.arange(27), 8), np.tile(bits, (27, 1)), shifts).reshape(27, 8)
+    bases = np.array(list(itertools.product(range(3), repeat=3)))
+    scores = estimator.tabulate(estimator.values) - estimator.unbiased(shifts)
     outcomes = np.array([born(rho, np.eye(3)[basis]) for basis in bases])
     assert chances @ (outcomes * scores).sum(axis=1) == pytest.approx(np.trace(rho @ operator(probe)).real, abs=1e-12)
     assert estimator.extremes(shifts) == pytest.approx((scores.min(), scores.max()))
@@ -48,7 +48,7 @@ def test_the_range_for_many_qubits_encloses_the_exact_one(monkeypatch):
     probe, chances = TargetProbe(haar_state(4, seed=1).factor.reshape(4, 4), 2), np.full(81, 1 / 81)
     shifts = np.random.default_rng(0).normal(size=(81, 1))
     low, high = LocalEstimator.of(probe.coefficients(), chances, 4).extremes(shifts)
-    monkeypatch.setattr(estimators, "EXACT_QUBITS", 0)
+    monkeypatch.setattr(covering, "EXACT_QUBITS", 0)
     lower, higher = LocalEstimator.of(probe.coefficients(), chances, 4).extremes(shifts)
     assert 3 * low < lower <= low and high <= higher < 3 * high
 

@@ -95,7 +95,8 @@ class Operations(Evaluator):
         if np.isclose(factor, 1, rtol=0, atol=1e-12):
             return gate
         reading = f"{self.exporter} means it" if self.exporter else "the specification says"
-        self.machine.notices.setdefault(name, _PHASE.format(line=node.span.start_line, name=name, reading=reading))
+        line = node.span.start_line if node.span else "?"
+        self.machine.notices.setdefault(name, _PHASE.format(line=line, name=name, reading=reading))
         return gate if self.exporter else gates.from_matrix(factor * gate.to_matrix())
 
     def define(self, node: ast.QuantumGateDefinition) -> None:

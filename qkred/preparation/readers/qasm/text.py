@@ -35,7 +35,7 @@ def parse_qasm(text: str, folder: Path) -> QuantumCircuit:
     is_plain = version == 2 and not _EXTENDED.search(re.sub(r'include\s*"(?!hqslib1)[^"\n]*"', "", text, flags=re.I))
     _check_text(text, is_plain)
     # Names are case-sensitive, so the text is put in lower case only if it fails as written.
-    faults = []
+    faults: list[tuple[int, str, BaseException]] = []
     for attempt in dict.fromkeys((text, _lowered(text))):
         try:
             circuit = load_plain(attempt, folder) if is_plain else _load_program(attempt, version)

@@ -39,7 +39,8 @@ class _Fit:
     """The claims that one training part gives. Each k has a score of its own, which is found when it is asked for."""
 
     def __init__(self, search: TableSearch, training: Training, level: float) -> None:
-        assert (table := search.data.cells)
+        table = search.data.cells
+        assert table
         self.search, self.table, self.training, self._inside = search, table, training, min(table.dims)
         factor, _ = fit_factor(table, training.counts)
         self.chances, self.totals = table.chances(factor), training.totals[:, None]

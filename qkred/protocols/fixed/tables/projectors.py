@@ -169,8 +169,8 @@ def _basis_table(
         pairs.append(places)
     treatment, filtered = Treatment(), frames is not plain
     if not untouched:
-        totals = (each[used].sum(axis=(1, 2)) for each in (kept, counts[rows]))
-        treatment = treatment.dropping(*totals, chances.min(), "tilted bases" if filtered else "unequal times")
+        left, totals = (each[used].sum(axis=(1, 2)) for each in (kept, counts[rows]))
+        treatment = treatment.dropping(left, totals, chances.min(), "tilted bases" if filtered else "unequal times")
     if (rounding := max(error for _, _, error in views)) > _EXACT:
         treatment = treatment.repairing(rounding)
     spans = None if filtered else times[rows].min(axis=(1, 2))[used]

@@ -1,7 +1,7 @@
 """Counts as the tests take them, in an order that the user cannot change, since splits follow from it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -76,7 +76,7 @@ class LabData:
     bases: BasisTable | None
     cells: CellTable | None
     notices: tuple[str, ...] = ()
-    treatment: Treatment = Treatment()
+    treatment: Treatment = field(default_factory=Treatment)
 
     @property
     def dims(self) -> tuple[int, int]:

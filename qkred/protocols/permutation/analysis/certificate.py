@@ -126,7 +126,8 @@ def judge_words(record: PermutationRecord, counts: Arrays, options: AnalysisOpti
     dims, level, error = register_dims(record), _reference_level(options), options.measurement_error
     labels, data = counts["labels"].tolist(), WordData.of(counts, level, error)
     cut = Cut(tuple(labels[: counts["n_a"]]), tuple(labels[counts["n_a"] :]))
-    order, highest = complete_order(data, options.order), min(*record.dims, record.provenance.max_bound or math.inf)
+    order = complete_order(data, options.order)
+    highest = min(*record.dims, record.provenance.max_bound or record.dims[0])
     criteria = [each for each in CRITERIA.values() if each is not _PURITY or _uses_purity(record, options)]
     levels = share_budget(criteria, options, 1 - options.confidence - level * record.noisy)
     claims, broken = [], broken_relations(data, dims)

@@ -9,7 +9,7 @@ import numpy as np
 
 from qkred.inference.bounds import bound_from_ebits
 from qkred.inference.criterion import Criterion
-from qkred.inference.stakes import Stakes
+from qkred.inference.stakes import stakes
 from qkred.proof.arrays import Arrays
 from qkred.proof.ceilings import entropy as reason
 from qkred.proof.claim import HIGHEST, Claim
@@ -99,8 +99,8 @@ class EntropyBound:
             depth = reason.clipping(windows, training.is_pauli, slopes[start])[0]
             spread = score(windows, [training])[0].std()
             favoured = min(0.95, depth * math.sqrt(2 * LOG_WEALTH / stage.planned) / (1.5 * spread + 1e-9))
-            stakes = Stakes.spread(stage.planned).favouring(favoured)
+            own = stakes(favoured, units=stage.planned)
             share = 0.5 ** max(0, start + 1 - _EQUAL_STARTS) / (_EQUAL_STARTS + 1) if self.shadows.may_stop else 1.0
-            fractions.append(np.outer(stakes.fractions, [n >= start and bool(x) for n, x in enumerate(self.windows)]))
-            shares.append(share * stakes.shares)
+            fractions.append(np.outer(own["fractions"], [n >= start and bool(x) for n, x in enumerate(self.windows)]))
+            shares.append(share * own["shares"])
         return {"slopes": np.array(slopes), "fractions": np.vstack(fractions), "shares": np.concatenate(shares)}

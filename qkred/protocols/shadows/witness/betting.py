@@ -70,7 +70,7 @@ class BettingWitnesses:
         if not (wagers := [each for each in every if each]):
             return []
         starts, readings = [each.rows.start for each in self.stages], [each.reading for each in wagers]
-        arguments = witness_arguments(starts, [each and each.reading for each in every], self._groups)
+        arguments = witness_arguments(starts, [each.reading if each else None for each in every], self._groups)
         fractions, controls = np.array([(each.fraction(k, error), each.control) for each in wagers]).T
         arguments.update(fractions=fractions, controls=controls, running=running)
         test = bet_test(readings, k, [each.ranges for each in wagers], fractions, controls, running)
@@ -113,4 +113,4 @@ def _size_bet(k: int, violation: float, rehearsal: Reading, reading: Reading, ra
     best = np.unravel_index(growth.argmax(), growth.shape)
     unbounded = _CAUTION * violation / np.mean(values[best[1]] ** 2)
     bearable = violation / (np.mean(scores[0].spans) + 1e-12)
-    return _Wager(reading, ranges, _CONTROLS[best[1]], stakes[best], unbounded, bearable, growth[best])
+    return _Wager(reading, ranges, _CONTROLS[best[1]], float(stakes[best]), unbounded, bearable, growth[best])

@@ -102,7 +102,7 @@ def choose_witnesses(
             forecast, column = _locate(forecasts, place)
             witness = forecast.witness(column)
         found[row + 1] = witness, float(forecast.means[row, column]), float(forecast.variances[row, column])
-    choices = {}
+    choices: dict[int, Choice] = {}
     for (own, in_view), run in groupby(sorted(found), lambda k: (found[k][0], k == 1 or found[k - 1][1] < 0)):
         ks, share = list(run), joint_share if (own.form, own.side) == ("reduction", "A") else 1
         choices |= {k: Choice(*found[k], (ks[0] * share, ks[-1] * share), in_view) for k in ks}

@@ -1,6 +1,7 @@
 """What the settings of a shadow say of some witnesses: the kernel's `Reading`, made with fast code in flat memory."""
 
 from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -42,7 +43,7 @@ def witness_arguments(starts: Sequence[int], readings: Sequence[Reading | None],
     for number, each in enumerate(readings):
         if each:
             form, observable = each.witness.form, each.witness.observable
-            own = {"vector": observable} if form == "reduction" else {"matrix": to_real(observable)}
+            own: dict[str, Any] = {"vector": observable} if form == "reduction" else {"matrix": to_real(observable)}
             own |= {"form": form, "side": each.witness.side, "model": each.model, "ends": np.array(each.ends, float)}
             arguments |= {f"{number}/{name}": value for name, value in own.items()}
     return arguments

@@ -7,12 +7,13 @@ from typing import Any, Self
 import numpy as np
 
 from qkred.inference.drift import drift_warnings
+from qkred.inference.stakes import stakes
 from qkred.inference.witness import LearnedWitness
 from qkred.proof.arrays import Arrays
 from qkred.proof.ceilings import probe as reason
 from qkred.proof.claim import Claim
 from qkred.proof.tests import Bet
-from qkred.protocols.target.criteria import FIDELITY, WITNESS, TargetClaim, TargetEvidence, check_criterion, stakes
+from qkred.protocols.target.criteria import FIDELITY, WITNESS, TargetClaim, TargetEvidence, check_criterion
 from qkred.protocols.target.dense.probes import TargetProbe
 from qkred.protocols.target.design import Design, TargetRecord, TargetSettings
 from qkred.records.numerals import unpack_digits

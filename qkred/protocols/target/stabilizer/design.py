@@ -11,6 +11,7 @@ from qkred.inference import splitting
 from qkred.inference.criterion import share_budget
 from qkred.inference.drift import drift_warnings
 from qkred.inference.options import AnalysisOptions
+from qkred.inference.stakes import stakes
 from qkred.proof.arrays import Arrays
 from qkred.proof.syndromes import read_blocks, read_rates
 from qkred.protocols.target.criteria import (
@@ -21,7 +22,6 @@ from qkred.protocols.target.criteria import (
     TargetClaim,
     TargetEvidence,
     check_criterion,
-    stakes,
 )
 from qkred.protocols.target.design import Design, TargetRecord, TargetSettings
 from qkred.protocols.target.outlook import TargetBudget

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from qkred.inference import splitting
+from qkred.inference.stakes import stakes
 from qkred.proof.arrays import Arrays
 from qkred.proof.ceilings.error_rates import code_lengths
 from qkred.proof.ceilings.listed import shot_weights
 from qkred.proof.syndromes import read_singly
-from qkred.protocols.target.criteria import ERROR_RATES, FIDELITY, TargetClaim, TargetEvidence, stakes
+from qkred.protocols.target.criteria import ERROR_RATES, FIDELITY, TargetClaim, TargetEvidence
 from qkred.protocols.target.outlook import EbitScale, ScoreOutlook, TargetBudget
 from qkred.protocols.target.stabilizer.checks import binary_entropy, part_details, smoothed_rates, subject, tally
 from qkred.protocols.target.stabilizer.design import levels
@@ -25,7 +26,7 @@ _FAVOURED_SHARE = 0.4
 
 def measured_stabilizers(generators: PauliRows, bases: np.ndarray, shots: np.ndarray, a: list[int]) -> PauliRows:
     """Light stabilizers that the `bases` measure, and that hold as many pairs across the cut as can be found."""
-    found, whole = generators[~generators.clashes(bases).all(axis=1)], pairs_held(generators.commutation(a))
+    found, whole = generators[(~generators.clashes(bases)).sum(axis=1) > 0], pairs_held(generators.commutation(a))
     for basis in bases[np.argsort(-shots, kind="stable")[:_SEARCHED_BASES]]:
         if pairs_held(found.commutation(a)) == whole:
             break

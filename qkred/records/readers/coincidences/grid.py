@@ -51,7 +51,8 @@ def _holds_numbers(cells: list[str]) -> bool:
 
 def _without_margins(rows: list[Row]) -> tuple[list[Row], list[str]]:
     """The rows without those, and without the last columns, whose labels name no outcome; and those labels."""
-    kept, aside, header, width = [], [], [""], None
+    aside: list[str] = []
+    kept, header, width = [], [""], None
     for number, cells in rows:
         label, *rest = filter(None, cells)
         if (margin := _first_margin(cells)) is not None:

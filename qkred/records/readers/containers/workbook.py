@@ -52,8 +52,8 @@ def _sheets_as_json(data: bytes) -> bytes:
         if sheet.visible == calamine.SheetVisibleEnum.Visible and sheet.typ == calamine.SheetTypeEnum.WorkSheet:
             cells, text = book.get_sheet_by_name(sheet.name), io.StringIO()
             rows = cells.to_python(skip_empty_area=False)
-            for (row, column), error in errors.get(sheet.name, ()) if errors else _blank_edges(rows, cells.start):
-                rows[row][column] = error
+            for (row, column), mark in errors.get(sheet.name, ()) if errors else _blank_edges(rows, cells.start):
+                rows[row][column] = mark
             csv.writer(text, delimiter=";", lineterminator="\n").writerows(map(_spelled, row) for row in rows)
             if text.getvalue().strip(';\n"'):
                 sheets[sheet.name] = text.getvalue()

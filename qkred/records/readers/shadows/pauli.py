@@ -120,7 +120,7 @@ def _first_appearances(bases: np.ndarray) -> np.ndarray:
 def counts_in(
     columns: PauliColumns, rows: np.ndarray, bits: np.ndarray, settings: np.ndarray | None = None
 ) -> tuple[np.ndarray, tuple[str, ...]]:
-    """The whole count of each entry, and all notices. `settings` marks the entries' bases, if several rows share one."""
+    """The whole count of each entry, and all notices. `settings` marks the bases, if several rows share one."""
     counts, notices = _counts(columns, rows)
     if not counts.any():
         raise InputError("There are no measurements: every count is zero. Check how the record was saved.")
