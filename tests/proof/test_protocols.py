@@ -8,6 +8,7 @@ import pytest
 
 import qkred
 from qkred.inference import splitting
+from qkred.proof import tables
 from qkred.records.outcomes import Outcomes
 from tests.proof.checking import assert_no_forgery_passes, plain_p_values, verified
 from tests.protocols.fixed import labs
@@ -87,7 +88,12 @@ def test_scrambling_the_tested_outcomes_changes_no_claim(name, case, monkeypatch
     before = qkred.analyze(record, **arguments).proof.statements[0].claims
 
     # The split of counts depends on all of them, so the second analysis is handed the training part of the first.
-    monkeypatch.setattr(splitting, "split_counts", lambda *given: trainings.pop(0))
+    def same_training(counts, share, turn=0):
+        monkeypatch.setattr(tables, "training_counts", lambda *given: training)
+        training, totals = trainings.pop(0)
+        return training, totals
+
+    monkeypatch.setattr(splitting, "split_counts", same_training)
     after = qkred.analyze(scrambled(record, max(starts, default=0), rng), **arguments).proof.statements[0].claims
     assert not np.array_equal(before[0].data["counts"], after[0].data["counts"])
     free = [claim for claim in after if claim.reason and claim.arguments.get("choices", 1) == 1]
@@ -107,6 +113,10 @@ def scrambled(record, start, rng):
     def dealt(counts):
         return 1 + rng.multinomial(counts.sum() - len(counts), rng.dirichlet(20 * counts))
 
-    old = record.outcomes
+    is_table = isinstance(record, qkred.MubRecord)
+    old = Outcomes.from_dense(record.counts.reshape(len(record.counts), -1)) if is_table else record.outcomes
     counts = [dealt(own) if row >= start else own for row, own in enumerate(np.split(old.counts, old.offsets[1:-1]))]
-    return replace(record, outcomes=Outcomes(old.offsets, old.values, np.concatenate(counts)))
+    new = Outcomes(old.offsets, old.values, np.concatenate(counts))
+    if is_table:
+        return replace(record, counts=new.dense(record.counts[0].size).astype(int).reshape(record.counts.shape))
+    return replace(record, outcomes=new)

@@ -79,7 +79,7 @@ class Witness:
 
 
 @dataclass(frozen=True, eq=False)
-class Reading:
+class WitnessScores:
     """What some settings say of a witness.
 
     Attributes:
@@ -118,7 +118,7 @@ class Reading:
         return self.witness.means(self.model)
 
 
-Reader = Callable[[Witness, np.ndarray], Reading]
+Reader = Callable[[Witness, np.ndarray], WitnessScores]
 
 
 def test(claim: Claim, a: list[int], b: list[int]) -> Test:
@@ -130,8 +130,8 @@ def test(claim: Claim, a: list[int], b: list[int]) -> Test:
     )
     groups = arguments.read("groups", int, (), 1)
 
-    def reading(stage: Arrays, rows: range) -> Reading:
-        def make() -> Reading:
+    def reading(stage: Arrays, rows: range) -> WitnessScores:
+        def make() -> WitnessScores:
             model, ends = stage.read("model", complex, (math.prod(dims), None)), stage.read("ends", float, (2,), 0)
             return read_plainly(data, a, b, Witness.of(stage, dims), model, tuple(ends), rows, groups)
 
@@ -146,7 +146,7 @@ def test(claim: Claim, a: list[int], b: list[int]) -> Test:
         ranges = [each.witness.ranges(data, a, b) for each in readings]
         return bet_test(readings, k, ranges, fractions, controls, bool(arguments.read("running", int)))
 
-    def read_on_a(witness: Witness, model: np.ndarray) -> Reading:
+    def read_on_a(witness: Witness, model: np.ndarray) -> WitnessScores:
         alone = data.under("marginal")
         sites = list(range(len(alone.read("labels", int, (None,)))))[-len(a) :]
         require(np.array_equal(alone["labels"][sites], data["labels"][a]), "the settings on A alone are of other sites")
@@ -161,7 +161,7 @@ def test(claim: Claim, a: list[int], b: list[int]) -> Test:
 
 
 def student_test(
-    readings: Sequence[Reading], k: int, weights: np.ndarray, joint_share: float, read_on_a: Reader
+    readings: Sequence[WitnessScores], k: int, weights: np.ndarray, joint_share: float, read_on_a: Reader
 ) -> Student:
     """Of the weighted mean of the stages. Of a term Ψ_A ⊗ I they give `joint_share`, and settings on A alone the rest.
 
@@ -187,7 +187,7 @@ def student_test(
 
 
 def bet_test(
-    readings: Sequence[Reading],
+    readings: Sequence[WitnessScores],
     k: int,
     ranges: Sequence[np.ndarray],
     fractions: np.ndarray,
@@ -214,7 +214,7 @@ def read_plainly(
     ends: tuple[float, float],
     rows: range,
     groups: int,
-) -> Reading:
+) -> WitnessScores:
     """Score every outcome of each of these settings, and average them in at most so many `groups`."""
     dims, size = data.read("dims", int, (None,), 1), _dimension(data, a + b)
     outcomes, table = math.prod(dims.tolist()), []
@@ -232,7 +232,7 @@ def read_plainly(
         table.append(np.stack(columns + [np.ptp(scores[1] - k * scores[0], axis=1) for k in ends], axis=1))
     edges = group_edges(len(rows), groups)
     sizes = np.diff(edges)
-    return Reading(witness, model, ends, np.add.reduceat(np.vstack(table), edges[:-1]) / sizes[:, None], sizes)
+    return WitnessScores(witness, model, ends, np.add.reduceat(np.vstack(table), edges[:-1]) / sizes[:, None], sizes)
 
 
 def _dimension(data: Arrays, sites: list[int]) -> int:

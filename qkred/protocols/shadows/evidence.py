@@ -14,7 +14,7 @@ from qkred.inference.jackknife import Estimates
 from qkred.inference.options import AnalysisOptions
 from qkred.inference.proofs import outcome_data, settings_arrays
 from qkred.proof.arrays import Arrays
-from qkred.proof.ceilings.witness import Reading
+from qkred.proof.ceilings.witness import WitnessScores
 from qkred.protocols.shadows.moments.third_order import third_order_moments
 from qkred.protocols.shadows.snapshots.complete_table import CompleteTable, Units
 from qkred.protocols.shadows.snapshots.fit import Fit, fit_state, refit
@@ -100,7 +100,7 @@ class ShadowSearch:
     alpha: float
     untested: list[str] = field(default_factory=list)
     infidelity: float | None = None
-    reading: Reading | None = None
+    reading: WitnessScores | None = None
 
 
 def fewest_settings(ensemble: Ensemble, alpha: float) -> int:

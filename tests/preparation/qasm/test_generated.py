@@ -40,7 +40,8 @@ class Author:
         name = self.rng.choice(fitting if self.rng.random() < 0.6 else fitting[-2:])
         (count, width), prefix = self.gates[name], ""
         for modifier in self.rng.choice(["inv", "ctrl", "negctrl", *[""] * 5], 2 * (self.version == 3)):
-            if modifier and width + ("ctrl" in modifier) <= len(qubits):
+            # Qiskit's inverse of a controlled cu is wrong. The test of modifiers has that case.
+            if modifier and name != "cu" and width + ("ctrl" in modifier) <= len(qubits):
                 prefix, width = f"{modifier} @ {prefix}", width + ("ctrl" in modifier)
         # Qiskit cannot bind a parameter under a modifier.
         angles = ", ".join(self.expression([] if prefix else names) for _ in range(count))
@@ -49,10 +50,10 @@ class Author:
     def program(self):
         lines = ["qreg q[2]; qreg r[2]; h q; cx q, r; ry(0.4) r; cz q[1], r;"]
         for width in (1, 2, 3):
-            qubits = ["a", "b", "c"][:width]
-            body = " ".join(self.call(["m", "n"], qubits) for _ in range(3))
-            # Qiskit's loader of version 3 binds parameters in alphabetical order, and only those that are used.
-            lines.append(f"gate g{width}(m, n) {', '.join(qubits)} {{ rx(m) a; ry(n) a; {body} }}")
+            # Qiskit's loader of version 3 needs parameters that are used, in alphabetical order, and new in each gate.
+            qubits, (m, n) = ["a", "b", "c"][:width], (letter + str(width) * (self.version == 3) for letter in "mn")
+            body = " ".join(self.call([m, n], qubits) for _ in range(3))
+            lines.append(f"gate g{width}({m}, {n}) {', '.join(qubits)} {{ rx({m}) a; ry({n}) a; {body} }}")
             self.gates[f"g{width}"] = 2, width
         return "\n".join(lines + [self.call([], QUBITS) for _ in range(8)])
 

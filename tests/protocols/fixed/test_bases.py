@@ -19,7 +19,7 @@ def test_matched_bases_give_the_dimension_and_a_fidelity(d, count, fidelity):
     assert (found.schmidt_number_at_least, found.guarantee, dict(found.moments)) == (d, "finite-sample", {})
     assert found.details["fidelity_bound"] == pytest.approx(fidelity, abs=0.03)
     assert fidelity - 0.05 < found.details["fidelity_at_least"] < fidelity
-    assert "fidelity with a maximally entangled state" in str(found) and "Tr ρ" not in found.to_text(verbose=True)
+    assert "fidelity with the maximally entangled state" in str(found) and "Tr ρ" not in found.to_text(verbose=True)
     assert not any("declared" in sentence for sentence in found.assumptions)
 
 
@@ -136,7 +136,7 @@ def test_unequal_detectors_are_warned_of_and_can_be_evened_out():
 
 def test_advice():
     noisy = qkred.analyze(pauli_counts(np.array([1, 0, 0, 1]), ["ZZ", "XX"], 5000, 0.58), a=0)
-    assert noisy.schmidt_number_at_least == 1 and "cannot be expected" in noisy.advice and "YY" in noisy.advice
+    assert noisy.schmidt_number_at_least == 1 and "probably not help" in noisy.advice and "YY" in noisy.advice
     assert bound(pauli_counts(np.array([1, 0, 0, 1]), ["ZZ", "XX", "YY"], 5000, 0.58), a=0) == 2
     assert "bases enough" in qkred.analyze(declared(5, 6, 5000, 0.3)).advice
     assert "exp(iπ n (n + 6 + 2j)/6)" in qkred.analyze(declared(6, 2, 5000, 0.3)).advice

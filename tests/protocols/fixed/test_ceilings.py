@@ -89,7 +89,7 @@ def test_the_separation_is_that_of_a_general_solver(k):
     cp = pytest.importorskip("cvxpy")
     rng = np.random.default_rng(5)
     table = random_table((3, 3), 100, rng)
-    rates = table.rates((haar(3, 1) * [1, 0.9, 0.7]).reshape(-1, 1))
+    rates = table.chances((haar(3, 1) * [1, 0.9, 0.7]).reshape(-1, 1))
     rates /= rates.sum()
     weights = 1 / (rates + 0.003)
     scores, multipliers = separate(table, rates, weights, k)

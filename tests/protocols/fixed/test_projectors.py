@@ -72,7 +72,7 @@ def test_levels_that_no_projector_touches_are_left_out():
 def test_a_separable_source_is_not_certified_for_its_misfit(state):
     kets = polarisation_kets(THIRTY_SIX)
     found = [qkred.analyze(count(case_state(state), kets, 10**8, degrees=1, seed=seed)) for seed in range(6)]
-    assert all(each.schmidt_number_at_least == 1 and "No state explains" in each.warnings[0] for each in found)
+    assert all(each.schmidt_number_at_least == 1 and "fit no state" in each.warnings[0] for each in found)
 
 
 @pytest.mark.parametrize("d", [3, 11])
@@ -86,8 +86,8 @@ def test_nor_is_one_of_more_levels(d):
 def test_a_bell_pair_with_the_same_errors_is_certified_with_a_warning():
     record = count(case_state("bell"), polarisation_kets(THIRTY_SIX), 10**8, degrees=1)
     found = qkred.analyze(record)
-    assert found.schmidt_number_at_least == 2 and "No state explains" in found.warnings[0]
-    assert 0.005 < found.measurement_error < found.tolerance
+    assert found.schmidt_number_at_least == 2 and "fit no state" in found.warnings[0]
+    assert found.measurement_error == 0 and 0.005 < found.details["systematic_error"] < found.tolerance
     assert qkred.analyze(record, measurement_error=found.tolerance).schmidt_number_at_least == 2
 
 

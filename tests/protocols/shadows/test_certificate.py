@@ -79,7 +79,7 @@ def test_impossible_moments_certify_nothing():
     certificate = qkred.analyze(replace(record, outcomes=Outcomes.from_shots(likeliest[:, None])))
     assert certificate.schmidt_number_at_least == 1
     assert not any(test.rejected for test in certificate.tests)
-    assert "no state can" in certificate.warnings[-1]
+    assert "fit no state" in certificate.warnings[-1]
 
 
 def test_wrongly_recorded_unitaries_draw_a_warning():

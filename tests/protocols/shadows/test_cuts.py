@@ -130,7 +130,7 @@ def test_a_fault_in_the_whole_or_in_one_side_reaches_the_guards(dear_moments, no
     """With noise the whole and the halves have possible moments, and only the last qubit gives the fault away."""
     last = qkred.scan(stretched(noise)).cuts[-1].certificate
     assert any(test.rejected or test.p_value < 1e-4 for test in last.tests if test.criterion == "witness")
-    assert last.schmidt_number_at_least == 1 and says(last.warnings, "which no state can")
+    assert last.schmidt_number_at_least == 1 and says(last.warnings, "fit no state")
 
 
 def test_wide_cuts_share_one_survey(tmp_path, monkeypatch):
@@ -138,8 +138,8 @@ def test_wide_cuts_share_one_survey(tmp_path, monkeypatch):
     circuit.h([0, 1, 6])
     circuit.cx([0, 1, 6], [2, 3, 7])
     qkred.submit(circuit, a=range(7), backend="ideal", ensemble="pauli", settings=500, shots=20, seed=1, out=tmp_path)
-    surveys, survey = [], cuts.Survey
-    monkeypatch.setattr(cuts, "Survey", lambda *given: surveys.append(1) or survey(*given))
+    surveys, survey = [], cuts.LocalShadows
+    monkeypatch.setattr(cuts, "LocalShadows", lambda *given: surveys.append(1) or survey(*given))
     result = qkred.scan(tmp_path, "0,1;0-4;0-6")
     assert ([cut.schmidt_number_at_least for cut in result.cuts], len(surveys)) == ([4, 1, 2], 1)
     assert_as_analysed(tmp_path, result)

@@ -7,11 +7,13 @@ import pytest
 from qiskit import QuantumCircuit
 
 from qkred.preparation.load import load_preparation
+from qkred.proof.conclusion import with_test
+from qkred.proof.syndromes import read_rates
+from qkred.protocols.target.design import TargetRecord
 from qkred.protocols.target.outlook import TargetBudget
-from qkred.protocols.target.stabilizer.checks import binary_entropy
+from qkred.protocols.target.stabilizer.checks import binary_entropy, tally
 from qkred.protocols.target.stabilizer.choice import choose_stabilizers
 from qkred.protocols.target.stabilizer.group import circuit_target, vector_target
-from qkred.protocols.target.stabilizer.rates import RateScheme
 from qkred.protocols.target.stabilizer.structure import blocks_of, classes_of, pair_up
 from qkred.states.ensembles import induced_state
 from tests.protocols.target.cases import bell_pairs, cluster, exact_outcomes, matrices, random_clifford_circuit
@@ -87,35 +89,33 @@ def noisy_case(circuit, a, method):
     design, _ = choose_stabilizers(target, len(a), TargetBudget(1500, 100, method=method), False, None, rng)
     rho = 0.8 * preparation.state().density_matrix() + 0.2 * induced_state(preparation.dims, 2, seed=1).density_matrix()
     settings = design.draw(1500, rng)
-    return design, rho, settings, exact_outcomes(rho, settings)
+    labels = tuple(range(settings.bits))
+    record = TargetRecord(design, settings, exact_outcomes(rho, settings), labels[: len(a)], labels[len(a) :])
+    claim = design.evidence(record, list(record.a), list(record.b), method, 0.01).claims[0]
+    return design.sampler, rho, with_test(claim, record.a, record.b)
 
 
 @pytest.mark.parametrize(
     ("circuit", "a"), [(bell_pairs(2), [1, 0]), (random_clifford_circuit(5, 8, 0), [3, 1]), (cluster(6), [4, 0, 2])]
 )
 def test_scores_have_the_fidelity_as_their_mean(circuit, a):
-    design, rho, settings, outcomes = noisy_case(circuit, a, "fidelity")
-    test = design.examine(settings, outcomes, range(len(a)), range(len(a), settings.bits), "fidelity", 0.01).tests[0]
-    fidelity = np.trace(rho @ projector(design.sampler.generators[design.sampler.blocks >= 0])).real
-    assert abs(test.mean - fidelity) < 4 * test.stderr < 0.01
-    assert test.floor <= test.scores.min() and test.limit() < fidelity
+    sampler, rho, claim = noisy_case(circuit, a, "fidelity")
+    fidelity = np.trace(rho @ projector(sampler.generators[sampler.blocks >= 0])).real
+    mean, stderr = claim.test.estimate(0.0)
+    assert abs(mean - fidelity) < 4 * stderr < 0.01 and claim.test.limit(0.01, 0.0, 0.0) < fidelity
 
 
 @pytest.mark.parametrize(("circuit", "a"), [(bell_pairs(2), [1, 0]), (cluster(4), [2, 0])])
 def test_scores_of_error_rates_pay_for_every_generator(circuit, a):
-    design, rho, settings, outcomes = noisy_case(circuit, a, "error-rates")
-    sampler, rows = design.sampler, design.sampler.generators
-    scheme = RateScheme(rows.commutation(range(2)), sampler.classes, sampler.chances)
-    dense = matrices(rows)
+    sampler, rho, claim = noisy_case(circuit, a, "error-rates")
+    dense = matrices(sampler.generators)
     dense += [dense[0] @ dense[1], dense[2] @ dense[3]] * (sampler.classes is None)
     rates = np.array([(1 - np.trace(rho @ each).real) / 2 for each in dense])
-    checks = sampler.read(settings, outcomes)[1]
-    failed, measured = checks.tally(scheme.size)
-    assert np.allclose(failed / measured, rates, atol=1e-6)
+    assert np.allclose(np.divide(*tally(read_rates(claim.data), len(dense))), rates, atol=1e-6)
 
-    test, kept = scheme.test(checks, rates / 4, design.budget, 0.01, 1.0)
+    mean, stderr = claim.test.estimate(0.0)
     signs = np.array(np.meshgrid(*[[1, -1]] * 4)).reshape(4, -1).T
     halves = ([(np.eye(16) + s * each) / 2 for s, each in zip(row, dense, strict=False)] for row in signs)
     syndromes = np.array([np.trace(rho @ reduce(np.matmul, each)).real for each in halves])
-    assert kept.all() and test.mean + 4 * test.stderr < 2 + syndromes @ np.log2(syndromes)
-    assert test.mean > 2 - 1.5 * binary_entropy(rates[:4]).sum()
+    assert claim.arguments["kept"].all() and mean + 4 * stderr < 2 + syndromes @ np.log2(syndromes)
+    assert mean > 2 - 1.5 * binary_entropy(rates[:4]).sum()

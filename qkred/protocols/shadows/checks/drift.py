@@ -6,7 +6,7 @@ import numpy as np
 
 from qkred.inference.drift import drift_warnings
 from qkred.inference.jackknife import MOST_GROUPS, GroupSums
-from qkred.proof.ceilings.witness import Reading
+from qkred.proof.ceilings.witness import WitnessScores
 from qkred.proof.counts import group_edges
 from qkred.protocols.shadows.evidence import Evidence
 from qkred.protocols.shadows.moments.shot_pairs import purity_mismatch
@@ -15,7 +15,7 @@ _MISMATCH_ALARM = 5.0  # standard errors
 
 
 def drift_alarms(
-    evidence: Evidence, within: GroupSums | None, in_order: bool, reading: Reading | None = None
+    evidence: Evidence, within: GroupSums | None, in_order: bool, reading: WitnessScores | None = None
 ) -> list[str]:
     """A warning that says when the source changed, or else that purities `within` settings contradict the others."""
     for scores, name, sizes in _histories(evidence, within, reading) if in_order else ():
@@ -30,7 +30,7 @@ def drift_alarms(
 
 
 def _histories(
-    evidence: Evidence, within: GroupSums | None, reading: Reading | None
+    evidence: Evidence, within: GroupSums | None, reading: WitnessScores | None
 ) -> Iterator[tuple[np.ndarray, str, np.ndarray]]:
     """The first two need no fit, and so see a source that dies among the settings that a witness learns from."""
     count, moments = len(evidence.data), evidence.moments

@@ -12,7 +12,7 @@ import numpy as np
 
 from qkred.inference.jackknife import MOST_GROUPS
 from qkred.proof.arrays import Arrays
-from qkred.proof.ceilings.witness import FEWEST_NORMAL_SETTINGS, Reading, Witness, student_test
+from qkred.proof.ceilings.witness import FEWEST_NORMAL_SETTINGS, Witness, WitnessScores, student_test
 from qkred.proof.claim import Claim
 from qkred.protocols.shadows.witness.choice import FUTILE, choose_witnesses
 from qkred.protocols.shadows.witness.readings import WitnessUse, read, shown_fields, witness_arguments
@@ -32,7 +32,7 @@ class AsymptoticWitnesses:
         alone = len(self._marginal) * (len(self._marginal) >= FEWEST_NORMAL_SETTINGS)
         self._share = tested / (tested + stream.marginal_weight * alone)
         self._choices = [choose_witnesses(each.candidates, most_k, tested, joint_share=self._share) for each in stages]
-        self._readings: list[dict[WitnessUse, Reading]] = [{} for _ in stages]
+        self._readings: list[dict[WitnessUse, WitnessScores]] = [{} for _ in stages]
 
     def claims(self, k: int, level: float, error: float = 0.0) -> list[Claim]:
         """The one claim against "Schmidt number ≤ k". It is the same for any measurement error."""
@@ -49,7 +49,7 @@ class AsymptoticWitnesses:
         means = [(each.means(state.factor) + state.noise * each.white) @ [-k, 1] for each in witnesses]
         return float(np.average(means, weights=self._weights(k)))
 
-    def reading(self, k: int, index: int = -1) -> Reading:
+    def reading(self, k: int, index: int = -1) -> WitnessScores:
         """One pass over a stage's settings serves k, and those above it that the tests are likely to reach."""
         stage, choices, readings = self.stages[index], self._choices[index], self._readings[index]
         if choices[k].use not in readings:
@@ -57,7 +57,7 @@ class AsymptoticWitnesses:
             readings |= read(stage.stream, stage.rows, uses, stage.fit.state.factor, MOST_GROUPS)
         return readings[choices[k].use]
 
-    def _read_on_a(self, witness: Witness, model: np.ndarray) -> Reading:
+    def _read_on_a(self, witness: Witness, model: np.ndarray) -> WitnessScores:
         use = witness, (0, 0)
         return read(self._marginal, range(len(self._marginal)), [use], model, MOST_GROUPS)[use]
 

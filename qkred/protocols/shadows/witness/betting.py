@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qkred.proof.arrays import Arrays
-from qkred.proof.ceilings.witness import Reading, bet_test
+from qkred.proof.ceilings.witness import WitnessScores, bet_test
 from qkred.proof.claim import Claim
 from qkred.protocols.shadows.witness.choice import choose_witnesses
 from qkred.protocols.shadows.witness.readings import read, shown_fields, witness_arguments
@@ -32,20 +32,26 @@ class _Wager:
         unbounded: The stake that would be best if scores had no floor.
         bearable: The measurement error that is expected to use up the whole violation.
         growth: What a setting is expected to add to the logarithm of the wealth.
+        variance: That of a setting's score.
     """
 
-    reading: Reading
+    reading: WitnessScores
     ranges: np.ndarray
     control: float = 0.0
     size: float = 0.0
     unbounded: float = 0.0
     bearable: float = 1.0
     growth: float = 0.0
+    variance: float = 1.0
 
-    def fraction(self, k: int, error: float) -> float:
-        """The part of the wealth that the worst group of settings would lose."""
+    def fraction(self, k: int, error: float, need: float) -> float:
+        """The part of the wealth that the worst group of settings would lose.
+
+        If each setting must add `need` to the wealth's logarithm, no stake below √(2 need / variance) is ever best.
+        """
         floor, widest = self.reading.limits(k, self.control, self.ranges)
-        stake = min(self.size, max(self.size, self.unbounded) * max(0.0, 1 - error / self.bearable))
+        shrunk = max(self.size, self.unbounded) * (1 - error / self.bearable)
+        stake = min(self.size, max(shrunk, math.sqrt(2 * need / self.variance)))
         return min(_FRACTIONS[-1], stake * self.reading.sizes.mean() * (error * widest - floor))
 
 
@@ -71,13 +77,14 @@ class BettingWitnesses:
             return []
         starts, readings = [each.rows.start for each in self.stages], [each.reading for each in wagers]
         arguments = witness_arguments(starts, [each.reading if each else None for each in every], self._groups)
-        fractions, controls = np.array([(each.fraction(k, error), each.control) for each in wagers]).T
+        need = 0.0 if self._data.get("stopped_early") or not level else -math.log(level) / sum(map(len, self.stages))
+        fractions, controls = np.array([(each.fraction(k, error, need), each.control) for each in wagers]).T
         arguments.update(fractions=fractions, controls=controls, running=running)
         test = bet_test(readings, k, [each.ranges for each in wagers], fractions, controls, running)
         shown = shown_fields(readings)
         return [Claim("witness", "witness", self._data, arguments, level, k, k, self._confirm, test, shown)]
 
-    def reading(self, k: int) -> Reading:
+    def reading(self, k: int) -> WitnessScores:
         """That of the last stage."""
         return self._wagers[-1][k].reading
 
@@ -99,7 +106,7 @@ def _wagers(stage: StageFit, data: Arrays, most_k: int, groups: int) -> dict[int
     }
 
 
-def _size_bet(k: int, violation: float, rehearsal: Reading, reading: Reading, ranges: np.ndarray) -> _Wager:
+def _size_bet(k: int, violation: float, rehearsal: WitnessScores, reading: WitnessScores, ranges: np.ndarray) -> _Wager:
     """The stake and the share of the surprise that would have grown the wealth fastest in the rehearsal.
 
     Subtracting the surprise lowers the variance, but also the floor.
@@ -113,4 +120,5 @@ def _size_bet(k: int, violation: float, rehearsal: Reading, reading: Reading, ra
     best = np.unravel_index(growth.argmax(), growth.shape)
     unbounded = _CAUTION * violation / np.mean(values[best[1]] ** 2)
     bearable = violation / (np.mean(scores[0].spans) + 1e-12)
-    return _Wager(reading, ranges, _CONTROLS[best[1]], float(stakes[best]), unbounded, bearable, growth[best])
+    control, variance = _CONTROLS[best[1]], float(values[best[1]].var()) + 1e-12
+    return _Wager(reading, ranges, control, float(stakes[best]), unbounded, bearable, growth[best], variance)

@@ -1,4 +1,4 @@
-"""What the settings of a shadow say of some witnesses: the kernel's `Reading`, made with fast code in flat memory."""
+"""The kernel's scores of witnesses, from the fast transforms of frames."""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
@@ -10,7 +10,7 @@ from qkred.frames.dense import column_spans
 from qkred.inference.jackknife import GroupSums
 from qkred.inference.witness import LearnedWitness
 from qkred.proof.arrays import Arrays
-from qkred.proof.ceilings.witness import Reading, Witness
+from qkred.proof.ceilings.witness import Witness, WitnessScores
 from qkred.proof.claim import Claim
 from qkred.protocols.shadows.snapshots.shadow import Shadow
 from qkred.states.operators import Dims, from_real, to_real
@@ -24,7 +24,7 @@ WitnessUse = tuple[Witness, tuple[float, float]]
 
 def read(
     shadow: Shadow, rows: range, uses: Iterable[WitnessUse], model: np.ndarray, groups: int
-) -> dict[WitnessUse, Reading]:
+) -> dict[WitnessUse, WitnessScores]:
     """In one pass over these `rows`, which are averaged in at most so many `groups`."""
     sums = {use: GroupSums(len(rows), 6, groups) for use in uses}
     viewers = {witness: _viewer(shadow, witness) for witness, _ in sums}
@@ -34,10 +34,10 @@ def read(
             natives = frequencies, modelled.view(frame)
             for use, own in sums.items():
                 own.add(_table(frame, frame.invert(viewers[use[0]](frame)), natives, use, trace))
-    return {use: Reading(use[0], model, use[1], own.means, own.sizes) for use, own in sums.items()}
+    return {use: WitnessScores(use[0], model, use[1], own.means, own.sizes) for use, own in sums.items()}
 
 
-def witness_arguments(starts: Sequence[int], readings: Sequence[Reading | None], groups: int) -> Arrays:
+def witness_arguments(starts: Sequence[int], readings: Sequence[WitnessScores | None], groups: int) -> Arrays:
     """What a checker needs to repeat these readings. A stage that has none is not tested."""
     arguments = Arrays(starts=np.array(starts), groups=groups)
     for number, each in enumerate(readings):
@@ -49,7 +49,7 @@ def witness_arguments(starts: Sequence[int], readings: Sequence[Reading | None],
     return arguments
 
 
-def shown_fields(readings: Sequence[Reading]) -> dict[str, object]:
+def shown_fields(readings: Sequence[WitnessScores]) -> dict[str, object]:
     """For the certificate's list of tests."""
     forms = dict.fromkeys(each.witness.form for each in reversed(readings))
     return {"side": readings[-1].witness.side, "forms": tuple(forms)}
@@ -76,7 +76,7 @@ def _viewer(shadow: Shadow, witness: Witness) -> Callable[[Frame], np.ndarray]:
 def _table(
     frame: Frame, dual: np.ndarray, natives: tuple[np.ndarray, np.ndarray], use: WitnessUse, trace: float
 ) -> np.ndarray:
-    """The rows of `Reading.table` for one batch. `natives` are the frequencies, and a model of this `trace`."""
+    """The rows of `WitnessScores.table` for one batch. `natives` are the frequencies, and a model of this `trace`."""
     (witness, ends), scores = use, frame.expand(dual)
     of_f = [frame.inner(dual, native) for native in natives]
     if witness.observable.ndim == 2:  # L is a multiple of the identity
