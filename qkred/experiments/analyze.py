@@ -13,6 +13,7 @@ from qkred.inference.options import AnalysisOptions
 from qkred.protocols.registry import all_protocols, certify_record, check_method, protocol_for
 from qkred.records.balancing.balance import balanced
 from qkred.records.balancing.options import BalancingOptions
+from qkred.records.heralds import heralded
 from qkred.records.importing import as_record
 from qkred.records.options import ReadingOptions
 from qkred.records.readers.detect import read_record
@@ -77,6 +78,7 @@ def load_source(request: DataRequest) -> tuple[Any, AnalysisOptions]:
     record, own = _read(request.source, ReadingOptions.given_in(request))
     if corrections := BalancingOptions.given_in(request):
         record = balanced(record, **corrections)
+    record = heralded(record, request.herald)
     if request.target is not None:
         record = replace(record, provenance=replace(record.provenance, target=request.target))
     return record, AnalysisOptions(**own | AnalysisOptions.given_in(request))

@@ -11,13 +11,13 @@ from qkred.preparation.options import StateOptions
 from qkred.protocols.options import DEFAULT_SHOTS, MAX_SHOTS
 from qkred.records.balancing.options import BalancingOptions
 from qkred.records.options import ReadingOptions
-from qkred.states.options import CutOptions
+from qkred.states.options import CutOptions, HeraldOption
 from qkred.support.checks import between
 from qkred.support.options import Option
 
 
 @dataclass
-class DataRequest(AnalysisOptions, ReadingOptions, BalancingOptions):
+class DataRequest(AnalysisOptions, ReadingOptions, BalancingOptions, HeraldOption):
     """Measured data, and how to read and analyse them."""
 
     source: Any

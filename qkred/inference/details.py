@@ -30,6 +30,7 @@ class Details(BaseModel):
         state, backend, seed, arguments, packages: Of a run. `arguments` is the call of `certify` that repeats it.
         own_rank, better_cut: The Schmidt rank of the prepared state across the run's own cut, and a cut with more.
         file, format, bit_order: Of imported data.
+        herald, heralded_share: The values of the flag qubits in the shots that were kept, and the share of those.
         created, simulated, foreign: What only a run's directory knows. `foreign` means a backend object of the user's.
     """
 
@@ -58,6 +59,8 @@ class Details(BaseModel):
     file: str | None = None
     format: str | None = None
     bit_order: str | None = None
+    herald: dict[str, int] = {}
+    heralded_share: float | None = None
     created: str = ""
     simulated: bool = False
     foreign: bool = False

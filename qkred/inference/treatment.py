@@ -18,7 +18,7 @@ def certify_treated(
 
 def as_tested(options: AnalysisOptions, treatment: Treatment) -> AnalysisOptions:
     """The options for the treated counts."""
-    return replace(options, measurement_error=min(1.0, _magnified(options.measurement_error, treatment)))
+    return replace(options, measurement_error=min(1.0, treatment.magnified(options.measurement_error)))
 
 
 def as_stated(certificate: Certificate, options: AnalysisOptions, treatment: Treatment) -> Certificate:
@@ -27,7 +27,12 @@ def as_stated(certificate: Certificate, options: AnalysisOptions, treatment: Tre
         return certificate
     tolerance, proof, said = certificate.tolerance, certificate.proof, []
     if certificate.schmidt_number_at_least > 1 and (most := tolerance):
-        tolerance = largest_error(lambda error: _magnified(error, treatment) <= most, options.measurement_error) or None
+        tolerance = largest_error(lambda error: treatment.magnified(error) <= most, options.measurement_error) or None
+    if treatment.herald:
+        said.append(
+            f"The claim is about the state that is heralded by {treatment.herald}. The flags are read alike in every "
+            "setting. Keeping those shots magnifies a measurement error, which the bound and its tolerance allow for."
+        )
     if treatment.causes:
         said.append(
             f"Counts were dropped at random to even out {' and '.join(treatment.causes)}. That magnifies a measurement "
@@ -42,7 +47,3 @@ def as_stated(certificate: Certificate, options: AnalysisOptions, treatment: Tre
         proof = replace(proof, statements=tuple(replace(s, remarks=(*s.remarks, *said)) for s in proof.statements))
     stated = replace(certificate, tolerance=tolerance, measurement_error=options.measurement_error, proof=proof)
     return replace(stated, assumptions=(*certificate.assumptions, *said))
-
-
-def _magnified(error: float, treatment: Treatment) -> float:
-    return treatment.gain * (error + treatment.rounding)

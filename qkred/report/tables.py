@@ -87,6 +87,7 @@ def data_facts(details: Details) -> Facts:
             "Dimensions": dimensions(details.dims),
             "Before padding": unpadded(details),
             **details.facts(),
+            "Heralded share of the shots": details.heralded_share and f"{details.heralded_share:.1%}",
             "To stop at the bound": details.until,
             "Stopped early": details.stopped_early,
             "Seed": None if details.seed is None else str(details.seed),

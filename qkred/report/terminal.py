@@ -83,7 +83,8 @@ def _describe(details: Details) -> dict[str, str]:
         padding = wording.unpadded(details)
         state.append(f"dimensions {wording.dimensions(details.dims)}" + f" (padded from {padding})" * bool(padding))
     place = details.backend and f"{'simulated on' if wording.is_simulated(details) else 'on'} {details.backend}"
-    lines = {"State": state, "Data": [*details.summary(), place, "stopped early" * bool(details.stopped_early)]}
+    kept = f"heralded in {details.heralded_share:.1%} of the shots" if details.heralded_share else ""
+    lines = {"State": state, "Data": [*details.summary(), kept, place, "stopped early" * bool(details.stopped_early)]}
     return {title: f"{', '.join(filter(None, parts))}." for title, parts in lines.items() if any(parts)}
 
 

@@ -20,6 +20,7 @@ from qkred.proof.file import RUN_PROOF
 from qkred.protocols.base import Analyser
 from qkred.protocols.registry import certify_record, find_analyser
 from qkred.records.balancing.options import BalancingOptions
+from qkred.records.heralds import herald_text
 from qkred.records.options import ReadingOptions
 from qkred.report.commands import analysis_recipe, run_recipe
 from qkred.report.evidence import Growth
@@ -141,6 +142,7 @@ def _analyse(request: AnalysisRequest) -> _Analysis:
     cut = {side: list(certificate.details[side]) for side in "ab"} if CutOptions.given_in(request) else {}
     target = os.fspath(request.target) if isinstance(request.target, os.PathLike) else request.target
     reading = ReadingOptions.given_in(request) | BalancingOptions.given_in(request) | {"target": target}
+    reading |= {"herald": herald_text(request.herald)} if request.herald else {}
     return _Analysis(record, certificate, options, seconds, cut, reading)
 
 

@@ -11,9 +11,7 @@ GROSS = 0.25
 """From this size on nothing is certified. The measurement was then another one, and no allowance describes it."""
 
 _ROUNDING = 1e-6  # of an angle whose chance is next to 1
-_WRONG_MEASUREMENT = (
-    "Check the measurement axes, the labels, the readout, and the detectors and their crosstalk."
-)
+_WRONG_MEASUREMENT = "Check the measurement axes, the labels, the readout, and the detectors and their crosstalk."
 
 
 def misfit(sign: str, size: float, sigmas: float, cause: str = _WRONG_MEASUREMENT) -> Fault:

@@ -1,13 +1,14 @@
 """Reads files of measurements, whose form is told from their content and not from their names."""
 
 import os
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from qkred.records.readers.arrays import is_array_file, read_all_arrays
+from qkred.records.readers.arrays import is_array_file, is_hdf5, oriented
 from qkred.records.readers.cells.rows import refuse_error_cells
 from qkred.records.readers.coincidences.derived import Matrices
 from qkred.records.readers.coincidences.grid import parse_grids
@@ -24,17 +25,22 @@ from qkred.records.readers.containers.json_text import json_start, parse_json
 from qkred.records.readers.containers.tree import listing, nested, selected
 from qkred.records.readers.containers.workbook import is_workbook, read_sheets
 from qkred.records.readers.formats import ImportedRecord, Reading
+from qkred.records.readers.long.matrices import long_matrices
+from qkred.records.readers.long.record import record_from_long
+from qkred.records.readers.long.table import LongTable
 from qkred.records.readers.results.circuits import is_result
 from qkred.records.readers.shadows.huang import is_huang, parse_huang
 from qkred.records.readers.shadows.pauli import record_from_columns
 from qkred.records.readers.shadows.table import parse_table
-from qkred.records.readers.sources import chosen, record_from_source
+from qkred.records.readers.sources import chosen, matrices_in, missing_columns, record_from_source
 from qkred.records.shadow import ShadowRecord
 from qkred.support.errors import InputError
 from qkred.support.text import FilePath, about, excerpt, line_at, read_text
 
 MAX_LINES = 5_000_000
 """The most lines in a table or in Huang's text."""
+
+_MEANS = re.compile(r"expectation|expval|mitigated|correlator|visibility|\bmeans?\b", re.I)
 
 
 @dataclass(frozen=True)
@@ -55,6 +61,8 @@ def read_record(
     select: str | Sequence[str] | None = None,
     basis_axis: str | None = None,
     reverse_b: int | str | Sequence[int | str] | None = None,
+    columns: str | Mapping[str, str] | None = None,
+    axis_order: str | None = None,
 ) -> Any:
     """Read a file of measurements for `analyze`, as a `ShadowRecord`, a `MubRecord` or a `ProjectorRecord`.
 
@@ -68,6 +76,8 @@ def read_record(
         select: The variables, sheets, groups or classical registers to read, where there are several.
         basis_axis: "first" or "last": where the bases run in an array whose three axes are equally long.
         reverse_b: The matrices in which B's outcomes pair with A's in reverse: names, numbers from 1, or "all".
+        columns: The columns of a long table that have unusual names, as {"basis": …, "a": …, "b": …, "counts": …}.
+        axis_order: "rows" or "columns": how the program that wrote an HDF5 file keeps its arrays.
 
     >>> import tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -76,7 +86,7 @@ def read_record(
     ...     read_record(path)
     <ShadowRecord: 2 settings, 200 shots, sites (2, 2)>
     """
-    reading = Reading.checked(format, bit_order, bases, select, basis_axis, reverse_b)
+    reading = Reading.checked(format, bit_order, bases, select, basis_axis, reverse_b, columns, axis_order)
     paths = [path] if isinstance(path, str | os.PathLike) else list(path)
     if len(paths) != 1:
         return reading.confirm(_from_files(paths, reading), file=", ".join(Path(each).name for each in paths))
@@ -85,6 +95,8 @@ def read_record(
 
 
 def _open(path: FilePath, reading: Reading) -> _Content:
+    if reading.axis_order and not is_hdf5(path):
+        raise InputError("Only a plain HDF5 file leaves the order of its axes open. Leave axis_order out.")
     if is_workbook(path):
         sheets = read_sheets(path)
         names = selected({name: name for name in sheets}, reading.select) if reading.select else sheets
@@ -94,7 +106,7 @@ def _open(path: FilePath, reading: Reading) -> _Content:
                 refuse_error_cells(text)
         return _Content(sheets)
     if is_array_file(path):
-        return _Content({}, nested(read_all_arrays(path)))
+        return _Content({}, nested(oriented(path, reading.axis_order, reading.basis_axis)))
     text = read_text(path)
     if reading.format == "json" or (
         reading.format not in ("csv", "huang") and json_start(text) is not None and not is_kwiat_text(text)
@@ -128,12 +140,16 @@ def _from_content(content: _Content, reading: Reading) -> ImportedRecord:
     if records:
         reading.refuse_bases()
         return records.popitem()[1]
+    if reading.columns:
+        raise missing_columns(reading)
     if _holds_matrices(content):
         raise undeclared()
+    for text in content.sheets.values():
+        _refuse_means(text)
     raise InputError(
-        "No measurements were recognised. A table needs the columns basis, outcome and count, as in 'XZYY,0110,37', "
-        "or two polarisations and a count, as in 'H,V,20'. Square matrices of coincidences need --bases mub. For a "
-        "known state or a circuit, use `qkred exact` or `qkred run`."
+        "No measurements were recognised. A table needs the columns basis, outcome and count, as in 'XZYY,0110,37'; "
+        "basis, a, b and count; or two polarisations and a count, as in 'H,V,20'. --columns names others. Square "
+        "matrices of coincidences need --bases mub. For a known state or a circuit, use `qkred exact` or `qkred run`."
     )
 
 
@@ -165,7 +181,7 @@ def _from_files(paths: list[FilePath], reading: Reading) -> ImportedRecord:
         raise undeclared()
     raise InputError(
         "Give one file. Several are read together only if they are matrices of coincidences (with --bases mub), "
-        "Qiskit's results, or Quantum-Tomography's conf and data as text."
+        "the results of jobs, or Quantum-Tomography's conf and data as text."
     )
 
 
@@ -174,21 +190,43 @@ def _from_text(text: str, reading: Reading) -> ImportedRecord | None:
         return parse_kwiat_text(text)
     if reading.format == "huang" or (reading.format is None and is_huang(text)):
         return parse_huang(text)
-    if (table := polarisation_rows(text)) is not None:
-        return record_from_polarisations(*table)
-    columns = parse_table(text)
-    return None if columns is None else _check_last_basis(record_from_columns(columns, reading.bit_order), text)
+    if not reading.columns and (rows := polarisation_rows(text)) is not None:
+        return record_from_polarisations(*rows)
+    table = LongTable.in_text(text, reading.columns)
+    if (record := record_from_long(table, reading.bit_order) if table else None) or reading.columns:
+        return record
+    try:
+        columns = parse_table(text)
+        return None if columns is None else _check_last_basis(record_from_columns(columns, reading.bit_order), text)
+    except InputError:
+        _refuse_means(text.lstrip().partition("\n")[0])
+        raise
+
+
+def _refuse_means(text: str) -> None:
+    if word := _MEANS.search(text, 0, 4096):
+        raise InputError(
+            f"The file says {word[0]!r}, so it seems to hold means or mitigated values. Those cannot be certified, "
+            "because a confidence needs the raw count of each outcome. Give the columns basis, outcome and count."
+        )
 
 
 def _matrices(content: _Content, reading: Reading) -> tuple[Matrices, tuple[str, ...], dict[str, str]]:
     """The matrices of one file, notices, and the title of each."""
     if not content.sheets:
-        return find_matrices(chosen(content.value, reading), reading), (), {}
-    found, titles, unused, aside = {}, {}, [], []
+        return *matrices_in(chosen(content.value, reading), reading), {}
+    found, titles, unused, aside = dict[str, Any](), {}, [], []
     notices: tuple[str, ...] = ()
     for sheet, text in content.sheets.items():
         with _about_sheet(sheet):
-            grids, labels = ([], []) if is_kwiat_text(text) else parse_grids(text)
+            if table := LongTable.in_text(text, reading.columns):
+                if "basis" not in str(table.keys) and polarisation_rows(text):
+                    reading.refuse_bases()
+                own, said = long_matrices(table)
+                found |= {f"{sheet} {name}".strip().replace("/", " "): matrix for name, matrix in own.items()}
+                notices += said
+                continue
+            grids, labels = ([], []) if is_kwiat_text(text) or reading.columns else parse_grids(text)
             of_qubits = {len(grid) for _, grid in grids} == {2}  # a basis of them may well be labelled H and V
             if not of_qubits and (is_kwiat_text(text) or polarisation_rows(text)):
                 reading.refuse_bases()
@@ -198,6 +236,8 @@ def _matrices(content: _Content, reading: Reading) -> tuple[Matrices, tuple[str,
             notices += doubts_about(title)
         aside += labels if grids else []
         unused += [] if grids else [sheet]
+    if reading.columns and not found:
+        raise missing_columns(reading)
     if unused:
         notices += (f"These sheets hold no matrix, and were left out: {listing(unused)}.",)
     if aside:

@@ -6,6 +6,7 @@ from typing import Any, Self, TypeVar
 
 from qkred.records.counts import MubRecord, ProjectorRecord
 from qkred.records.readers.cells.symbols import is_basis, is_list
+from qkred.records.readers.long.table import Renames, parse_renames
 from qkred.records.readers.shadows.pauli import BIT_ORDERS
 from qkred.records.shadow import ShadowRecord
 from qkred.support.checks import one_of
@@ -16,10 +17,10 @@ ImportedRecord = ShadowRecord | MubRecord | ProjectorRecord
 Kind = TypeVar("Kind", bound=ImportedRecord)
 
 _COINCIDENCES = ("matrices", "projectors", "polarisation", "kwiat")
-_OF_QUBITS = ("pennylane", "mitiq", "huang", "randommeas", "counts", "parity", "qiskit")
+_OF_QUBITS = ("pennylane", "mitiq", "huang", "randommeas", "counts", "parity", "qiskit", "cirq", "braket", "pytket")
 FORMATS = (*_OF_QUBITS, "unitaries", *_COINCIDENCES, "csv", "json")
 
-_WITH_STRINGS = {"mitiq", "counts", "parity", "qiskit", "csv", "json"}
+_WITH_STRINGS = {"mitiq", "counts", "parity", "qiskit", "cirq", "braket", "pytket", "csv", "json"}
 _SYNONYMS = {
     "pauli-counts": "counts",
     "qiskit-counts": "qiskit",
@@ -42,6 +43,8 @@ class Reading:
     select: tuple[str, ...] = ()
     basis_axis: str | None = None
     reverse_b: tuple[str, ...] = ()
+    columns: Renames = ()
+    axis_order: str | None = None
 
     @classmethod
     def checked(
@@ -52,6 +55,8 @@ class Reading:
         select: Any = None,
         basis_axis: Any = None,
         reverse_b: Any = None,
+        columns: Any = None,
+        axis_order: Any = None,
     ) -> Self:
         """From the options as a user gives them."""
         name = None if format is None or _spelled(format) == "auto" else one_of("format", _spelled(format), FORMATS)
@@ -62,6 +67,8 @@ class Reading:
             _names(select),
             None if basis_axis is None else one_of("basis_axis", _spelled(basis_axis), ("first", "last")),
             tuple(map(str.strip, _names(reverse_b))),
+            parse_renames(columns),
+            None if axis_order is None else one_of("axis_order", _spelled(axis_order), ("rows", "columns")),
         )
 
     def confirm(self, record: Kind, **details: str) -> Kind:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from qkred.records.readers.cells.symbols import as_array, is_list
+from qkred.records.readers.coincidences.derived import Matrices
 from qkred.records.readers.coincidences.kwiat import is_kwiat_json, record_from_kwiat_json
 from qkred.records.readers.coincidences.matrices import (
     find_matrices,
@@ -16,11 +17,15 @@ from qkred.records.readers.coincidences.matrices import (
 )
 from qkred.records.readers.coincidences.polarisation import polarisation_entries, record_from_polarisations
 from qkred.records.readers.coincidences.records import projector_record
-from qkred.records.readers.containers.tree import selected
+from qkred.records.readers.containers.tree import listing, selected
+from qkred.records.readers.document import record_from_document
 from qkred.records.readers.formats import ImportedRecord, Reading
+from qkred.records.readers.long.matrices import long_matrices
+from qkred.records.readers.long.record import record_from_long
+from qkred.records.readers.long.table import LongTable
 from qkred.records.readers.results.circuits import is_result
 from qkred.records.readers.results.record import record_from_result
-from qkred.records.readers.shadows.objects import record_from_object, record_from_tables
+from qkred.records.readers.shadows.objects import UnknownFormError, record_from_object, record_from_tables
 from qkred.support.errors import InputError
 
 
@@ -29,11 +34,16 @@ def record_from_source(source: Any, reading: Reading, text: str = "") -> Importe
     source = dict(source) if isinstance(source, np.lib.npyio.NpzFile) else source  # it unpacks at every look-up
     if is_result(source):
         return record_from_result(source, reading)
+    whole, source = source, chosen(source, reading)
     if reading.bases == "mub":
-        return record_from_matrices(find_matrices(chosen(source, reading), reading), reading)
-    source = chosen(source, reading)
-    if hasattr(source, "columns") and hasattr(source, "to_dict"):  # a pandas DataFrame
-        source = source.to_dict("list")
+        matrices, notices = matrices_in(source, reading)
+        return record_from_matrices(matrices, reading, notices)
+    source = _named_lists(source)
+    if reading.columns or not (reading.bases or polarisation_entries(source)):
+        table = _long_table(source, reading)
+        if record := table and record_from_long(table, reading.bit_order):
+            reading.refuse_bases()
+            return record
     if reading.bases:
         return _with_bases(source, reading, text)
     if is_kwiat_json(source):
@@ -43,20 +53,47 @@ def record_from_source(source: Any, reading: Reading, text: str = "") -> Importe
     if isinstance(source, Mapping):
         if len(source) == 1 and isinstance(inner := next(iter(source.values())), Mapping) and "counts" in inner:
             source = inner  # the only struct or group of a file
-        if {"kets_a", "kets_b"} & (named := {str(key).lower(): value for key, value in source.items()}).keys():
-            return _from_kets(named)
+        if {"kets_a", "kets_b"} & (arrays := {str(key).lower(): value for key, value in source.items()}).keys():
+            return _from_kets(arrays)
         source = with_bases_first(source, reading)
     try:
         return record_from_object(source, reading.bit_order, text)
-    except InputError:
+    except InputError as error:
+        is_unknown = isinstance(error, UnknownFormError)
+        if is_unknown and (found := record_from_document(whole, reading.select, reading.bit_order)):
+            return found
         if looks_like_matrices(source):
             raise undeclared() from None
         raise
 
 
+def matrices_in(source: Any, reading: Reading) -> tuple[Matrices, tuple[str, ...]]:
+    """The matrices of coincidences in a long table or among arrays, and notices."""
+    table = _long_table(_named_lists(source), reading)
+    return long_matrices(table) if table else (find_matrices(source, reading), ())
+
+
+def missing_columns(reading: Reading) -> InputError:
+    """The error for a source that has no table with the columns that the user named."""
+    return InputError(f"No table has the columns {listing(own for _, own in reading.columns)}. Check their spelling.")
+
+
 def chosen(source: Any, reading: Reading) -> Any:
     """The part of `source` that the user named, or all of it."""
     return selected(source, reading.select) if reading.select else source
+
+
+def _named_lists(source: Any) -> Any:
+    """The columns of a pandas DataFrame, with its index if that has a name. Anything else is left as it is."""
+    if not (hasattr(source, "columns") and hasattr(source, "to_dict")):
+        return source
+    return (source.reset_index() if any(getattr(getattr(source, "index", ()), "names", ())) else source).to_dict("list")
+
+
+def _long_table(source: Any, reading: Reading) -> LongTable | None:
+    if (table := LongTable.in_object(source, reading.columns)) is None and reading.columns:
+        raise missing_columns(reading)
+    return table
 
 
 def _with_bases(source: Any, reading: Reading, text: str) -> ImportedRecord:

@@ -77,9 +77,9 @@ def whole_counts(tallies: np.ndarray, locate: Locate, *, takes_shots: bool = Tru
                 raise missing_shots(f"{locate(index)} has {tallies[index]:g}")
             raise InputError(
                 f"{locate(index)} has the count {tallies[index]:.10g}, which is not a whole number. Error bars need "
-                "raw counts, not averages, rates, percentages or corrected counts. Add repeated runs up instead of "
-                "averaging them, leave accidentals in, and give detector efficiencies with the option efficiencies"
-                + ("; or give probabilities and a number of shots." if takes_shots else ".")
+                "raw counts, not averages, rates, percentages, or mitigated or corrected counts. Add repeated runs up "
+                "instead of averaging them, leave accidentals in, and give detector efficiencies with the option "
+                "efficiencies" + ("; or give probabilities and a number of shots." if takes_shots else ".")
             )
     if counts.sum(dtype=float) > MAX_SHOTS:
         raise InputError(f"The counts add up to more than the limit of {MAX_SHOTS:.0e}. Give the raw counts.")
@@ -99,8 +99,9 @@ def raw_counts(table: np.ndarray, locate: Locate) -> np.ndarray:
 def _not_a_count(place: str, value: float) -> InputError:
     if value < 0:
         return InputError(
-            f"{place} has the count {value:g}, as if accidentals or a background were subtracted. No confidence "
-            "holds for corrected counts. Give the raw ones, whole and not negative, with the accidentals left in."
+            f"{place} has the count {value:g}, as if accidentals or a background were subtracted, or readout "
+            "errors mitigated. No confidence holds for corrected counts. Give the raw ones, whole and not negative, "
+            "with the accidentals left in."
         )
     return InputError(
         f"{place} has the count {value:g}. Give raw counts: whole, not negative, and at most {MAX_SHOTS:.0e}."

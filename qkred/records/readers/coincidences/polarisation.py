@@ -9,10 +9,10 @@ import numpy as np
 
 from qkred.records.counts import ProjectorRecord
 from qkred.records.readers.cells.rows import TITLE_LINES, Row, find_delimiter, is_number, is_total, split_rows
-from qkred.records.readers.cells.symbols import Locate, is_basis, is_list
+from qkred.records.readers.cells.symbols import is_basis, is_list
 from qkred.records.readers.cells.tallies import parse_tallies
 from qkred.records.readers.coincidences.records import projector_record
-from qkred.records.readers.containers.tree import listing
+from qkred.records.readers.long.roles import counted_columns, parse_times
 from qkred.support.errors import InputError
 from qkred.support.text import excerpt
 
@@ -21,17 +21,6 @@ KETS = {"H": (1, 0), "V": (0, 1), "D": (1, 1), "A": (1, -1), "R": (1, 1j), "L": 
 
 _SYNONYMS = str.maketrans("+P-M", "DDAA", " _,;/'\"()[]|<>⟩⊗")
 _SECOND_PARTY = r"(?<![a-z])(b|bob|idler)(?![a-z])|(?<!\d)2$"
-# A column has the first role that its name fits.
-_ROLES = {
-    "unused": r"single|uncert|err|\bstd|sigma|window|stamp|\bdate|clock|elapsed|start|\bend\b|index|\brow\b",
-    "corrected": r"\bnet\b|correct|subtr|minus|norm|\bmean|\bav(g|er)|prob",
-    "accidentals": r"\bacc|background|dark",
-    "rate": r"\brates?\b|hz\b|\bcps\b|(/|\bper) ?s(ec\w*)?\b",
-    "count": r"coinc|\bcc\b",
-    "count?": r"\bcounts?\b|\b(clicks|events|raw)\b|^[cn]( ?ab| ?12)?$",
-    "time": r"duration|integration|exposure|dwell|acq",
-    "time?": r"time|\bsec(ond)?s?\b|^d?t\b",
-}
 
 
 def record_from_polarisations(rows: list[Row], decimal_comma: bool = True, place: str = "Line") -> ProjectorRecord:
@@ -46,10 +35,12 @@ def record_from_polarisations(rows: list[Row], decimal_comma: bool = True, place
     headers = [cells for _, cells in rows[:first] if len(cells) >= len(model) and not any(map(is_number, cells))]
     header = headers[-1] if headers else []
     entries = [row for row in rows[first:] if row[1] != header and not row[1][0].startswith("#")]
-    columns, notices = _columns(header, model, labels, f"{place} {rows[first][0]}")
+    others = {index: name for index, name in enumerate(header) if index not in labels}
+    numeric = [index for index, cell in enumerate(model) if index not in labels and is_number(cell)]
+    columns, notices = counted_columns(others, numeric, f"{place} {rows[first][0]}")
     pairs = []
     for number, cells in [row for row in rows[:first] if _is_mistyped(row[1], model)] + entries:
-        pairs.append("".join(_letters(cell) for index, cell in enumerate(cells) if index in labels))
+        pairs.append("".join(polarisations_in(cell) for index, cell in enumerate(cells) if index in labels))
         if len(pairs[-1]) != 2 or len(cells) <= max(columns.values()) or len(cells) > len(header or model):
             raise InputError(
                 f"{place} {number} is {excerpt(', '.join(cells), 60)}. Each row needs two of H, V, D, A, R and L and "
@@ -61,7 +52,7 @@ def record_from_polarisations(rows: list[Row], decimal_comma: bool = True, place
 
     values = {role: [cells[index] for _, cells in entries] for role, index in columns.items()}
     counts = parse_tallies(values["count"], locate, decimal_comma=decimal_comma)
-    times = _times(values["time"], header[columns["time"]], locate, decimal_comma) if "time" in values else None
+    times = parse_times(values["time"], header[columns["time"]], locate, decimal_comma) if "time" in values else None
     b_first = len(labels) == 2 and header and re.search(_SECOND_PARTY, header[labels[0]].lower())
     a, b = ([KETS[pair[side]] for pair in pairs] for side in ((1, 0) if b_first else (0, 1)))
     return projector_record(a, b, counts, times, locate=locate, notices=notices, form="polarisation")
@@ -73,7 +64,7 @@ def polarisation_rows(text: str) -> tuple[list[Row], bool] | None:
     if delimiter is None:
         return None
     rows = split_rows(text, delimiter)
-    entries = sum(_is_entry(cells) or (len(_letters(cells[0])) == 1 and len(cells) > 2) for _, cells in rows)
+    entries = sum(_is_entry(cells) or (len(polarisations_in(cells[0])) == 1 and len(cells) > 2) for _, cells in rows)
     others = sum(any(map(is_number, cells)) for _, cells in rows[:TITLE_LINES]) - entries
     return (rows, delimiter != ",") if entries >= max(others, 2) or _is_labelled_matrix(rows) else None
 
@@ -83,21 +74,22 @@ def polarisation_entries(source: Any) -> list[Row] | None:
     table: list[Any] = []
     if isinstance(source, Mapping) and source and all(map(is_list, source.values())):
         columns = list(source.values())
-        if len({len(each) for each in columns}) == 1 and _is_entry(_spelled(c[0] for c in columns if len(c))):
+        if len({len(each) for each in columns}) == 1 and _is_entry(spelled_row(c[0] for c in columns if len(c))):
             table = [list(source), *zip(*columns, strict=True)]
     elif isinstance(source, Mapping):
         table = [[], *getattr(source, "pairs", source.items())]
     elif isinstance(source, list | tuple) and source and isinstance(source[0], Mapping):
-        if _is_entry(_spelled(source[0].values())) and all(isinstance(entry, Mapping) for entry in source):
+        if _is_entry(spelled_row(source[0].values())) and all(isinstance(entry, Mapping) for entry in source):
             table = [list(source[0]), *([entry.get(key, "") for key in source[0]] for entry in source)]
     elif isinstance(source, list | tuple) and all(map(is_list, source)):
         table = [[], *source]
-    if len(table) < 2 or len(table[1]) > TITLE_LINES or not _is_entry(_spelled(table[1])):
+    if len(table) < 2 or len(table[1]) > TITLE_LINES or not _is_entry(spelled_row(table[1])):
         return None
-    return [(number, cells) for number, row in enumerate(table) if any(cells := _spelled(row))]
+    return [(number, cells) for number, row in enumerate(table) if any(cells := spelled_row(row))]
 
 
-def _spelled(row: Any) -> list[str]:
+def spelled_row(row: Any) -> list[str]:
+    """Values as the cells of a text."""
     return [f"{cell:.15e}" if isinstance(cell, float) else _text(cell) for cell in row]
 
 
@@ -105,14 +97,14 @@ def _text(cell: Any) -> str:
     return str(cell) if np.isscalar(cell) or (isinstance(cell, list | tuple) and len(cell) == 2) else "…"
 
 
-def _letters(cell: str) -> str:
+def polarisations_in(cell: str) -> str:
     """The one or two polarisations that a cell names, or nothing."""
     letters = re.sub(r"(?<=[A-Z])-(?=[A-Z])", "", cell.upper()).translate(_SYNONYMS) if len(cell) < 12 else ""
     return letters if len(letters) <= 2 and all(letter in KETS for letter in letters) else ""
 
 
 def _label_columns(cells: list[str]) -> list[int]:
-    found = [(index, len(_letters(cell))) for index, cell in enumerate(cells)]
+    found = [(index, len(polarisations_in(cell))) for index, cell in enumerate(cells)]
     singles, doubles = ([index for index, size in found if size == wanted] for wanted in (1, 2))
     return singles if len(singles) == 2 else doubles if len(doubles) == 1 and not singles else []
 
@@ -130,14 +122,14 @@ def _is_mistyped(cells: list[str], model: list[str]) -> bool:
 
 def _is_matrix_header(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell]
-    letters = [_letters(cell) for cell in filled[not _letters(filled[0]) :]]
+    letters = [polarisations_in(cell) for cell in filled[not polarisations_in(filled[0]) :]]
     return len(letters) > 1 and all(len(letter) == 1 for letter in letters)
 
 
 def _is_labelled_matrix(rows: list[Row]) -> bool:
     filled = [[cell for cell in cells if cell] for _, cells in rows[:TITLE_LINES]]
     return any(
-        _is_matrix_header(above) and len(_letters(row[0])) == 1 and sum(map(is_number, row)) > 1
+        _is_matrix_header(above) and len(polarisations_in(row[0])) == 1 and sum(map(is_number, row)) > 1
         for above, row in pairwise(filled)
     )
 
@@ -149,60 +141,9 @@ def _unfolded(rows: list[Row]) -> list[Row]:
     for number, cells in rows:
         side, *counts = filled = [cell for cell in cells if cell]
         if _is_matrix_header(cells):
-            top = filled[not _letters(side) :]
-        elif top and (_letters(side) or sum(map(is_number, counts)) > 1):
+            top = filled[not polarisations_in(side) :]
+        elif top and (polarisations_in(side) or sum(map(is_number, counts)) > 1):
             if len(counts) != len(top):
                 raise InputError(f"Line {number} has {len(counts)} counts under {len(top)} labels. Fill in every cell.")
             entries += [(number, [side, label, count]) for label, count in zip(top, counts, strict=True)]
     return entries
-
-
-def _columns(
-    header: list[str], model: list[str], labels: list[int], first: str
-) -> tuple[dict[str, int], tuple[str, ...]]:
-    """The columns of the counts and perhaps the times, and notices about the others."""
-    others = [index for index, cell in enumerate(header or model) if index not in labels and (cell or header)]
-    names = {index: re.sub(r"[_#\s]+", " ", header[index].lower()).strip() for index in others if header}
-    roles = {i: next((r for r, words in _ROLES.items() if re.search(words, name)), "") for i, name in names.items()}
-    columns: dict[str, int] = {}
-    for role in ("count", "time"):
-        found = [i for i in roles if roles[i] == role] or [i for i in roles if roles[i] == role + "?"]
-        if len(found) > 1:
-            raise InputError(f"The columns {listing(header[i] for i in found)} could each be the {role}. Keep one.")
-        if found:
-            columns[role] = found[0]
-    if "count" not in columns:
-        if derived := [header[i] for i in roles if roles[i] in ("rate", "corrected")]:
-            raise InputError(
-                f"The column {excerpt(derived[0])} holds rates or corrected counts, for which no confidence holds. "
-                "Give the raw coincidences, with the accidentals left in, and a column of times if those differ."
-            )
-        numeric = [i for i in others if i < len(model) and is_number(model[i]) and not roles.get(i)]
-        if len(numeric) != 1:
-            raise InputError(
-                f"{first} does not show which number is the count. Add a header: a, b, coincidences, time."
-            )
-        columns["count"] = numeric[0]
-    notices: tuple[str, ...] = ()
-    if "accidentals" in roles.values():
-        notices += ("Accidentals were not subtracted: the bound is for the state together with its background.",)
-    if ignored := [header[i] for i in roles if header[i] and i not in columns.values() and roles[i] != "accidentals"]:
-        steady = "" if "time" in columns else ", and each row to be counted equally long"
-        notices += (f"Ignored columns: {listing(ignored)}. The source is taken to be steady{steady}.",)
-    return columns, notices
-
-
-def _times(cells: list[str], name: str, locate: Locate, decimal_comma: bool) -> np.ndarray | None:
-    if len(set(cells)) == 1:
-        return None
-    units = {re.sub(r"^[\d.,\s]+", "", cell) for cell in cells}
-    cells = [cell.removesuffix(min(units)).strip() for cell in cells] if len(units) == 1 else cells
-    advice = "Give how long each row was counted, as plain numbers in one unit, under the name duration"
-    if (
-        odd := next((index for index, cell in enumerate(cells) if not is_number(cell) or cell[0] == "-"), None)
-    ) is not None:
-        raise InputError(f"{locate(odd)} has the time {excerpt(cells[odd])}. {advice}; or remove the column.")
-    times = parse_tallies(cells, locate, decimal_comma=decimal_comma)
-    if len(times) > 3 and (np.diff(times) > 0).all() and not re.search(_ROLES["time"], name.lower()):
-        raise InputError(f"The column {excerpt(name)} rises from row to row, as a clock does. {advice}; or remove it.")
-    return times

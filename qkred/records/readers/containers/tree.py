@@ -9,7 +9,7 @@ import numpy as np
 from qkred.support.errors import InputError
 from qkred.support.text import excerpt
 
-_DEEPEST = 12
+DEEPEST = 12
 _LISTED = 12
 
 
@@ -19,7 +19,7 @@ def nested(arrays: Mapping[str, np.ndarray]) -> Any:
     groups: dict[str, dict[str, np.ndarray]] = {}
     for name, array in arrays.items():
         first, _, rest = name.partition("/")
-        if rest and first not in arrays and name.count("/") < _DEEPEST:
+        if rest and first not in arrays and name.count("/") < DEEPEST:
             groups.setdefault(first, {})[rest] = array
         else:
             tree[name] = array
@@ -29,15 +29,17 @@ def nested(arrays: Mapping[str, np.ndarray]) -> Any:
 
 
 def parts(tree: Any, path: str = "") -> Iterator[tuple[str, Any]]:
-    """Every part below `tree` with its path, parents first. A list has parts if it holds more than rows of numbers."""
-    members: Iterable[tuple[Any, Any]] = ()
-    if isinstance(tree, Mapping):
-        members = tree.items()
-    elif isinstance(tree, list | tuple) and any(_depth(member) >= 2 for member in tree[:8]):
-        members = enumerate(tree, 1)
-    for key, member in members if path.count("/") < _DEEPEST else ():
+    """Every part below `tree` with its path, parents first."""
+    for key, member in members(tree) if path.count("/") < DEEPEST else ():
         yield f"{path}{key}", member
         yield from parts(member, f"{path}{key}/")
+
+
+def members(tree: Any) -> Iterable[tuple[Any, Any]]:
+    """The parts just below `tree`, with their names. A list has parts if it holds more than rows of numbers."""
+    if isinstance(tree, Mapping):
+        return getattr(tree, "pairs", tree.items())
+    return enumerate(tree, 1) if isinstance(tree, list | tuple) and any(_depth(x) >= 2 for x in tree[:8]) else ()
 
 
 def _depth(value: Any) -> int:

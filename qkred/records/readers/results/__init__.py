@@ -1,1 +1,1 @@
-"""Qiskit's results, read without Qiskit."""
+"""The results of jobs from Qiskit, Cirq, Braket and pytket, read without those packages."""

@@ -6,7 +6,6 @@ The packages' own decoders import and call whatever class a file names, so the f
 import base64
 import zlib
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -14,30 +13,16 @@ import numpy as np
 from qkred.records.readers.cells.symbols import check_extent, parse_outcomes
 from qkred.records.readers.cells.tallies import parse_tallies, whole_counts
 from qkred.records.readers.containers.npy import MAX_ARRAY_BYTES, NPY_START, check_size, read_numpy
+from qkred.records.readers.results.data import CircuitData, registers_of
+from qkred.records.readers.results.others import library_of, other_circuit
 from qkred.records.readers.shadows.pauli import assign_roles
 from qkred.support.errors import InputError
 
 _TYPES = {"PrimitiveResult", "SamplerPubResult", "PubResult", "DataBin", "BitArray", "Result", "ExperimentData"}
 
 
-@dataclass(frozen=True)
-class CircuitData:
-    """One circuit's outcomes.
-
-    Attributes:
-        bits: Of shape (points, entries, classical bits), with bit 0 first. A sweep of parameters has several points.
-        counts: How often each entry was seen.
-        registers: The classical bits of each register, if those are known.
-    """
-
-    bits: np.ndarray
-    counts: np.ndarray
-    registers: dict[str, range] = field(default_factory=dict)
-    metadata: Mapping[str, Any] = field(default_factory=dict)
-
-
 def is_result(source: Any) -> bool:
-    """Whether `source` is a result of Qiskit or of qiskit-experiments, or a list that begins with one."""
+    """Whether `source` is the result of a job, or a list that begins with one."""
     return _kind(source[0] if isinstance(source, list | tuple) and source else source) is not None
 
 
@@ -52,7 +37,7 @@ def circuits_in(source: Any) -> list[CircuitData]:
         raise
     except (LookupError, TypeError, ValueError, AttributeError, OverflowError, RecursionError, zlib.error) as error:
         raise InputError(
-            f"The Qiskit result is incomplete or corrupt at the circuit with index {len(circuits)}. Save it again."
+            f"The result is incomplete or corrupt at the circuit with index {len(circuits)}. Save it again."
         ) from error
     if not circuits:
         raise InputError("There are no measurements: the result has no circuits. Check how it was saved.")
@@ -60,6 +45,8 @@ def circuits_in(source: Any) -> list[CircuitData]:
 
 
 def _kind(source: Any) -> str | None:
+    if library := library_of(source):
+        return library
     if type(source).__module__.startswith("qiskit") and not isinstance(source, dict):
         return next((kind.__name__ for kind in type(source).__mro__ if kind.__name__ in _TYPES), None)
     if not isinstance(source, Mapping):
@@ -88,6 +75,8 @@ def _circuits(source: Any) -> Iterator[CircuitData]:
     members: Any = ()
     if isinstance(source, list | tuple):
         members = source
+    elif kind in ("cirq", "braket", "pytket"):
+        yield other_circuit(source, kind)
     elif kind == "PrimitiveResult":
         members = value["pub_results"] if saved else value
     elif kind == "ExperimentData":
@@ -127,7 +116,7 @@ def _from_registers(fields: Mapping[str, Any], metadata: Mapping[str, Any]) -> C
     if not arrays:
         raise InputError("The result holds no measured bits, as with an Estimator. Give the result of a Sampler.")
     bits = np.concatenate(list(arrays.values()), axis=-1)
-    registers = _registers([(name, array.shape[-1]) for name, array in arrays.items()])
+    registers = registers_of([(name, array.shape[-1]) for name, array in arrays.items()])
     return CircuitData(bits, np.ones(bits.shape[1], dtype=np.int64), registers, dict(metadata))
 
 
@@ -146,13 +135,6 @@ def _bits(array: Any) -> np.ndarray:
     return bits.reshape(int(np.prod(octets.shape[:-2])), octets.shape[-2], width)
 
 
-def _registers(sizes: Any) -> dict[str, range]:
-    registers, start = {}, 0
-    for name, size in sizes:
-        registers[str(name)] = range(start, start := start + size)
-    return registers
-
-
 def _from_experiment(experiment: Mapping[str, Any]) -> CircuitData:
     if not experiment.get("success", True) or not experiment["data"].get("counts"):
         raise InputError("A circuit of the result failed, or has no counts. Give only circuits that measured qubits.")
@@ -162,9 +144,9 @@ def _from_experiment(experiment: Mapping[str, Any]) -> CircuitData:
 def _from_counts(counts: Mapping[str, Any], header: Mapping[str, Any]) -> CircuitData:
     keys, metadata = [key.replace(" ", "") for key in counts], dict(header.get("metadata") or {})
     spelled = max(int(key, 16).bit_length() if key.startswith("0x") else len(key) for key in keys)
-    width = header.get("memory_slots") or max(
-        spelled, max(metadata.get("clbits") or [0]) + 1, len(metadata.get("m_idx", ()))
-    )
+    named = [metadata.get("clbits"), metadata.get("cond_clbits"), *(metadata.get("composite_clbits") or ())]
+    highest = max((bit for bits in named for bit in bits or ()), default=0)
+    width = header.get("memory_slots") or max(spelled, highest + 1, len(metadata.get("m_idx", ())))
     check_extent(len(keys), max(width := int(width), 2))
 
     def locate(index: int) -> str:
@@ -172,7 +154,7 @@ def _from_counts(counts: Mapping[str, Any], header: Mapping[str, Any]) -> Circui
 
     bits = parse_outcomes(keys, width, locate, hexadecimal=True)[None, :, ::-1]
     tallies = whole_counts(parse_tallies(list(counts.values()), locate), locate, takes_shots=False)
-    registers = _registers(header.get("creg_sizes") or ())
+    registers = registers_of(header.get("creg_sizes") or ())
     if sum(map(len, registers.values())) != width:
         registers = {}
     return CircuitData(bits, tallies, registers, metadata)

@@ -1,6 +1,7 @@
-"""A record from Qiskit's results, with each circuit's Pauli basis from its metadata or from the user."""
+"""A record from the results of jobs, with each circuit's Pauli basis from its metadata or from the user."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,8 @@ from qkred.records.readers.cells.repeats import repeats_in
 from qkred.records.readers.cells.symbols import check_extent, is_basis, is_list, parse_bases
 from qkred.records.readers.containers.tree import listing
 from qkred.records.readers.formats import Reading
-from qkred.records.readers.results.circuits import CircuitData, circuits_in
+from qkred.records.readers.results.circuits import circuits_in
+from qkred.records.readers.results.data import CircuitData
 from qkred.records.readers.shadows.pauli import assign_roles, pauli_record
 from qkred.records.resampling import marks
 from qkred.records.shadow import ShadowRecord
@@ -23,8 +25,10 @@ _TOMOGRAPHY_BASES = {0: "Z", 1: "X", 2: "Y"}
 def record_from_result(source: Any, reading: Reading) -> ShadowRecord:
     """One row for each circuit, or for each point of its sweep. Classical bit i is qubit i."""
     if reading.bases == "mub":
-        raise InputError("A Qiskit result needs a Pauli basis for each circuit, as in --bases ZZ,XX, and not mub.")
-    circuits = _of_one_state(circuits_in(source))
+        raise InputError("A job's result needs a Pauli basis for each circuit, as in --bases ZZ,XX, and not mub.")
+    circuits, select = _of_one_state(circuits_in(source), reading.select)
+    if (library := circuits[0].library) != "qiskit":
+        reading = replace(reading, bit_order=reading.bit_order or "standard")
     owners = [index for index, circuit in enumerate(circuits) for _ in circuit.bits]
     given = reading.bases or [basis for index, circuit in enumerate(circuits) for basis in _own_bases(circuit, index)]
     if len(given) != len(owners):
@@ -42,9 +46,13 @@ def record_from_result(source: Any, reading: Reading) -> ShadowRecord:
     if not reading.bases and "m_idx" in circuits[0].metadata:
         notices["The tomography is taken to be in its default PauliMeasurementBasis."] = None
 
-    tables = []
+    # A conditional tomography has further bits, which become flags that are read in Z.
+    tables, qubits, heralds = [], bases.shape[1], _heralding_bits(circuits)
+    bases = np.pad(bases, [(0, 0), (0, len(heralds))], constant_values=2)
     for circuit in circuits:
-        columns = _measured_bits(circuit, bases.shape[1], reading.select)
+        columns = _measured_bits(circuit, qubits, select) + heralds
+        if len(circuit.registers) > 1 and library != "qiskit" and not select:
+            notices[f"The qubits run through the registers {listing(circuit.registers)}, in that order."] = None
         if len(columns) < circuit.bits.shape[2] and not reading.select:
             notices["The circuits have further classical bits. They are ignored: no shot is selected by them."] = None
         tables += [(point[:, columns], circuit.counts) for point in circuit.bits]
@@ -57,7 +65,14 @@ def record_from_result(source: Any, reading: Reading) -> ShadowRecord:
     if reading.bit_order is None and labels.all():
         _check_label_order(bases, outcomes)
     notices |= dict.fromkeys(repeats_in(marks(bases), outcomes))
-    return pauli_record(bases, outcomes, "qiskit", tuple(notices), reading.bit_order or "qiskit")
+    record = pauli_record(bases, outcomes, library, tuple(notices), reading.bit_order or "qiskit")
+    return replace(record, provenance=replace(record.provenance, flags=tuple(range(qubits, bases.shape[1]))))
+
+
+def _heralding_bits(circuits: list[CircuitData]) -> list[int]:
+    listed = circuits[0].metadata.get("cond_clbits") if "m_idx" in circuits[0].metadata else None
+    width = min(circuit.bits.shape[2] for circuit in circuits)
+    return [int(bit) for bit in listed if bit in range(width)] if is_list(listed) else []
 
 
 def _check_label_order(bases: np.ndarray, outcomes: Outcomes) -> None:
@@ -80,21 +95,41 @@ def _check_label_order(bases: np.ndarray, outcomes: Outcomes) -> None:
         )
 
 
-def _of_one_state(circuits: list[CircuitData]) -> list[CircuitData]:
-    """The circuits of a state's tomography, without those that a mitigated one adds to calibrate the readout."""
+def _of_one_state(circuits: list[CircuitData], select: Sequence[str]) -> tuple[list[CircuitData], Sequence[str]]:
+    """The circuits of one state's tomography, and what is left of `select` if it chose among several.
+
+    A mitigated tomography has further circuits, which calibrate the readout. Those are left out.
+    """
     if any("p_idx" in circuit.metadata for circuit in circuits):
         raise InputError("This is the tomography of a process, whose circuits prepare many states. Give a state's.")
     if not any("composite_metadata" in circuit.metadata for circuit in circuits):
-        return circuits
-    kept, experiments = [], set()
-    for circuit in circuits:
-        inner = circuit.metadata.get("composite_metadata", ())
-        if is_list(inner) and any(isinstance(each, Mapping) and "m_idx" in each for each in inner):
-            experiments.add((str(circuit.metadata.get("composite_index")), len(inner)))
-            kept.append(CircuitData(circuit.bits, circuit.counts, circuit.registers, inner[0]))
-    if [size for _, size in experiments] != [1] or circuits[0].metadata.get("composite_clbits"):
-        raise InputError("This is a batch or a parallel experiment. Give the one of its child_data() that you mean.")
-    return _of_one_state(kept)
+        return circuits, select
+    children: dict[str, list[CircuitData]] = {}
+    try:
+        for name, child in (pair for circuit in circuits for pair in _children(circuit, "")):
+            children.setdefault(name, []).append(child)
+    except (LookupError, TypeError, ValueError, AttributeError, RecursionError) as error:
+        raise InputError("The metadata of this batch or parallel experiment are damaged. Save it again.") from error
+    if len(children) == 1 and not (select and select[0] in children):
+        return _of_one_state(children.popitem()[1], select)
+    if len(select) != 1 or select[0] not in children:
+        choices = " or ".join(f"--select {name}" for name in list(children)[:12]) or "the child_data() that you mean"
+        raise InputError(
+            f"This is a batch or a parallel experiment, with {len(children)} tomographies. Read one with {choices}."
+        )
+    return _of_one_state(children[select[0]], ())
+
+
+def _children(circuit: CircuitData, path: str) -> Iterator[tuple[str, CircuitData]]:
+    """The tomographies within a circuit, each on its own bits, by their numbers in the experiment."""
+    metadata = circuit.metadata
+    if "m_idx" in metadata:
+        yield path.strip("/"), circuit
+    for place, inner in enumerate(metadata.get("composite_metadata", ())):
+        child = replace(circuit, metadata=inner)
+        if own := metadata.get("composite_clbits"):
+            child = replace(child, bits=circuit.bits[:, :, own[place]], registers={})
+        yield from _children(child, f"{path}/{metadata['composite_index'][place]}")
 
 
 def _own_bases(circuit: CircuitData, index: int) -> Sequence[Any]:
@@ -110,8 +145,9 @@ def _own_bases(circuit: CircuitData, index: int) -> Sequence[Any]:
     cells: list[Any] = list(value) if is_list(value) else [value]
     if not cells or not all(map(is_basis, cells)):
         raise InputError(
-            f"The circuit at index {index} has no Pauli basis in its metadata. Set circuit.metadata = "
-            "{'basis': 'XZ'} before the run, or give one basis a circuit with --bases XX,XZ,… (in Python, bases=[…])."
+            f"The circuit at index {index} has no Pauli basis in its metadata. Give one basis a circuit with --bases "
+            "XX,XZ,… (in Python, bases=[…]). In Qiskit, circuit.metadata = {'basis': 'XZ'} serves as well, and in Cirq "
+            "the measurement's key."
         )
     bases = [cells] if all(len(cell) == 1 for cell in cells) else cells
     if len(bases) != points:

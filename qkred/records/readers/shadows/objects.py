@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,10 @@ _EXPECTED = (
 )
 
 
+class UnknownFormError(InputError):
+    """The data have none of the plain forms, so a search of the whole document may still find them."""
+
+
 def record_from_object(source: Any, bit_order: str | None, text: str = "", shots: Any = None) -> ShadowRecord:
     """The record that `source` holds. `text` is the JSON that it came from, for the line numbers in messages."""
     if isinstance(source, Mapping):
@@ -40,7 +45,7 @@ def record_from_object(source: Any, bit_order: str | None, text: str = "", shots
     if all(isinstance(item, Mapping) for item in source):
         return _from_entries(source, bit_order, text, shots)
     if not all(is_list(item) and len(item) for item in source):
-        raise InputError(f"The list is not a record of measurements. {_EXPECTED}")
+        raise UnknownFormError(f"The list is not a record of measurements. {_EXPECTED}")
     if len(source) == 2 and isinstance(source[1][0], Mapping) and len(source[0]) == len(source[1]):
         return record_from_tables(zip(*source, strict=True), bit_order, text, shots)
     if len(source) == 2 and is_basis(source[0][0]) == is_basis(source[0][-1]):
@@ -53,7 +58,7 @@ def record_from_object(source: Any, bit_order: str | None, text: str = "", shots
     if lengths == {3} and is_basis(source[0][0]):
         columns = dict(zip(("basis", "outcome", "count"), zip(*source, strict=True), strict=True))
         return _from_mapping(columns, bit_order, text, shots)
-    raise InputError(f"The list is not a record of measurements. {_EXPECTED}")
+    raise UnknownFormError(f"The list is not a record of measurements. {_EXPECTED}")
 
 
 def _items(table: Mapping[Any, Any]) -> Iterable[tuple[Any, Any]]:
@@ -70,6 +75,8 @@ def _from_mapping(source: Mapping[Any, Any], bit_order: str | None, text: str, s
     if bit_order is None and "bit_order" in named:
         bit_order = check_bit_order(str(named["bit_order"]))
     if any(isinstance(value, Mapping) and is_basis(_cell(key)) for key, value in source.items()):
+        if any(is_basis(_cell(key)) and isinstance(x, Mapping) and _is_worded(x) for key, x in source.items()):
+            raise UnknownFormError(f"A basis has fields where its outcomes belong. {_EXPECTED}")
         # A table under any other key is taken for a mistyped basis and refused, rather than dropped.
         tables = [
             (key, value)
@@ -97,7 +104,15 @@ def _from_mapping(source: Mapping[Any, Any], bit_order: str | None, text: str, s
         raise InputError("These are counts without their basis. Give {basis: {outcome: count}} for many bases.")
     keys = ", ".join(excerpt(key) for key in list(source)[:8]) or "none"
     choice = " If one of them holds the measurements, name it with --select." if len(source) > 1 else ""
-    raise InputError(f"No measurements were found under the keys ({keys}).{choice} {_EXPECTED}")
+    raise UnknownFormError(f"No measurements were found under the keys ({keys}).{choice} {_EXPECTED}")
+
+
+def _is_plain(value: Any) -> bool:
+    return not (is_list(value) or isinstance(value, Mapping))
+
+
+def _is_worded(table: Mapping[Any, Any]) -> bool:
+    return bool(table) and all(isinstance(key, str) and key[:1].isalpha() and len(key) > 2 for key in table)
 
 
 def _is_metadata(table: Mapping[Any, Any]) -> bool:
@@ -138,7 +153,7 @@ def _from_lists(columns: dict[str, Any], bit_order: str | None, text: str, shots
     if "outcome" not in columns:
         tables = columns.get("count", columns.get("probability"))
         if tables is None:
-            raise InputError("There are bases but no outcomes. Add them under the key bits, outcomes or counts.")
+            raise UnknownFormError("There are bases but no outcomes. Add them under the key bits, outcomes or counts.")
         return record_from_tables(zip(columns["basis"], tables, strict=True), bit_order, text, shots)
     if len(columns) == 2 and not any(isinstance(item, Mapping) for item in columns["outcome"][:1]):
         return record_from_pair(columns["outcome"], columns["basis"], bit_order)
@@ -181,8 +196,10 @@ def columns_of_tables(
     sizes: list[int] = []
     notices: tuple[str, ...] = ()
     for basis, table in tables:
-        if not isinstance(table, Mapping):
-            raise InputError(f"The basis {excerpt(basis)} has {excerpt(table)}; give it {{outcome: count}}.")
+        if not isinstance(table, Mapping) or any(
+            is_list(x) or isinstance(x, Mapping) for x in islice(table.values(), 9)
+        ):
+            raise UnknownFormError(f"The basis {excerpt(basis)} has {excerpt(table)}; give it {{outcome: count}}.")
         if bit_order is None and type(table).__module__.startswith("qiskit"):
             bit_order, notices = "qiskit", ("These are Qiskit's counts, so qubit 0 is rightmost in the bases too.",)
         pairs = list(_items(table)) or [("0", 0)]

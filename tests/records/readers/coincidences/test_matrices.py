@@ -169,7 +169,6 @@ def test_matrices_without_bases_are_told_the_option(written, samples, tmp_path):
         ("91,2,3\n4,85.5,6\n7,8,79\n", "Line 2 .*averag"),
         ("1.234;2\n4;1.185\n", "ambiguous"),
         ("0,1,2,3\n90,1,2,0\n1,80,0,3\n2,1,70,2\n", "no square matrix"),
-        ("i,j,count\n" + "".join(f"{i},{j},{COUNTS[0, i, j]}\n" for i, j in np.ndindex(3, 3)), "no square matrix"),
         ("91,2,3\n4,85,6\n7,8,79\nnext\n9,1\n1,9\n", "cells"),
         ("a,b,counts\nH,H,5\nH,V,1\n", "Leave bases out"),
         ("hello", "No square matrix"),

@@ -1,0 +1,1 @@
+"""Long tables: one row an outcome or a shot, under a header that names the columns."""
