@@ -1,10 +1,11 @@
 """Settings that measure each qubit along an axis of its own, at any width."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 
+from qkred.preparation.prepared import Preparation
 from qkred.records.outcomes import Rows
 from qkred.records.settings import CliffordSettings
 
@@ -16,11 +17,13 @@ PAULI_AXES = np.concatenate([np.eye(3), -np.eye(3)])
 class LocalSettings:
     """In setting i, site j is measured along the Bloch vector `menu[j, choices[i, j]]`; bit 0 is the eigenvalue +1.
 
-    `choices` has shape (settings, n), and `menu` holds unit vectors with shape (n, any, 3).
+    `choices` has shape (settings, n), and `menu` holds unit vectors with shape (n, any, 3). On a device, settings may
+    follow a `preparation` of their own, in place of the run's.
     """
 
     choices: np.ndarray
     menu: np.ndarray
+    preparation: Preparation | None = field(default=None, kw_only=True)
 
     @classmethod
     def of_paulis(cls, bases: np.ndarray, flips: np.ndarray, rotations: np.ndarray | None = None) -> Self:
@@ -38,7 +41,7 @@ class LocalSettings:
         return len(self.choices)
 
     def __getitem__(self, rows: Rows) -> Self:
-        return type(self)(self.choices[rows], self.menu)
+        return replace(self, choices=self.choices[rows])
 
     @property
     def bits(self) -> int:

@@ -1,6 +1,7 @@
 """Certify data that already exists: a run directory, a file from elsewhere, or a record in memory."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,8 @@ from qkred.records.options import ReadingOptions
 from qkred.records.readers.detect import read_record
 from qkred.runs.storage.directory import is_run, read_run
 from qkred.states.bipartite import SIDES
-from qkred.states.cut import Sites
+from qkred.states.cut import Parties, Sites, listed_sites
+from qkred.states.options import CutOptions
 from qkred.support.checks import one_of, whole_number
 from qkred.support.errors import InputError
 from qkred.support.options import takes
@@ -79,9 +81,24 @@ def load_source(request: DataRequest) -> tuple[Any, AnalysisOptions]:
     if corrections := BalancingOptions.given_in(request):
         record = balanced(record, **corrections)
     record = heralded(record, request.herald)
+    # A run of many parties is analysed for those, unless a cut or a scan is asked for.
+    parties, cut = getattr(request, "parties", None), CutOptions.given_in(request)
+    if parties is not None and cut:
+        raise InputError("parties takes the place of a cut. Leave out a and b.")
+    _check_flags(request.herald or {}, parties, cut)
+    if parties is not None or (record.provenance.parties and (cut or not isinstance(request, AnalysisRequest))):
+        record = replace(record, provenance=replace(record.provenance, parties=parties))
     if request.target is not None:
         record = replace(record, provenance=replace(record.provenance, target=request.target))
     return record, AnalysisOptions(**own | AnalysisOptions.given_in(request))
+
+
+def _check_flags(herald: Mapping[int, int], parties: Parties | None, cut: dict[str, Sites]) -> None:
+    if not herald or (isinstance(parties, str) and parties.strip().lower() == "each"):
+        return
+    sides = [*cut.values()] if parties is None else parties.split(";") if isinstance(parties, str) else [*parties]
+    if inside := herald.keys() & {site for side in sides for site in listed_sites(side)}:
+        raise InputError(f"The flag {min(inside)} of herald lies inside a party. Flags must be other qubits.")
 
 
 def _read(source: Any, reading: dict[str, Any]) -> tuple[Any, dict[str, Any]]:

@@ -56,7 +56,7 @@ def experiment_request(path: str | os.PathLike, **overrides: Any) -> Request:
         fields["backend"] = folder / os.path.expanduser(fields["backend"])
     given = {name: value for name, value in overrides.items() if value is not None}
     # Half of a cut or of a budget from the file would contradict the half that is given.
-    for group in ({"a", "b", "dims"}, {"shots", "total_shots"}):
+    for group in ({"a", "b", "dims", "parties"}, {"shots", "total_shots"}):
         if group & given.keys():
             fields = {name: value for name, value in fields.items() if name not in group}
     if given.get("backend") in ("ideal", "aer"):  # a rehearsal on a simulator

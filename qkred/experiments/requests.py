@@ -11,7 +11,7 @@ from qkred.preparation.options import StateOptions
 from qkred.protocols.options import DEFAULT_SHOTS, MAX_SHOTS
 from qkred.records.balancing.options import BalancingOptions
 from qkred.records.options import ReadingOptions
-from qkred.states.options import CutOptions, HeraldOption
+from qkred.states.options import CutOptions, HeraldOption, PartiesOption
 from qkred.support.checks import between
 from qkred.support.options import Option
 
@@ -30,7 +30,7 @@ class DataRequest(AnalysisOptions, ReadingOptions, BalancingOptions, HeraldOptio
 
 
 @dataclass
-class AnalysisRequest(CutOptions, DataRequest):
+class AnalysisRequest(CutOptions, PartiesOption, DataRequest):
     """Measured data, and one cut of them."""
 
 
@@ -71,7 +71,7 @@ class ExactRequest(StateRequest):
 
 
 @dataclass
-class PlanRequest(StateOptions, BackendChoice, ConfidenceOption):
+class PlanRequest(StateOptions, PartiesOption, BackendChoice, ConfidenceOption):
     """A state to plan for."""
 
     state: Any

@@ -42,12 +42,13 @@ def advise(verdict: Verdict, hints: Hints) -> str:
         return f"{more} will not help until the systematic error is found."
     if bound < verdict.unguarded:
         return f"{more} would show whether the systematic error is real."
+    name, room = ("dimension", "these parties") if found.statement.parties else ("Schmidt number", "this cut and state")
     if bound >= highest:
-        return f"{bound_text(bound)} is the highest bound that this cut and state allow, so more data cannot raise it."
+        return f"{bound_text(bound)} is the highest bound that {room} allow, so more data cannot raise it."
     if hints.obstacle:
         return hints.obstacle
     k = bound if bound <= LARGE_BOUND else min(math.isqrt(2 * bound**2), highest - 1)
-    goal, leads = f"Schmidt number ≥ {bound_text(k + 1, with_ebits=True)}", []
+    goal, leads = f"{name} ≥ {bound_text(k + 1, with_ebits=True)}", []
     for claim in found.counted:
         if claim.test and claim.first_k <= k <= claim.last_k:
             mean, stderr = claim.test.estimate(error)
@@ -69,7 +70,7 @@ def advise(verdict: Verdict, hints: Hints) -> str:
     elif error and bound_within(found.counted, _CLEAR, k + 1, 0.0) > k:
         return f"{more} will not raise the bound; a smaller measurement error might."
     elif lead > -_CLEAR:
-        text = f"The data lie at the limit of Schmidt number {bound_text(k)}, so more of the same may never exceed it."
+        text = f"The data lie at the limit of {name} {bound_text(k)}, so more of the same may never exceed it."
     else:
         text = f"The data show no sign of {goal}. {more} would probably not help."
     return f"{text} {hints.otherwise or _NO_CLAIM}"

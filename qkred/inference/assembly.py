@@ -47,6 +47,11 @@ def assemble(
     groups = {name: [claim for claim in found.counted if claim.criterion == name] for name in names}
     steadiness = DRIFT_ASSUMPTIONS[found.drift if in_order else ""]
     saved = replace(statement, claims=_to_save(statement.claims), claimed=found.bound, remarks=tuple(remarks))
+    told = details.to_dict() | ({"systematic_error": verdict.systematic_error} if verdict.faults else {})
+    if parties := statement.parties:
+        saved = replace(saved, claimed_depth=max(1, len(found.entangled)))
+        told["parties"] = list(map(list, parties))
+        told["entangled_parties"] = [list(parties[number]) for number in sorted(found.entangled)]
     return Certificate(
         found.bound,
         options.confidence,
@@ -58,11 +63,12 @@ def assemble(
         tuple(dict.fromkeys([*warnings, *verdict.warnings])),
         {name: first_standing(claims, statement.highest, statement.error) for name, claims in groups.items()},
         advise(verdict, hints or Hints()),
-        details.to_dict() | ({"systematic_error": verdict.systematic_error} if verdict.faults else {}),
+        told,
         witness,
         found.tolerance,
-        statement.error,
+        options.measurement_error,
         Proof(options.confidence, (saved,)),
+        saved.claimed_depth if parties else None,
     )
 
 

@@ -96,6 +96,9 @@ class Certificate:
             measurement. It is 1 for a bound of 1, and None where no test behind the bound can allow for an error.
         measurement_error: The error that the bound already allows for.
         proof: What `save_proof` writes. Its form in memory is not public.
+        depth_at_least: So many parties are genuinely entangled together; None for a cut. With `parties`, the bound is
+            on the genuine multipartite dimension.
+        connected_qubits: Of a chip: the state is entangled across every cut that parts these qubits.
     """
 
     schmidt_number_at_least: int
@@ -113,6 +116,8 @@ class Certificate:
     tolerance: float | None = None
     measurement_error: float = 0.0
     proof: Proof | None = field(default=None, compare=False)
+    depth_at_least: int | None = None
+    connected_qubits: int | None = None
 
     @property
     def ebits(self) -> float:
@@ -122,8 +127,14 @@ class Certificate:
     @property
     def headline(self) -> str:
         """The claim in one line."""
-        bound = bound_text(self.schmidt_number_at_least, with_ebits=True)
-        return f"Schmidt number ≥ {bound} at {100 * self.confidence:.12g}% confidence"
+        bound, depth = bound_text(self.schmidt_number_at_least, with_ebits=True), self.depth_at_least
+        if connected := self.connected_qubits:
+            claim = f"{math.floor(10 * self.ebits) / 10} ebits, depth {depth} and {connected} connected qubits"
+        elif depth:
+            claim = f"Depth ≥ {depth} and genuine multipartite dimension ≥ {bound}"
+        else:
+            claim = f"Schmidt number ≥ {bound}"
+        return f"{claim} at {100 * self.confidence:.12g}% confidence"
 
     def to_dict(self) -> dict[str, Any]:
         """Every field but the witness and the proof, as JSON values. A number that the data cannot give is None."""
@@ -150,6 +161,11 @@ class Certificate:
 
     def _repr_html_(self) -> str:
         return resolve_name("qkred.report.cards:certificate_card")(self)
+
+
+def claims_nothing(certificate: Certificate) -> bool:
+    """Whether it shows no entanglement of any kind."""
+    return {certificate.schmidt_number_at_least, certificate.depth_at_least, certificate.connected_qubits} <= {1, None}
 
 
 def _plain(value: Any) -> Any:

@@ -1,12 +1,13 @@
 """What was measured and where, as a typed value. `Certificate.details` is its serialised form."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict
 
-from qkred.support.table import Table
+from qkred.support.table import Table, with_error
 
 PAPER = 'Yi, Li and Zhu, "Certifying entanglement dimensionality by k-reduction moments"'
 
@@ -27,6 +28,12 @@ class Details(BaseModel):
     Attributes:
         a, b: The cut that was analysed, in the user's numbers.
         dims, state_dims: The dimensions of that cut, and those of the state before it was padded into qubits.
+        parties, entangled_parties: The sites of many parties, and of those that are genuinely entangled together.
+        fidelity, fidelity_stderr, fidelity_with: An estimate, and in words the state or subspace that it is about.
+        fidelity_at_least: Its lower limit, which allows for `measurement_error`.
+        fidelity_of, fidelity_is_bounded: In words, the state whose fidelity that is; and whether the settings show
+            only a quantity that the fidelity exceeds.
+        distillable_ebits: A lower limit on the distillable entanglement, which holds together with the bound.
         state, backend, seed, arguments, packages: Of a run. `arguments` is the call of `certify` that repeats it.
         own_rank, better_cut: The Schmidt rank of the prepared state across the run's own cut, and a cut with more.
         file, format, bit_order: Of imported data.
@@ -40,6 +47,15 @@ class Details(BaseModel):
     a: list[int] | None = None
     b: list[int] | None = None
     dims: list[int] = []
+    parties: list[list[int]] = []
+    entangled_parties: list[list[int]] = []
+    fidelity: float | None = None
+    fidelity_stderr: float | None = None
+    fidelity_at_least: float | None = None
+    fidelity_with: str = ""
+    fidelity_of: str = "the measured state"
+    fidelity_is_bounded: bool = False
+    distillable_ebits: float | None = None
     settings: int | None = None
     total_shots: int | None = None
     state: str | None = None
@@ -76,7 +92,22 @@ class Details(BaseModel):
 
     def findings(self) -> list[str]:
         """Sentences on what else was shown at the same confidence, such as a fidelity. They stand under the claim."""
-        return []
+        found = []
+        if self.fidelity is not None:
+            estimate = with_error(self.fidelity, math.nan if self.fidelity_stderr is None else self.fidelity_stderr)
+            estimate = "of a lower bound on it: " * self.fidelity_is_bounded + estimate
+            found.append(
+                f"The fidelity with {self.fidelity_with} is at least {_rounded_down(self.fidelity_at_least)} "
+                f"(estimate {estimate}), for {self.fidelity_of}."
+                if self.fidelity_at_least
+                else f"The fidelity with {self.fidelity_with} has no lower limit above 0 (estimate {estimate})."
+            )
+        if (ebits := math.floor(100 * (self.distillable_ebits or 0)) / 100) > 0:
+            found.append(
+                f"The state that this bound is about has at least {ebits:.2f} distillable ebits: Bell pairs that local "
+                "operations can make of many copies, per copy. log₂ of a Schmidt number only counts dimensions."
+            )
+        return found
 
     def summary(self) -> list[str]:
         """The kind and the amount of data, as the parts of one line."""
@@ -108,3 +139,13 @@ class Exhibit:
     text: str = ""
     table: Table | None = None
     panels: Mapping[str, Callable[[Any], None]] = field(default_factory=dict)
+
+
+def _rounded_down(value: float) -> str:
+    """To three significant digits, or to two of its distance from 1.
+
+    >>> _rounded_down(0.04619), _rounded_down(0.9), _rounded_down(0.998765)
+    ('0.0461', '0.900', '0.9987')
+    """
+    digits = max(2 - math.floor(math.log10(value)), 1 - math.floor(math.log10(max(1 - value, 1e-9))))
+    return f"{math.floor(value * 10**digits) / 10**digits:.{digits}f}"

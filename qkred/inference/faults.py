@@ -90,7 +90,12 @@ def judge(
 ) -> Verdict:
     """Hand the claims to the kernel, and keep the bound that no fault could explain."""
     alpha, error = 1 - options.confidence, options.measurement_error
-    found = conclude(Statement(cut.a, cut.b, tuple(claims), alpha, highest, error))
+    found = conclude(Statement(cut.a, cut.b, tuple(claims), alpha, highest, error, parties=cut.parties))
+    if cut.parties:  # a lower dimension would leave the depth standing, so all the claims allow for the fault
+        sure = [fault for fault in faults if fault.sigmas >= ESTABLISHED]
+        size = min(1.0, max([error, *(fault.size for fault in sure)]))
+        lowered = conclude(replace(found.statement, error=size)) if size > error else found
+        return Verdict(lowered, found.bound, [(fault, lowered.bound) for fault in sure])
     limits = [(fault, min(found.bound, _survivor(found, fault))) for fault in faults if fault.sigmas >= SUSPECTED]
     limits = [(fault, limit) for fault, limit in limits if limit < found.bound or fault.sigmas >= ESTABLISHED]
     kept = min((limit for _, limit in limits), default=found.bound)
@@ -157,6 +162,8 @@ def _warning(fault: Fault, bound: int, limit: int) -> str:
     seen = f"{kind} a systematic error{size}: {fault.sign}{evidence}."
     if limit < bound:
         seen += f" It could explain a bound above {bound_text(limit)}, so none is certified."
+    elif fault.size >= 1:
+        seen += " Nothing is certified."
     elif bound > 1:
         seen += " The bound survives an error of that size."
     return f"{seen} {fault.remedy}"

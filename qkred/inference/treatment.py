@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from qkred.inference.certificate import Certificate
+from qkred.inference.certificate import Certificate, claims_nothing
 from qkred.inference.options import AnalysisOptions
 from qkred.proof.conclusion import largest_error
 from qkred.records.provenance import Treatment
@@ -26,7 +26,7 @@ def as_stated(certificate: Certificate, options: AnalysisOptions, treatment: Tre
     if treatment == Treatment():
         return certificate
     tolerance, proof, said = certificate.tolerance, certificate.proof, []
-    if certificate.schmidt_number_at_least > 1 and (most := tolerance):
+    if not claims_nothing(certificate) and (most := tolerance):
         tolerance = largest_error(lambda error: treatment.magnified(error) <= most, options.measurement_error) or None
     if treatment.herald:
         said.append(

@@ -20,7 +20,7 @@ from qkred.states.arrays import parse_dims, reduce_sites, state_from_array
 from qkred.states.bipartite import BipartiteState, qubits_for
 from qkred.states.cut import Cut, Sites, resolve_cut
 from qkred.states.digits import Guess, has_few_digits
-from qkred.states.named import EXAMPLES, is_named, named_state
+from qkred.states.named import EXAMPLES, is_named, named_state, wide_ghz
 from qkred.support.errors import InputError
 
 if TYPE_CHECKING:
@@ -83,6 +83,8 @@ def _from_text(text: str | os.PathLike, reading: _Reading) -> Preparation:
     path = Path(os.path.expanduser(text))
     if not os.path.isfile(path):
         if isinstance(text, str) and is_named(text):
+            if wide := wide_ghz(text):
+                return _from_circuit(_ghz_circuit(*wide), text, reading)
             return _from_known(named_state(text), text, reading)
         if os.path.isdir(path):
             raise InputError(f"{text} is a directory, not a state. For a run directory use qkred analyze or resume.")
@@ -94,6 +96,19 @@ def _from_text(text: str | os.PathLike, reading: _Reading) -> Preparation:
         return _from_circuit(read_circuit(path), path.name, reading)
     array, rounding = read_state_array(path)
     return _from_array(array, path.name, reading, rounding)
+
+
+def _ghz_circuit(n: int, phase: float) -> "QuantumCircuit":
+    """From the middle of a line outwards."""
+    from qiskit import QuantumCircuit
+
+    circuit, middle = QuantumCircuit(n), n // 2
+    circuit.h(middle)
+    for qubit in sorted(range(n), key=lambda qubit: abs(qubit - middle))[1:]:
+        circuit.cx(qubit + (1 if qubit < middle else -1), qubit)
+    if phase:
+        circuit.p(phase, 0)
+    return circuit
 
 
 def _from_circuit(circuit: "QuantumCircuit", name: str, reading: _Reading) -> Preparation:

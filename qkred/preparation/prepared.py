@@ -1,7 +1,7 @@
 """A state of two parties, as qubits to measure."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -10,8 +10,9 @@ import numpy as np
 from qkred.criteria.catalogue import STATE_CRITERIA
 from qkred.criteria.reduction import reduction_bound
 from qkred.preparation.options import GivenDims
+from qkred.records.heralds import herald_text
 from qkred.states.bipartite import BipartiteState, qubits_for
-from qkred.states.cut import Sites
+from qkred.states.cut import Cut, Sites, parties_text
 from qkred.states.repair import without_faint_terms
 from qkred.support.checks import MAX_QUBITS
 from qkred.support.errors import InputError
@@ -38,6 +39,8 @@ class Preparation:
         from_matrix: The user gave the numbers of a density matrix.
         other_reading: If those numbers have few digits: the state if they are exact, where `source` allows for their
             rounding, or the other way round.
+        parties: The user's numbers for the qubits of many parties. A is then the first, and B all the others.
+        herald: The values of flag qubits, by the user's numbers. A backend reads those too, so `b` ends with them.
     """
 
     source: "QuantumCircuit | BipartiteState"
@@ -51,6 +54,14 @@ class Preparation:
     compiled: bool = False
     from_matrix: bool = False
     other_reading: BipartiteState | None = None
+    parties: tuple[tuple[int, ...], ...] = ()
+    herald: Mapping[int, int] = field(default_factory=dict)
+
+    @property
+    def cut(self) -> Cut:
+        """In the user's numbers, and without the flags."""
+        a, b = (tuple(self.labels[q] for q in side if self.labels[q] not in self.herald) for side in (self.a, self.b))
+        return Cut(a, b, (), self.parties)
 
     @property
     def num_qubits(self) -> int:
@@ -89,8 +100,12 @@ class Preparation:
 
     def cut_arguments(self, a: Sites, b: Sites, dims: GivenDims) -> dict[str, Any]:
         """The cut that the user gave as `a`, `b` or `dims`, in the plain form in which a command repeats it."""
-        if a is not None or b is not None:
-            return {side: [self.labels[qubit] for qubit in getattr(self, side)] for side in "ab"}
+        flags = {"herald": herald_text(self.herald)} if self.herald else {}
+        if self.parties:
+            is_each = self.parties == tuple(zip(sorted(set(self.labels) - self.herald.keys())))
+            return {"parties": "each" if is_each else parties_text(self.parties), **flags}
+        if a is not None or b is not None or flags:
+            return {"a": list(self.cut.a), "b": list(self.cut.b), **flags}
         return {} if dims is None else {"dims": "x".join(map(str, self.dims))}
 
     def rounding_notices(self, bound: Callable[[BipartiteState], int] | None = None) -> tuple[str, ...]:
@@ -118,6 +133,18 @@ class Preparation:
     def state(self) -> BipartiteState:
         """The exact state of A and B, in their true dimensions."""
         return self._state
+
+    def heralded_state(self) -> BipartiteState:
+        """The exact state of `cut`, given the herald."""
+        if not self.herald:
+            return self._state
+        state, dims = self._padded, (2 ** len(self.cut.a), 2 ** len(self.cut.b))
+        value = int("".join(map(str, self.herald.values())), 2)
+        factor = state.factor.reshape(dims[0] * dims[1], 2 ** len(self.herald), -1)[:, value]
+        noise = state.noise / 2 ** len(self.herald)
+        if (chance := np.linalg.norm(factor) ** 2 + noise) < 1e-12:
+            raise InputError(f"This state never has the herald {herald_text(self.herald)}. Check the flags' values.")
+        return BipartiteState(factor / np.sqrt(chance), dims, float(noise / chance))
 
     def padded_state(self) -> BipartiteState:
         """The exact state in the dimensions of the qubits `a` and `b`."""

@@ -11,6 +11,23 @@ def gf2_rank(bits: np.ndarray) -> int:
     >>> gf2_rank(np.array([[1, 1, 0], [0, 1, 1], [1, 0, 1]]))
     2
     """
+    return len(_echelon(bits))
+
+
+def gf2_null(bits: np.ndarray) -> np.ndarray:
+    """A basis of the sets of rows that add up to 0 modulo 2, each as a row of bits. Their first 1s all differ in place.
+
+    >>> gf2_null(np.array([[1, 1, 0], [0, 0, 0], [1, 1, 0]])).tolist()
+    [[1, 0, 1], [0, 1, 0]]
+    """
+    count, size = len(bits), -(-len(bits) // 8)
+    marked = np.hstack([bits.astype(bool), np.zeros((count, -bits.shape[1] % 8), bool), np.eye(count, dtype=bool)])
+    sums = b"".join(row.to_bytes(size) for row in sorted(_echelon(marked), reverse=True) if not row >> 8 * size)
+    return np.unpackbits(np.frombuffer(sums, np.uint8).reshape(-1, max(size, 1)), axis=1, count=count)
+
+
+def _echelon(bits: np.ndarray) -> list[int]:
+    """Numbers of different lengths that span the rows."""
     pivots: dict[int, int] = {}
     for packed in np.packbits(bits.astype(bool), axis=1):
         row = int.from_bytes(packed.tobytes())
@@ -18,7 +35,7 @@ def gf2_rank(bits: np.ndarray) -> int:
             row ^= pivots[row.bit_length()]
         if row:
             pivots[row.bit_length()] = row
-    return len(pivots)
+    return list(pivots.values())
 
 
 def on_each_site(vectors: np.ndarray, matrices: Iterable[np.ndarray]) -> np.ndarray:

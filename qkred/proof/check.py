@@ -5,7 +5,7 @@ import json
 import os
 import sys
 import textwrap
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -30,7 +30,7 @@ APPROXIMATION = "The error rate rests on a normal approximation, calibrated by s
 
 @dataclass(frozen=True)
 class VerifiedCut:
-    """The bound that the counts give across one cut, beside the one that the proof claims."""
+    """What the counts give across one cut or among many `parties`, beside the bound that the proof claims."""
 
     a: tuple[int, ...]
     b: tuple[int, ...]
@@ -39,6 +39,28 @@ class VerifiedCut:
     guarantee: str
     tolerance: float | None
     measurement_error: float
+    confirmed: bool
+    parties: tuple[tuple[int, ...], ...] = ()
+    depth_at_least: int | None = None
+    entangled_sites: tuple[int, ...] = ()
+    connected_parties: int | None = None
+
+    def __str__(self) -> str:
+        bound, depth = self.schmidt_number_at_least, self.depth_at_least or 1
+        text = f"{'Genuine multipartite dimension' if self.parties else 'Schmidt number'} ≥ {bound}"
+        text += f" ({int(10 * np.log2(float(bound))) / 10} ebits)" * (bound > LARGE_BOUND)
+        text += f", not the {self.claimed} that is claimed," * (bound < self.claimed)
+        if self.parties:
+            text += f" among {len(self.parties)} parties. Depth ≥ {depth}"
+            text += f", on the sites {_ranges(self.entangled_sites)}" * (depth > 1)
+            text += f"; {self.connected_parties} parties are connected" * ((self.connected_parties or 1) > depth)
+            text += ", which is less than is claimed." if bound >= self.claimed and not self.confirmed else "."
+        else:
+            text += f" between the sites {_ranges(self.a)} and {_ranges(self.b)}."
+        if max(bound, depth) > 1 and self.tolerance:
+            subject = "Half of it" if bound > LARGE_BOUND else "The depth" if bound == 1 else "It"
+            text += f" {subject} holds for measurement errors of up to {100 * self.tolerance:.3g}%."
+        return text
 
 
 @dataclass(frozen=True, repr=False)
@@ -51,6 +73,8 @@ class Verification:
         confirmed: Every cut's bound is at least the one claimed for it.
         guarantee: "finite-sample" if the error rate is proved for this amount of data, else "asymptotic".
         assumptions, unchecked: What must be true of the experiment, and what the checker could not see.
+        depth_at_least, connected_qubits: Of many parties: how many are genuinely entangled together, and how many are
+            such that the state is entangled across each cut that parts them.
     """
 
     schmidt_number_at_least: int
@@ -61,26 +85,18 @@ class Verification:
     cuts: tuple[VerifiedCut, ...]
     assumptions: tuple[str, ...]
     unchecked: tuple[str, ...]
+    depth_at_least: int | None = None
+    connected_qubits: int | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """JSON values."""
         return json.loads(json.dumps(asdict(self)))
 
     def __repr__(self) -> str:
-        together = f", for all {len(self.cuts)} cuts together" * (len(self.cuts) > 1)
+        together = f", for all {len(self.cuts)} statements together" * (len(self.cuts) > 1)
         verdict = "Confirmed" if self.confirmed else "NOT confirmed: the proof establishes less than it claims"
         lines = [f"{verdict}. At {100 * self.confidence:.12g}% confidence ({self.guarantee}){together}:"]
-        for cut in self.cuts:
-            bound = cut.schmidt_number_at_least
-            text = f"Schmidt number ≥ {bound}" + f" ({int(10 * np.log2(float(bound))) / 10} ebits)" * (
-                bound > LARGE_BOUND
-            )
-            text += f", not the {cut.claimed} that is claimed," * (bound < cut.claimed)
-            text += f" between the sites {_ranges(cut.a)} and {_ranges(cut.b)}."
-            if bound > 1 and cut.tolerance:
-                subject = "Half of it" if bound > LARGE_BOUND else "It"
-                text += f" {subject} holds for measurement errors of up to {100 * cut.tolerance:.3g}%."
-            lines.append(f"- {text}")
+        lines += [f"- {cut}" for cut in self.cuts]
         for title, sentences in (("Assumed", self.assumptions), ("Not checked", self.unchecked)):
             lines += ["", title, *(f"- {sentence}" for sentence in sentences)]
         return "\n".join(textwrap.fill(line, 100, subsequent_indent="  ", break_long_words=False) for line in lines)
@@ -94,12 +110,14 @@ def check_proof(proof: Proof) -> Verification:
     return Verification(
         max(cut.schmidt_number_at_least for cut in cuts),
         max(cut.claimed for cut in cuts),
-        all(cut.schmidt_number_at_least >= cut.claimed for cut in cuts),
+        all(cut.confirmed for cut in cuts),
         proof.confidence,
         min(cut.guarantee for cut in cuts),
         cuts,
         tuple(dict.fromkeys(sentence for each in assumptions for sentence in each)),
         tuple(dict.fromkeys([*(sentence for each in unchecked for sentence in each), *_NEVER_CHECKED])),
+        max((cut.depth_at_least for cut in cuts if cut.depth_at_least), default=None),
+        max((cut.connected_parties for cut in cuts if cut.connected_parties), default=None),
     )
 
 
@@ -135,9 +153,16 @@ def main() -> None:
 
 def _check_statement(statement: Statement) -> tuple[VerifiedCut, list[str], list[str]]:
     found = conclude(statement)
+    bound, parties = found.bound, statement.parties
+    depth, connected = (max(1, len(each)) for each in (found.entangled, found.connected))
+    enough = bound >= statement.claimed and depth >= statement.claimed_depth
+    enough &= connected >= statement.claimed_connected
     cut = VerifiedCut(
-        statement.a, statement.b, found.bound, statement.claimed, found.guarantee, found.tolerance, statement.error
+        statement.a, statement.b, bound, statement.claimed, found.guarantee, found.tolerance, statement.error, enough
     )
+    if parties:
+        sites = tuple(sorted(label for party in found.entangled for label in parties[party]))
+        cut = replace(cut, parties=parties, depth_at_least=depth, entangled_sites=sites, connected_parties=connected)
     reasons = dict.fromkeys(claim.reason for claim in statement.claims if claim.level and claim.reason)
     assumptions = [sentence for reason in reasons for sentence in ceilings.find(reason).ASSUMPTIONS]
     assumptions += [DRIFT_ASSUMPTIONS[found.drift], *[APPROXIMATION] * (found.guarantee == "asymptotic")]

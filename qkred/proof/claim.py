@@ -48,13 +48,17 @@ class Claim:
         """Whether it shows that the Schmidt number exceeds k."""
         return self.level > 0 and self.first_k <= k <= self.last_k and self.p_value(k, error) <= self.level
 
-    def sides(self, a: tuple[int, ...], b: tuple[int, ...]) -> tuple[list[int], list[int]]:
-        """The places in its data of the sites of A, and of B. Leaving sites out cannot raise a Schmidt number."""
+    def sides(self, *parties: tuple[int, ...]) -> list[list[int]]:
+        """The places in its data of each party's sites. Leaving sites out cannot raise a Schmidt number."""
         labels = self.data.read("labels", int, (None,)).tolist()
         self.data.read("dims", int, (len(labels),), 1)
-        on_a, on_b = ([place for place, label in enumerate(labels) if label in side] for side in (set(a), set(b)))
-        require(bool(on_a and on_b), "a claim's data do not hold sites of both A and B")
-        return on_a, on_b
+        owners = {label: number for number, party in enumerate(parties) for label in party}
+        places: list[list[int]] = [[] for _ in parties]
+        for place, label in enumerate(labels):
+            if label in owners:
+                places[owners[label]].append(place)
+        require(all(places), "a claim's data do not hold sites of every party")
+        return places
 
     def stages(self, count: int) -> list[tuple[Arrays, range]]:
         """The arguments under "0/", "1/", … with the rows that they test: from their `start` to the next, of `count`.
@@ -69,14 +73,15 @@ class Claim:
 
 @dataclass(frozen=True, eq=False)
 class Statement:
-    """The claims about one cut.
+    """The claims about one cut, or about all cuts of many parties.
 
     Attributes:
-        a, b: The labels of the parties' sites.
+        a, b: The labels of the sites on each side. With `parties`, those of the first and of all the others.
+        parties: The labels of each one's sites. The bound is then on the genuine multipartite dimension.
         alpha: The allowed chance of a bound that is too high.
         highest: The bound is at most this, whatever the claims show.
         error: The measurement error that the bound allows for.
-        claimed: The bound that the author published. No conclusion depends on it.
+        claimed, claimed_depth, claimed_connected: What the author published. No conclusion depends on them.
         remarks: The author's sentences on how the data were treated.
     """
 
@@ -88,6 +93,9 @@ class Statement:
     error: float = 0.0
     claimed: int = 1
     remarks: tuple[str, ...] = ()
+    parties: tuple[tuple[int, ...], ...] = ()
+    claimed_depth: int = 1
+    claimed_connected: int = 1
 
 
 @dataclass(frozen=True, eq=False)

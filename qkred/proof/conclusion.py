@@ -6,11 +6,13 @@ The bound is too high only if a test of the true Schmidt number errs, so the val
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 from . import ceilings
 from .arrays import require
 from .claim import HIGHEST, Claim, Statement
+from .cuts import largest_union
+from .tests import Test
 
 LARGE_BOUND = 64
 """Above this a bound's neighbours are too close to tell apart, so its tolerance is that of half the bound."""
@@ -20,11 +22,13 @@ _BOUND_BITS = 44  # a larger bound is found to this many binary digits
 _LEAST_TOLERANCE = 1e-7
 
 
-def with_test(claim: Claim, a: tuple[int, ...], b: tuple[int, ...]) -> Claim:
+def with_test(claim: Claim, *parties: tuple[int, ...]) -> Claim:
     """The claim with its test, made here from the data unless it has one. One that has no reason stays without."""
     if claim.test is not None or not claim.reason:
         return claim
-    return replace(claim, test=ceilings.find(claim.reason).test(claim, *claim.sides(a, b)))
+    reason = ceilings.find(claim.reason)
+    require(len(parties) == 2 or hasattr(reason, "MANY_PARTIES"), f"the reason {claim.reason} is for two parties")
+    return replace(claim, test=reason.test(claim, *claim.sides(*parties)))
 
 
 def first_standing(claims: Iterable[Claim], highest: int, error: float) -> int:
@@ -63,6 +67,26 @@ class Conclusion:
         return first_standing(self.counted, self.statement.highest, error)
 
     @cached_property
+    def entangled(self) -> frozenset[int]:
+        """The numbers of the most parties that one claim shows to be genuinely entangled together."""
+        return max(self.groups_at(self.statement.error), key=len, default=frozenset())
+
+    @cached_property
+    def connected(self) -> frozenset[int]:
+        """Those of the most parties such that the state is entangled across each cut that parts them."""
+        return largest_union(self.groups_at(self.statement.error))
+
+    def groups_at(self, error: float) -> list[frozenset[int]]:
+        """Sets of parties. The state is no mixture of states that are each a product across a cut of the set."""
+        groups = []
+        for claim in self.counted if self.statement.parties and self.statement.highest > 1 else ():
+            if claim.rejects(1, error):
+                groups.append(frozenset(range(len(self.statement.parties))))
+            elif (test := claim.test) and test.cuts:
+                groups += test.cuts.groups(partial(_exceeds, test, claim.level, error))
+        return groups
+
+    @cached_property
     def guarantee(self) -> str:
         """Either "finite-sample", if tests of that kind reach the bound, or "asymptotic"."""
         proved = _finite(self.statement.claims)
@@ -80,10 +104,15 @@ class Conclusion:
 
     @cached_property
     def tolerance(self) -> float | None:
-        """The largest measurement error at which `tolerated_bound` stands; None if the tests allow for none."""
-        if (goal := tolerated_bound(self.bound)) == 1:
+        """The largest measurement error at which `tolerated_bound` and the depth stand; None if no error is allowed."""
+        if (goal := tolerated_bound(self.bound)) == 1 and not self.entangled:
             return 1.0
-        return largest_error(lambda error: _reaches(self.counted, goal, error), self.statement.error) or None
+
+        def stands(error: float) -> bool:
+            is_deep = goal > 1 or max(map(len, self.groups_at(error)), default=0) >= len(self.entangled)
+            return is_deep and _reaches(self.counted, goal, error)
+
+        return largest_error(stands, self.statement.error) or None
 
     def _reach(self, claims: list[Claim]) -> bool:
         """Whether these claims alone give the bound."""
@@ -94,13 +123,18 @@ def conclude(statement: Statement) -> Conclusion:
     """Make the tests that are missing, and refuse a statement whose shares of the error budget are too large."""
     require(0 < statement.alpha < 1 and 0 <= statement.error <= 1, "the confidence or the error is out of range")
     require(1 <= statement.highest <= HIGHEST, "the highest bound is out of range")
-    require(not set(statement.a) & set(statement.b), "a site belongs to both A and B")
-    claims = tuple(with_test(claim, statement.a, statement.b) for claim in statement.claims)
+    parties = statement.parties or (statement.a, statement.b)
+    sites = [label for party in parties for label in party]
+    require(len(parties) > 1 and len(set(sites)) == len(sites), "a site belongs to two parties, or there is only one")
+    claims = tuple(with_test(claim, *parties) for claim in statement.claims)
     for claim in claims:
         require(claim.level >= 0 and 1 <= claim.first_k <= claim.last_k, "a claim's level or its k is out of range")
         if claim.level and claim.test and claim.data.get("stopped_early"):
             require(claim.test.allows_stopping, "the run's length depended on its data, which a test does not allow")
     conclusion = Conclusion(replace(statement, claims=claims))
+    if statement.parties:  # the depth and the dimension hold together, so every claim has a share of its own
+        is_whole = all(claim.first_k == 1 and not claim.confirms for claim in claims)
+        require(is_whole and set(conclusion.counted) <= set(_finite(claims)), "a claim is of no use for many parties")
     # The bound and its finite-sample guarantee each have the whole budget.
     for family in (conclusion.counted, _finite(claims)):
         shared = max((claim.test.shared_level for claim in family if claim.test), default=0.0)
@@ -132,6 +166,10 @@ def largest_error(stands: Callable[[float], bool], least: float = 0.0) -> float:
         middle = (low + high) // 2
         low, high = (middle, high) if candidate(middle) <= least or stands(candidate(middle)) else (low, middle)
     return max(least, candidate(low) if low >= 0 else 0.0)
+
+
+def _exceeds(test: Test, level: float, error: float, mean: float) -> bool:
+    return test.p_value(mean, error) <= level
 
 
 def _finite(claims: Iterable[Claim]) -> list[Claim]:

@@ -16,6 +16,7 @@ MOST_BYTES = 2**31
 _MOST_TEXT_BYTES = 2**27
 _OF_CLAIM = {"criterion": str, "reason": str, "level": float, "first_k": int, "last_k": int, "confirms": bool}
 _OF_STATEMENT = {"alpha": float, "highest": int, "error": float, "claimed": int}
+_OF_PARTIES: dict[str, type] = {"claimed_depth": int, "claimed_connected": int}
 
 
 def write_proof(proof: Proof, file: IO[bytes]) -> None:
@@ -46,6 +47,7 @@ def write_proof(proof: Proof, file: IO[bytes]) -> None:
     statements = [
         {"a": list(map(int, each.a)), "b": list(map(int, each.b)), "remarks": each.remarks}
         | _fields(each, _OF_STATEMENT)
+        | ({"parties": [list(map(int, x)) for x in each.parties], **_fields(each, _OF_PARTIES)} if each.parties else {})
         | {"claims": [entry(claim) for claim in each.claims]}
         for each in proof.statements
     ]
@@ -87,11 +89,12 @@ def read_proof(file: IO[bytes]) -> Proof:
         return Claim(data=folders[folder], arguments=arguments, **_checked(entry, _OF_CLAIM))
 
     def statement(entry: dict[str, Any]) -> Statement:
-        require(all(type(label) is int for label in entry["a"] + entry["b"]), "the sites of a cut are not numbers")
+        parties = tuple(map(tuple, entry.get("parties", ())))
+        labels = (label for side in (entry["a"], entry["b"], *parties) for label in side)
+        require(all(type(label) is int for label in labels), "the sites of a cut are not numbers")
         claims, remarks = tuple(map(claim, entry["claims"])), tuple(map(str, entry["remarks"]))
-        return Statement(
-            tuple(entry["a"]), tuple(entry["b"]), claims, remarks=remarks, **_checked(entry, _OF_STATEMENT)
-        )
+        fields = _checked(entry, _OF_STATEMENT | _OF_PARTIES if parties else _OF_STATEMENT)
+        return Statement(tuple(entry["a"]), tuple(entry["b"]), claims, remarks=remarks, parties=parties, **fields)
 
     require(load("version").tolist() == VERSION, f"its format version is not {VERSION}; a later checker may read it")
     index = json.loads(load("index").item())

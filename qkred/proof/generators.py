@@ -7,10 +7,12 @@ from typing import Self
 
 import numpy as np
 
-from .algebra import gf2_rank
+from .algebra import gf2_null, gf2_rank
 from .arrays import Arrays, require
+from .cuts import Cuts, every_cut
 
 _BASIS_OF = np.array([2, 0, 2, 1], dtype=np.uint8)  # by x + 2 z; a site that a string leaves alone is read in Z
+_MOST_RANKED_PARTIES = 10  # the rank of each of their 511 cuts is found
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,13 +62,23 @@ class Generators:
         half = parity_product(part.x, part.z.T)
         return half ^ half.T
 
-    def pairs(self, a: Sequence[int], b: Sequence[int]) -> int:
-        """Half the rank r of the commutation on A. Local Cliffords turn 2r of the rows into those of r Bell pairs.
+    def across(self, parties: Sequence[list[int]]) -> tuple[int, Cuts]:
+        """A number r of Bell pairs that the rows hold across every cut of the parties, and the cuts of their fidelity.
 
-        So at Schmidt number k or less, each pattern of their signs, or *syndrome*, has a chance of at most k/2^r.
+        If their commutation on one side has rank 2r, local Cliffords turn 2r of the rows into those of r Bell pairs.
+        So at Schmidt rank k or less, each pattern of their signs, or *syndrome*, has a chance of at most k/2^r.
         """
-        require(self.inside([*a, *b]), "a generator acts outside A and B")
-        return gf2_rank(self.commutation(a)) // 2
+        require(self.inside([site for party in parties for site in party]), "a generator acts outside the parties")
+        if len(parties) == 2 or (len(parties) <= _MOST_RANKED_PARTIES and min(map(len, parties)) > 1):
+            sides, own = every_cut(len(parties)), np.array([self.commutation(party) for party in parties[:-1]])
+            pairs = np.array([gf2_rank(np.bitwise_xor.reduce(own[side[:-1]])) // 2 for side in sides])
+            return int(pairs.min()), Cuts(-np.inf, 2.0**-pairs, sides)
+        # Any two products that anticommute on a side show r ≥ 1. Random ones miss a cut with a chance below 10⁻¹².
+        picks = np.random.RandomState(0).randint(2, size=(2, 2 * len(parties) + 64, len(self)))
+        (x, other_x), (z, other_z) = (parity_product(picks, each) for each in (self.x, self.z))
+        crossings = (x & other_z ^ z & other_x).T
+        free = gf2_null(np.array([np.bitwise_xor.reduce(crossings[party]) for party in parties]))
+        return int(len(free) == 1), Cuts(0.5, np.full(len(free), np.inf), free)
 
     def products(self, picks: np.ndarray) -> Self:
         """For each row of `picks`, the product of the rows where it is 1.

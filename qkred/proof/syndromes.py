@@ -87,6 +87,13 @@ def read_rates(data: Arrays) -> Checks:
     return replace(checks, which=np.where(picks[::2] & picks[1::2], 2 * len(pairs) + pairs, 2 * pairs + picks[1::2]))
 
 
+def class_chances(data: Arrays) -> tuple[np.ndarray, np.ndarray]:
+    """Each generator's class, and the chance of each class among the settings that read one."""
+    chances = data.read("chances", float, (None,), 1e-9, 1)
+    require(abs(chances.sum() - 1) < 1e-12, "the chances of the classes do not add up to 1")
+    return data.read("classes", int, (len(run_generators(data)),), 0, len(chances) - 1), chances
+
+
 def fitting(generators: Generators, extras: np.ndarray, picks: np.ndarray) -> np.ndarray:
     """For each row of `picks`, which of the `extras` ask for no other basis than the product of the other picks."""
     others = generators.products(picks & ~extras)

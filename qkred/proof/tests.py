@@ -9,10 +9,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from .arrays import Arrays, require
+from .cuts import Cuts
 from .tails import incomplete_beta, student_tail
 
 ROUNDING = 1e-12
@@ -31,6 +33,7 @@ class Test(ABC):
 
     Attributes:
         shared_level: A part of the error budget that the ceiling spends, once for all the claims of a cut.
+        cuts: With more than two parties, what a mean below the ceiling of 1 still shows of some of them.
         guarantee: "finite-sample" if the error rate is proved for any amount of data.
         drift: If the state changes, what a rejection is about: the "average" of the tested states, or "one" of them.
             It is "" for a test that needs a steady state.
@@ -39,6 +42,7 @@ class Test(ABC):
 
     ceiling: Callable[[int], float]
     shared_level: float = field(default=0.0, kw_only=True)
+    cuts: Cuts | None = field(default=None, kw_only=True)
     guarantee = "finite-sample"
     __test__ = False  # for pytest
 
@@ -127,10 +131,12 @@ class Bet(Test):
             require(each.values >= each.floor - 1e-6 * (1 + abs(each.floor)), "a score lies below its floor")
 
     @classmethod
-    def staked(cls, arguments: Arrays, ceiling: Callable[[int], float], scores: Scores, running: bool = False) -> "Bet":
+    def staked(
+        cls, arguments: Arrays, ceiling: Callable[[int], float], scores: Scores, running: Any, cuts: Cuts | None = None
+    ) -> "Bet":
         """With one stage, and a claim's arguments `fractions` and `shares`. They may ask for `running` too."""
         fractions, shares = (arguments.read(name, float, (None,)) for name in ("fractions", "shares"))
-        return cls(ceiling, [scores], fractions[:, None], shares, running or bool(arguments.get("running")))
+        return cls(ceiling, [scores], fractions[:, None], shares, bool(running or arguments.get("running")), cuts=cuts)
 
     @property
     def drift(self) -> str:

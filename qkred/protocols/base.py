@@ -55,6 +55,7 @@ class Schedule:
         files, values: What `restore` gets back: files of the run's directory, and further keys of run.json.
         arguments: Options whose default the protocol chose, for the call that repeats the run.
         version: The lowest version of the run format that holds this run.
+        shortfall: Gives "", or if not even perfect data could certify anything, a sentence on the size that could.
     """
 
     parts: Mapping[str, Work]
@@ -64,6 +65,7 @@ class Schedule:
     arguments: Mapping[str, Any] = field(default_factory=dict)
     notices: tuple[str, ...] = ()
     version: int = 1
+    shortfall: Callable[[], str] = str
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +94,7 @@ class Analyser(ABC, Generic[Data]):
         record_type, details_type: The types of its data, and of what its certificates say about them.
         criteria: Its criteria by name.
         precedence: Where several would accept a record, the lowest number gets it.
+        many_parties: It certifies more than two, and its runs take a herald.
     """
 
     name: str
@@ -99,6 +102,7 @@ class Analyser(ABC, Generic[Data]):
     details_type: type[Details] = Details
     criteria: dict[str, Criterion[Any]]
     precedence = 50
+    many_parties = False
 
     @abstractmethod
     def certify(self, record: Data, options: AnalysisOptions, a: Sites, b: Sites) -> Certificate:
@@ -107,6 +111,10 @@ class Analyser(ABC, Generic[Data]):
     def accepts(self, record: Any, options: AnalysisOptions, a: Sites, b: Sites) -> bool:
         """Whether this protocol should analyse the record. To decline with a reason, it raises `InputError`."""
         return isinstance(record, self.record_type)
+
+    def budget_share(self, record: Data) -> float:
+        """The share of the error budget that it asks for. The next protocol, if there is one, gets the rest."""
+        return 1.0
 
     def hands_over(self, record: Data, certificate: Certificate) -> bool:
         """Whether the settings allowed no test at all, so that the next protocol may have the whole error budget."""

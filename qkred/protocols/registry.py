@@ -99,6 +99,7 @@ def protocol_for(
 ) -> "Analyser[Any]":
     """The first protocol `but` one that accepts the record. Those that have the requested method are asked first."""
     objections, others = [], (protocol for protocol in all_protocols() if protocol is not but)
+    others = (protocol for protocol in others if protocol.many_parties or record.provenance.parties is None)
     for protocol in sorted(others, key=lambda each: options.method not in ("auto", *each.criteria)):
         try:
             if protocol.accepts(record, options, a, b):
@@ -106,6 +107,8 @@ def protocol_for(
         except InputError as objection:
             objections.append(str(objection))
     unknown = f"No protocol analyses a {type(record).__name__}. Give a run directory, a file or a record."
+    if record.provenance.parties is not None:
+        unknown = "Many parties need each site measured in a basis of its own. Measure with qkred run --parties."
     raise InputError(" ".join(dict.fromkeys(objections)) or unknown)
 
 
@@ -120,7 +123,7 @@ def _certify(record: Any, options: AnalysisOptions, a: Sites, b: Sites) -> "Cert
     from qkred.inference.own_rank import with_own_rank
 
     protocol = protocol_for(record, options, a, b)
-    certificate = protocol.certify(record, options, a, b)
+    certificate = _with_next(protocol, record, options, a, b) or protocol.certify(record, options, a, b)
     # A bet that was made has spent the error budget, even if it never gained or a guard stopped it.
     has_bet = any(test.guarantee == "finite-sample" for test in certificate.tests)
     if not has_bet and protocol.hands_over(record, certificate):
@@ -130,3 +133,20 @@ def _certify(record: Any, options: AnalysisOptions, a: Sites, b: Sites) -> "Cert
                 certificate = replace(second, moments=certificate.moments)
     analysed = certificate.details.get("a") or record.a, certificate.details.get("b") or record.b
     return with_own_rank(certificate) if same_cut(analysed, (record.a, record.b)) else certificate
+
+
+def _with_next(
+    first: "Analyser[Any]", record: Any, options: AnalysisOptions, a: Sites, b: Sites
+) -> "Certificate | None":
+    """The better certificate of two protocols that share the error budget, if `first` leaves a part to another."""
+    if (share := first.budget_share(record)) == 1:
+        return None
+    try:
+        shares = {protocol_for(record, options, a, b, but=first): 1 - share, first: share}
+    except InputError:
+        return None
+    alpha = 1 - options.confidence
+    made = [each.certify(record, replace(options, confidence=1 - alpha * part), a, b) for each, part in shares.items()]
+    best = made[made[1].schmidt_number_at_least >= max(made[0].schmidt_number_at_least, 2)]
+    proof = best.proof and replace(best.proof, confidence=options.confidence)
+    return replace(best, confidence=options.confidence, proof=proof)

@@ -73,6 +73,7 @@ class Provenance:
         treatment: What that, or a repair of the settings, does to a measurement error.
         target: The state that imported data were meant to show, as the user gave it. It only ever steers a test.
         flags: Sites that the source says are heralds. They belong to no party.
+        parties: The many parties to certify in place of a cut, as the user or the run gave them.
     """
 
     drawn_by_qkred: bool = False
@@ -86,3 +87,4 @@ class Provenance:
     target: Any = None
     treatment: Treatment = Treatment()
     flags: tuple[int, ...] = ()
+    parties: Any = None

@@ -121,7 +121,8 @@ def _draw_margins(certificate: Certificate, tests: Sequence[HypothesisTest], las
         if test.order > 3 and last <= 10:
             place = (test.k, test.margin)
             axes.annotate(f"N={test.order}", place, (6, 3), textcoords="offset points", fontsize=8, color="#555555")
-    axes.set(xlabel="hypothesis: Schmidt number ≤ k", ylabel="margin ± standard error", xlim=(0.5, last + 0.5))
+    bounded = "dimension" if certificate.details.get("parties") else "Schmidt number"
+    axes.set(xlabel=f"hypothesis: {bounded} ≤ k", ylabel="margin ± standard error", xlim=(0.5, last + 0.5))
     axes.margins(y=0.12)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
@@ -132,10 +133,12 @@ def _draw_margins(certificate: Certificate, tests: Sequence[HypothesisTest], las
 def _draw_bounds(growth: Growth, axes: Axes) -> None:
     is_large = max(certificate.schmidt_number_at_least for certificate in growth.certificates) > LARGE_BOUND
     bounds = [each.ebits if is_large else each.schmidt_number_at_least for each in growth.certificates]
+    if is_deep := bool(growth.certificates[-1].details.get("parties")):
+        bounds = [each.depth_at_least or 1 for each in growth.certificates]
     axes.plot(growth.amounts, bounds, "o:", color=_COLOURS[0], markerfacecolor="white")
     axes.plot(growth.amounts[-1], bounds[-1], "o", color=_COLOURS[0], markersize=8, label="the certificate")
     label, lowest = ("ebits at least", 0.0) if is_large else ("Schmidt number at least", 0.5)
-    axes.set(ylabel=label, ylim=(lowest, 1.2 * max(*bounds, 2) + 0.3))
+    axes.set(ylabel="depth at least" if is_deep else label, ylim=(lowest, 1.2 * max(*bounds, 2) + 0.3))
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))
     axes.legend(loc="upper left", fontsize=9, handletextpad=0.2, edgecolor="#dddddd")
     _amount_axis(growth, axes)

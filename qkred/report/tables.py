@@ -9,6 +9,7 @@ from qkred.inference.details import Details
 from qkred.report.evidence import LEAST_P_VALUE, leading, standing
 from qkred.report.lookup import criterion_of
 from qkred.report.wording import dimensions, ranges, unpadded
+from qkred.states.cut import parties_text
 from qkred.support.table import Facts, Table, facts, with_error
 
 MOMENT_MEANINGS = {
@@ -76,15 +77,15 @@ def moments_table(certificate: Certificate) -> Table:
 
 def data_facts(details: Details) -> Facts:
     """The state, the cut and the amount of data."""
+    cut = {f"Sites of {name}": ranges(side, whole=True) for name, side in (("A", details.a), ("B", details.b)) if side}
+    cut["Dimensions"] = dimensions(details.dims)
     return facts(
         {
             "State": details.state,
             "File": details.file,
             "Format": details.format,
             "Bit order": details.bit_order,
-            "Sites of A": ranges(details.a, whole=True) if details.a else None,
-            "Sites of B": ranges(details.b, whole=True) if details.b else None,
-            "Dimensions": dimensions(details.dims),
+            **({"Parties": parties_text(details.parties).replace(";", "; ")} if details.parties else cut),
             "Before padding": unpadded(details),
             **details.facts(),
             "Heralded share of the shots": details.heralded_share and f"{details.heralded_share:.1%}",

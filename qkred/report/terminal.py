@@ -77,9 +77,12 @@ def _write_evidence(certificate: Certificate, page: TextPage) -> None:
 def _describe(details: Details) -> dict[str, str]:
     """What was measured, from whichever details the record has."""
     state = [details.state, details.file]
-    if details.a and details.b:
+    if details.parties:
+        sites = sorted(site for party in details.parties for site in party)
+        state.append(f"{len(details.parties)} parties on the qubits [{wording.ranges(sites)}]")
+    elif details.a and details.b:
         state.append(f"A = [{wording.ranges(details.a)}], B = [{wording.ranges(details.b)}]")
-    if details.dims:
+    if details.dims and not details.parties:
         padding = wording.unpadded(details)
         state.append(f"dimensions {wording.dimensions(details.dims)}" + f" (padded from {padding})" * bool(padding))
     place = details.backend and f"{'simulated on' if wording.is_simulated(details) else 'on'} {details.backend}"

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import groupby
 
 from qkred.inference.bounds import bound_text
-from qkred.inference.certificate import Certificate
+from qkred.inference.certificate import Certificate, claims_nothing
 from qkred.inference.details import Details
 from qkred.proof.conclusion import LARGE_BOUND
 from qkred.report.lookup import criterion_of, details_of
@@ -44,26 +44,43 @@ def verdict(certificate: Certificate) -> str:
     """What was shown, in one sentence."""
     bound = certificate.schmidt_number_at_least
     state = "simulated state" if is_simulated(details_of(certificate)) else "measured state"
-    if bound == 1:
-        return f"These data certify no entanglement in the {state}, which does not show that it has none."
+    if claims_nothing(certificate):
+        return f"These data certify no {_kind(certificate)} in the {state}, which does not show that it has none."
     risk = "at most" if certificate.guarantee == "finite-sample" else "asymptotically at most"
+    risk += f" {percent(1 - certificate.confidence)}"
+    if certificate.depth_at_least:
+        return f"{meaning(certificate)} Under the stated assumptions, the chance that any of this is false is {risk}."
     return (
         f"The {state} is entangled in at least {bound_text(bound)} dimensions; under the stated assumptions, the "
-        "chance that "
-        f"this procedure overstates the Schmidt number is {risk} {percent(1 - certificate.confidence)}."
+        f"chance that this procedure overstates the Schmidt number is {risk}."
     )
 
 
 def meaning(certificate: Certificate) -> str:
     """The claim in words, with no mention of its error rate."""
-    if (bound := certificate.schmidt_number_at_least) == 1:
-        return "These data certify no entanglement, which does not show that there is none."
-    return f"A and B are entangled in at least {bound_text(bound)} dimensions."
+    bound, details = bound_text(certificate.schmidt_number_at_least), details_of(certificate)
+    if claims_nothing(certificate):
+        return f"These data certify no {_kind(certificate)}, which does not show that there is none."
+    if certificate.connected_qubits:
+        return "The chip holds at least this much entanglement, in one state for each of the three numbers."
+    if not details.parties:
+        return f"A and B are entangled in at least {bound} dimensions."
+    if details.entangled_parties == details.parties:
+        return f"All {len(details.parties)} parties are genuinely entangled, in at least {bound} dimensions."
+    qubits = ranges(sorted(site for party in details.entangled_parties for site in party), whole=True)
+    return (
+        f"{certificate.depth_at_least} of the {len(details.parties)} parties are genuinely entangled together: "
+        f"the qubits {qubits}. That is not shown for all of them."
+    )
+
+
+def _kind(certificate: Certificate) -> str:
+    return "genuine multipartite entanglement" if details_of(certificate).parties else "entanglement"
 
 
 def basis(certificate: Certificate) -> str:
     """The test behind the bound, and how well its error rate is known."""
-    if certificate.schmidt_number_at_least == 1:
+    if claims_nothing(certificate):
         return ""
     known = (
         "is proved for this amount of data (finite-sample)"
@@ -77,12 +94,14 @@ def tolerance(certificate: Certificate) -> str:
     """How much measurement error the bound can bear, in one sentence."""
     bound, most, paid = certificate.schmidt_number_at_least, certificate.tolerance, certificate.measurement_error
     after = f", of which {percent(paid)} was stated and has been paid for" if paid else ""
-    if bound == 1:
+    if claims_nothing(certificate):
         return "Nothing is claimed, so no measurement error can undo the result."
     if most is None:
         label = criterion_of(certificate, certificate.method).label
         return f"No tolerance can be given, because the {label} cannot pay for measurement errors and assumes none."
     claim = "Half of the bound (one ebit less)" if bound > LARGE_BOUND else "The bound"
+    if certificate.depth_at_least and (bound == 1 or certificate.connected_qubits):
+        claim = "The depth" if bound == 1 else "The depth, with all the ebits but one,"
     if most == 0:
         return f"{claim} has no margin left for any measurement error."
     return f"{claim} still holds if measurement errors change up to {percent(most)} of each setting's outcomes{after}."
@@ -141,9 +160,11 @@ def unpadded(details: Details) -> str:
 
 def methods(certificate: Certificate, version: str) -> str:
     """A paragraph from which a paper's methods section can start."""
-    details, bound = details_of(certificate), certificate.schmidt_number_at_least
-    dims = dimensions(details.dims)
-    sentences = [f"We bounded the Schmidt number across a cut of dimensions {dims} with qkred {version}."]
+    details = details_of(certificate)
+    subject = f"the Schmidt number across a cut of dimensions {dimensions(details.dims)}"
+    if certificate.depth_at_least:
+        subject = f"the genuine entanglement of {len(details.parties)} parties" if details.parties else "entanglement"
+    sentences = [f"We bounded {subject} with qkred {version}."]
     sentences += [origin(details), _measurement(details)]
     counted = [test for test in certificate.tests if test.level > 0]
     if counted:
@@ -151,12 +172,13 @@ def methods(certificate: Certificate, version: str) -> str:
         criteria = (criterion_of(certificate, name) for name in sorted({test.criterion for test in counted}))
         used = [each.procedure.format(order=order) or f"the {each.label}" for each in criteria]
         sides = "on both sides of the cut" if len({test.side for test in counted}) > 1 else f"on side {counted[0].side}"
+        sides = "across every cut" if certificate.depth_at_least else sides
         sentences += [
             details.principle(),
             f"The analysis tests this {sides}, and reports the least k that is not rejected. It does so through "
             f"{', and through '.join(used)}. The error budget for each k is {percent(1 - certificate.confidence)}.",
         ]
-    if bound == 1:
+    if claims_nothing(certificate):
         sentences.append("No hypothesis was rejected, so no entanglement is certified.")
     else:
         guarantee = (

@@ -18,8 +18,9 @@ from qkred.backends.opening.profile import is_toml
 from qkred.inference.details import Details
 from qkred.inference.options import AnalysisOptions
 from qkred.inference.own_rank import cut_hint
-from qkred.preparation.load import Preparation, load_preparation
+from qkred.preparation.load import Preparation
 from qkred.preparation.options import StateOptions
+from qkred.preparation.parties import load_for_parties
 from qkred.preparation.rank import own_rank
 from qkred.preparation.storage import save_preparation
 from qkred.protocols.base import MeasurementProtocol
@@ -54,9 +55,11 @@ def draft_run(request: Request) -> Draft:
     if request.out is not None:
         check_unused(request.out)
     place = apply_profile(BackendOptions.within(request))
-    preparation = load_preparation(request.state, **StateOptions.values_in(request))
+    preparation = load_for_parties(request.state, request.parties, request.herald, **StateOptions.values_in(request))
     chosen = choose_protocol(preparation, ProtocolOptions.given_in(request))
     protocol = find_protocol(chosen.get("protocol", request.protocol))
+    if (is_special := bool(preparation.parties or preparation.herald)) and not protocol.many_parties:
+        raise InputError(f"The protocol {protocol.name} takes no parties and no herald. Leave protocol out.")
     adjusted = {name: value for name, value in chosen.items() if name != "protocol"}
     options = protocol.options_type(**protocol.options_type.given_in(request) | adjusted)
     preparation.check_size(protocol.most_qubits)
@@ -71,6 +74,9 @@ def draft_run(request: Request) -> Draft:
     *setting_streams, simulator_stream = np.random.SeedSequence(request.seed).spawn(3)
     streams = [None if request.seed is None else np.random.default_rng(stream) for stream in setting_streams]
     schedule = protocol.schedule(preparation, options, backend, streams)
+    # A simulator runs even a hopeless request, which costs nothing and shows what its data look like.
+    if backend.paid is not False and (shortfall := schedule.shortfall()):
+        raise InputError(f"This run could not certify Schmidt number 2 even with perfect data. {shortfall}")
     seeds = np.random.default_rng(simulator_stream).integers(2**62, size=len(schedule.pieces)).tolist()
     chunks = tuple(Chunk(**asdict(piece), seed=seed) for piece, seed in zip(schedule.pieces, seeds, strict=True))
     cost = backend.cost(
@@ -86,7 +92,7 @@ def draft_run(request: Request) -> Draft:
     notices = (
         *preparation.notices,
         *preparation.rounding_notices(),
-        *_choice(chosen, preparation),
+        *(() if is_special else _choice(chosen, preparation)),
         *_ignored(request, protocol),
         *schedule.notices,
     )
@@ -101,7 +107,7 @@ def draft_run(request: Request) -> Draft:
         seed=request.seed,
         arguments=_arguments(request, preparation, backend, place, own),
         packages=_versions(),
-        **own_rank(preparation),
+        **({} if is_special else own_rank(preparation)),
     )
     cap = place.max_qpu_seconds
     manifest = Manifest(

@@ -8,6 +8,7 @@ from typing import Any, Self
 from qkred.backends.opening.options import BackendOptions
 from qkred.preparation.options import StateOptions
 from qkred.protocols.registry import ProtocolOptions, find_protocol
+from qkred.states.options import HeraldOption, PartiesOption
 from qkred.support.errors import InputError
 from qkred.support.options import ConvertedOption
 
@@ -19,7 +20,7 @@ def _new_directory(name: str, value: object) -> Path:
 
 
 @dataclass(kw_only=True)
-class RunArguments(StateOptions, ProtocolOptions, BackendOptions):
+class RunArguments(StateOptions, PartiesOption, HeraldOption, ProtocolOptions, BackendOptions):
     """Everything that `certify` takes but the state."""
 
     out: ConvertedOption[str | os.PathLike[str], Path | None] = ConvertedOption(

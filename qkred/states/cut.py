@@ -1,5 +1,6 @@
 """The cut A|B of a set of numbered qubits or qudits."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Integral
@@ -9,17 +10,34 @@ from qkred.support.errors import InputError
 Sites = int | str | Iterable[int] | None
 """Site numbers as a user gives them: 0, [0, 2], range(5), "0,2" or "0-4"."""
 
+Parties = str | Iterable[Sites]
+"""Many parties as a user gives them: "each", "0,1;2,3;4,5" or [[0, 1], [2, 3], [4, 5]]."""
+
 _LONGEST_RANGE = 10_000
 _MOST_LISTED = 8
 
 
 @dataclass(frozen=True)
 class Cut:
-    """Two disjoint lists of sites. The first site of each is its most significant Kronecker factor."""
+    """Two disjoint lists of sites. The first site of each is its most significant Kronecker factor.
+
+    With `parties` it stands for every cut of those. A is then the first, and B all the others in their order.
+    """
 
     a: tuple[int, ...]
     b: tuple[int, ...]
     notices: tuple[str, ...] = ()
+    parties: tuple[tuple[int, ...], ...] = ()
+
+    @property
+    def sides(self) -> tuple[tuple[int, ...], ...]:
+        """The parties, or A and B."""
+        return self.parties or (self.a, self.b)
+
+    def places(self, labels: Sequence[int]) -> list[list[int]]:
+        """Where the sites of each of the `sides` stand among `labels`."""
+        known = {label: place for place, label in enumerate(labels)}
+        return [[known[label] for label in side] for side in self.sides]
 
 
 def resolve_cut(available: Sequence[int], a: Sites = None, b: Sites = None) -> Cut:
@@ -43,6 +61,34 @@ def resolve_cut(available: Sequence[int], a: Sites = None, b: Sites = None) -> C
     if not side_a or not side_b:
         raise InputError("One side of the cut holds every qubit. Leave at least one for the other side.")
     return Cut(side_a, side_b)
+
+
+def resolve_parties(available: Sequence[int], given: Parties) -> Cut:
+    """Check many parties among the `available` sites. Sites in none are traced out.
+
+    >>> resolve_parties(range(5), "4;0-1;2").parties
+    ((4,), (0, 1), (2,))
+    """
+    if isinstance(given, str):
+        given = sorted(available) if given.strip().lower() == "each" else given.strip("; ").split(";")
+    listed = list(given) if isinstance(given, Iterable) else []
+    if len(listed) < 2 or None in listed:
+        raise InputError('parties must be each, or two or more lists of qubits, such as "0,1;2,3;4,5".')
+    parties = tuple(_side("parties", party, available) for party in listed)
+    sites = [site for party in parties for site in party]
+    if shared := [site for site, count in Counter(sites).items() if count > 1]:
+        raise InputError(f"Two parties hold qubit {shared[0]}. Put each qubit in one party only.")
+    return Cut(parties[0], tuple(sites[len(parties[0]) :]), (), parties)
+
+
+def listed_sites(given: Sites) -> tuple[int, ...]:
+    """The numbers that the user gave for one side."""
+    return _side("A party", given, range(_LONGEST_RANGE))
+
+
+def parties_text(parties: Sequence[Sequence[int]]) -> str:
+    """As the flag --parties takes them."""
+    return ";".join(",".join(map(str, party)) for party in parties)
 
 
 def same_cut(first: Iterable[Iterable[int] | None], second: Iterable[Iterable[int] | None]) -> bool:

@@ -99,17 +99,28 @@ def product_state(d: LocalDims = 2) -> BipartiteState:
     return schmidt_state([1], d)
 
 
-def ghz_state(n: int = 4) -> BipartiteState:
-    """The GHZ state (|0…0⟩ + |1…1⟩)/√2 of n qubits, of which A holds the first ⌊n/2⌋. Its Schmidt number is 2.
+def ghz_state(n: int = 4, d: int = 2, phase: float = 0.0) -> BipartiteState:
+    """The GHZ state (|0…0⟩ + exp(i phase) |1…1⟩)/√2 of n qubits, of which A holds the first ⌊n/2⌋.
+
+    Its Schmidt number is 2. With `d` levels a site it is Σ exp(i j phase) |j…j⟩/√d.
 
     >>> state = ghz_state(5)
     >>> state.dims, state.marginal("A").diagonal().real.round(6).tolist()
     ((4, 8), [0.5, 0.0, 0.0, 0.5])
     """
     qubits = whole_number("n", n, 2, MAX_QUBITS)
-    factor = np.zeros((2**qubits, 1), complex)
-    factor[[0, -1]] = np.sqrt(0.5)
-    return BipartiteState(factor, (2 ** (qubits // 2), 2 ** (qubits - qubits // 2)))
+    if (d := whole_number("d", d, 2, 64)) ** qubits > 2**MAX_QUBITS:
+        raise InputError(f"{qubits} sites of {d} levels pass the limit of dimension {2**MAX_QUBITS:,}. Use fewer.")
+    factor = np.zeros((d**qubits, 1), complex)
+    factor[:: (d**qubits - 1) // (d - 1), 0] = np.exp(1j * phase * np.arange(d)) * np.sqrt(1 / d)
+    return BipartiteState(factor, (d ** (qubits // 2), d ** (qubits - qubits // 2)))
+
+
+def dicke_state(n: int, k: int = 1) -> BipartiteState:
+    """The even sum of all ways for k of n qubits to be 1, which for k = 1 is the W state. A holds the first ⌊n/2⌋."""
+    qubits = whole_number("n", n, 2, MAX_QUBITS)
+    factor = (np.bitwise_count(np.arange(2**qubits)) == whole_number("k", k, 0, qubits))[:, None] + 0j
+    return BipartiteState(factor / np.linalg.norm(factor), (2 ** (qubits // 2), 2 ** (qubits - qubits // 2)))
 
 
 def isotropic_state(d: int, fidelity: float) -> BipartiteState:

@@ -13,6 +13,7 @@ from qkred.states.bipartite import BipartiteState
 from qkred.states.ensembles import dirichlet_state, haar_state, induced_state
 from qkred.states.families import (
     depolarized,
+    dicke_state,
     ghz_state,
     isotropic_state,
     max_entangled_state,
@@ -20,9 +21,11 @@ from qkred.states.families import (
     schmidt_state,
     unfaithful_state,
 )
+from qkred.support.checks import MAX_QUBITS, whole_number
 from qkred.support.errors import InputError
 
 _REQUIRED = object()
+_WIDEST = 1000
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,9 @@ _FAMILIES = {
     "schmidt": _Family(schmidt_state, {"coefficients": _REQUIRED, "d": None}, "schmidt:0.5,0.3,0.2,d=4"),
     "unfaithful": _Family(unfaithful_state, {"k": 3, "d": None}, "unfaithful"),
     "product": _Family(product_state, {"d": 2}, "product"),
-    "ghz": _Family(ghz_state, {"n": 4}, "ghz:n=4"),
+    "ghz": _Family(ghz_state, {"n": 4, "d": 2, "phase": 0.0}, "ghz:n=4"),
+    "w": _Family(dicke_state, {"n": 3}, "w:n=3"),
+    "dicke": _Family(dicke_state, {"n": 4, "k": 2}, "dicke:n=6,k=3"),
     "haar": _Family(lambda d, seed: haar_state(d, seed=seed), {"d": 2, "seed": 0}, "haar:d=4,seed=1"),
     "dirichlet": _Family(
         lambda d, r, seed: dirichlet_state(d, r, seed=seed), {"d": 2, "r": None, "seed": 0}, "dirichlet:d=8,r=6"
@@ -64,14 +69,22 @@ def named_state(text: str) -> BipartiteState:
     """The `BipartiteState` that `text` describes: a name, then optionally a colon and parameters.
 
     The names, with their parameters, are bell (d), max-entangled (d, r), isotropic (d, F), schmidt (the Schmidt vector,
-    d), unfaithful (k, d), product (d), ghz (n), haar (d, seed), dirichlet (d, r, seed) and induced (d, K, seed). See
-    `isotropic_state` and the like for the definitions. Every name also takes `noise`, a fraction of white noise. A seed
-    is 0 by default, so one text always means one state.
+    d), unfaithful (k, d), product (d), ghz (n, d, phase), w (n), dicke (n, k), haar (d, seed), dirichlet (d, r, seed)
+    and induced (d, K, seed). See `isotropic_state` and the like for the definitions. Every name also takes `noise`, a
+    fraction of white noise. A seed is 0 by default, so one text always means one state.
 
     >>> named_state("max-entangled:d=3x4,noise=0.1").dims
     (3, 4)
     """
     return _build(*_parse(text))
+
+
+def wide_ghz(text: str) -> tuple[int, float] | None:
+    """The qubits and the phase, if `text` names a pure GHZ state that is too wide for a vector."""
+    family, given = _parse(text)
+    if family.build is not ghz_state or given["d"] != 2 or given["noise"] or given["n"] <= MAX_QUBITS:
+        return None
+    return whole_number("n", given["n"], 2, _WIDEST), float(given["phase"])
 
 
 def named_sample(text: str, rng: np.random.Generator) -> BipartiteState:

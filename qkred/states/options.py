@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from qkred.states.cut import Sites
+from qkred.states.cut import Parties, Sites
 from qkred.support.errors import InputError
 from qkred.support.options import ConvertedOption, Option, Options
 
@@ -34,4 +34,13 @@ class HeraldOption(Options):
 
     herald: ConvertedOption[str | Mapping[int, int], dict[int, int] | None] = ConvertedOption(
         None, "Keep the shots whose flag qubits have these values, as 5=0,6=1.", _herald, metavar="FLAGS"
+    )
+
+
+@dataclass(kw_only=True)
+class PartiesOption(Options):
+    """Many parties, in place of a cut."""
+
+    parties: Option[Parties | None] = Option(
+        None, "Certify many parties together: each, or their qubits, as '0,1;2,3;4,5'.", metavar="PARTIES"
     )

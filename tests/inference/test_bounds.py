@@ -25,7 +25,7 @@ def test_the_wealth_is_that_of_a_plain_loop():
 
 def test_the_limit_comes_within_a_few_standard_errors():
     scores = (np.random.default_rng(3).random(4000) < 0.3).astype(float)
-    bet = Bet.staked(Arrays(stakes(units=4000)), float, Scores(scores, 1, 0, 1))
+    bet = Bet.staked(Arrays(stakes(units=4000)), float, Scores(scores, 1, 0, 1), False)
     assert 0.3 - 7 * math.sqrt(0.3 * 0.7 / 4000) < bet.limit(0.01, 0, 0) < 0.3
 
 

@@ -81,7 +81,7 @@ def _remarks(plan: Plan) -> list[str]:
 
 def _advice(plan: Plan) -> list[str]:
     if best := plan.recommended:
-        claim = f"Schmidt number {_bound(best.target)}"
+        claim = f"{'dimension' if ' --parties ' in str(plan.command) else 'Schmidt number'} {_bound(best.target)}"
         return [f"Recommended: {best.label}, to prove {claim}. Run it with:", str(plan.command)]
     if max(option.reachable for option in plan.options) == 1:
         return ["None of these tests can ever detect entanglement in this state, so no measurement is recommended."]

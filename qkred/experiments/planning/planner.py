@@ -10,8 +10,8 @@ from qkred.experiments.planning.opening import Opener
 from qkred.experiments.planning.plan import Plan
 from qkred.experiments.requests import PlanRequest
 from qkred.inference.options import AnalysisOptions
-from qkred.preparation.load import load_preparation
 from qkred.preparation.options import StateOptions
+from qkred.preparation.parties import load_for_parties
 from qkred.protocols.planning import Inquiry, Offer
 from qkred.protocols.registry import runnable_protocols
 from qkred.report.commands import shell_command
@@ -47,9 +47,10 @@ def plan(request: PlanRequest) -> Plan:
 
 def make_plan(request: PlanRequest, on_row: Callable[[Plan], None]) -> Plan:
     """The work of `plan`. After each option, `on_row` gets the options so far, in the order in which they came."""
-    preparation = load_preparation(request.state, **StateOptions.values_in(request))
+    preparation = load_for_parties(request.state, request.parties, None, **StateOptions.values_in(request))
     opener = Opener(request.backend, preparation, request.noise_model)
     rng, warnings = np.random.default_rng(request.seed), list(preparation.notices)
+    warnings += ["With parties, each bound is on the genuine multipartite dimension."] * bool(preparation.parties)
     inquiry = Inquiry(
         preparation, opener, request.target, request.shots, request.order, request.confidence, rng, warnings
     )
@@ -95,6 +96,8 @@ def _offers(inquiry: Inquiry) -> Iterator[Offer]:
 
     later = []
     for protocol in runnable_protocols().values():
+        if inquiry.preparation.parties and not protocol.many_parties:
+            continue
         yield from guarded(protocol.name, protocol.offers)
         later += [(protocol.name, offers) for offers in inquiry.later]
         inquiry.later.clear()

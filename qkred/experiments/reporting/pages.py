@@ -26,7 +26,7 @@ from qkred.report.commands import analysis_recipe, run_recipe
 from qkred.report.evidence import Growth
 from qkred.runs.storage.directory import Run, is_run, read_run
 from qkred.runs.storage.store import Store
-from qkred.states.cut import same_cut
+from qkred.states.cut import parties_text, same_cut
 from qkred.states.options import CutOptions
 from qkred.support.errors import InputError, QkredError
 from qkred.support.options import takes
@@ -142,6 +142,7 @@ def _analyse(request: AnalysisRequest) -> _Analysis:
     cut = {side: list(certificate.details[side]) for side in "ab"} if CutOptions.given_in(request) else {}
     target = os.fspath(request.target) if isinstance(request.target, os.PathLike) else request.target
     reading = ReadingOptions.given_in(request) | BalancingOptions.given_in(request) | {"target": target}
+    reading |= {"parties": parties_text(certificate.details["parties"])} if request.parties is not None else {}
     reading |= {"herald": herald_text(request.herald)} if request.herald else {}
     return _Analysis(record, certificate, options, seconds, cut, reading)
 
@@ -207,6 +208,7 @@ def _with_run_facts(analysis: _Analysis, run: Run) -> Certificate:
     own = analysis.record.a or (), analysis.record.b or ()
     if analysis.cut and not same_cut(analysis.cut.values(), own):
         planned.append(f"A = {list(own[0])}, B = {list(own[1])}")
+    planned += ["other parties"] * ("parties" in analysis.reading)
     changed = (_CHOSEN_LATER.format(", ".join(planned)),) if planned else ()
     return replace(certificate, details={**certificate.details, **facts}, warnings=certificate.warnings + changed)
 

@@ -2,6 +2,7 @@
 
 A file has `test(claim, a, b)`, which makes the claim's `Test` from its data and its arguments, or refuses them. `a` and
 `b` are the places of the parties' sites in the data. It also has `ASSUMPTIONS`, the sentences that the test rests on.
+One that has `MANY_PARTIES` takes any number of parties in place of `a` and `b`.
 """
 
 from importlib import import_module

@@ -14,24 +14,23 @@ import numpy as np
 
 from ..arrays import require
 from ..claim import Claim
-from ..syndromes import DRAWN, read_rates, run_generators
+from ..syndromes import DRAWN, class_chances, read_rates, run_generators
 from ..tests import ROUNDING, Bet, Scores, Test
 
 ASSUMPTIONS = DRAWN
+MANY_PARTIES = True
 
 _UNIFORM_SHARE = 1 / 32
 """The weight of the uniform distribution in the code. It costs 0.05 bits, and a bad shot at most 5 extra."""
 
 
-def test(claim: Claim, a: list[int], b: list[int]) -> Test:
+def test(claim: Claim, *parties: list[int]) -> Test:
     """A setting scores r less the weighted code length of what it saw of the `kept` generators, given their `rates`."""
     data, arguments, generators = claim.data, claim.arguments, run_generators(claim.data)
     checks, kept = read_rates(data), arguments.read("kept", int, (len(generators),), 0, 1) > 0
-    pairs, classes, chances = generators[kept].pairs(a, b), None, None
+    pairs, classes, chances = generators[kept].across(parties)[0], None, None
     if "classes" in data:
-        chances = data.read("chances", float, (None,), 1e-9, 1)
-        classes = data.read("classes", int, kept.shape, 0, len(chances) - 1)
-        require(abs(chances.sum() - 1) < ROUNDING, "the chances of the classes do not add up to 1")
+        classes, chances = class_chances(data)
         weights = 1 / chances[data["kinds"][checks.settings]]
     else:
         require(kept[::2] == kept[1::2], "half of a pair is kept")
@@ -42,7 +41,7 @@ def test(claim: Claim, a: list[int], b: list[int]) -> Test:
     span = longest_length(rates, kept, classes, chances)
     values = (pairs - weights * checks.means(lengths))[checks.settings >= arguments.read("start", int, (), 0)]
     scores = Scores(values, span, pairs - span, span)
-    return Bet.staked(arguments, lambda k: math.log2(k) + ROUNDING * span, scores, bool(data.get("stopped_early")))
+    return Bet.staked(arguments, lambda k: math.log2(k) + ROUNDING * span, scores, data.get("stopped_early"))
 
 
 def code_lengths(rates: np.ndarray) -> np.ndarray:

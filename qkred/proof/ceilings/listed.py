@@ -21,26 +21,29 @@ ASSUMPTIONS = (
     "Each qubit is measured on its own, in the recorded Pauli basis.",
     "The list of bases and their numbers of shots did not depend on the outcomes.",
 )
+MANY_PARTIES = True
 
 
-def test(claim: Claim, a: list[int], b: list[int]) -> Test:
+def test(claim: Claim, *parties: list[int]) -> Test:
     """The generators are arguments. With `rates` the test is of their syndrome's entropy, and else of a fidelity."""
     data, arguments = claim.data, claim.arguments
     generators, counts = Generators.checked(arguments, len(data["labels"])), data.read("counts", int, (None,), 0)
     require(counts.sum(dtype=float) < MOST_COUNTS, "there are too many counts")
-    checks, pairs = read_singly(data, generators, np.ones(setting_count(data), bool)), generators.pairs(a, b)
+    pairs, cuts = generators.across(parties)
+    checks = read_singly(data, generators, np.ones(setting_count(data), bool))
     checks = replace(checks, counts=counts - training_counts(counts, arguments.read("training_share", float, (), 0, 1)))
     weights = shot_weights(checks, np.bincount(checks.rows, checks.counts))
     require(len(weights) > 0 and np.all(weights > 0), "no tested shot reads one of the stabilizers")
     if "rates" not in arguments:
         # A syndrome with a failure loses at least 1 on average over the list, so the mean is at most the fidelity.
         losses = checks.combine(np.outer(weights, [0, 1]), np.maximum)
-        return Bet.staked(arguments, lambda k: k / 2**pairs, _tallied(checks, 1, losses, float(weights.max())))
+        scores = _tallied(checks, 1, losses, float(weights.max()))
+        return Bet.staked(arguments, lambda k: k / 2**pairs, scores, False, cuts)
     # The mean loss is Σ of each stabilizer's mean code length, which is at least the syndrome's entropy.
     table = weights[:, None] * code_lengths(arguments.read("rates", float, weights.shape, 1e-300, 1 - 1e-15))
     span = float((table.max(axis=1) @ (checks.which >= 0)).max())
     scores = _tallied(checks, pairs, checks.combine(table), span)
-    return Bet.staked(arguments, lambda k: math.log2(k) + ROUNDING * span, scores)
+    return Bet.staked(arguments, lambda k: math.log2(k) + ROUNDING * span, scores, False)
 
 
 def shot_weights(checks: Checks, shots: np.ndarray) -> np.ndarray:

@@ -1,7 +1,8 @@
 """The observable |Ψ⟩⟨Ψ| − k₀ Ψ_A ⊗ I, or its mirror image on B, from Pauli bases that are drawn with uneven chances.
 
 Schmidt number at most k gives ⟨Ψ|ρ|Ψ⟩ ≤ k Tr Ψ_A ρ_A for every vector Ψ (Yi, Li and Zhu). So the mean is at most
-(k − k₀) Tr Ψ_A ρ_A, and that trace lies between the least and the largest eigenvalue of Ψ_A.
+(k − k₀) Tr Ψ_A ρ_A, and that trace lies between the least and the largest eigenvalue of Ψ_A. With k₀ = 0 the mean is a
+fidelity, which has a ceiling for any other parties too.
 """
 
 import numpy as np
@@ -10,23 +11,23 @@ from ..arrays import require
 from ..claim import Claim
 from ..counts import batches
 from ..covering import EXACT_QUBITS, ScoreTable, pauli_traces
+from ..cuts import fidelity_ceilings
 from ..syndromes import DRAWN, local_bases
 from ..tests import ROUNDING, Bet, Scores, Test
 
 ASSUMPTIONS = DRAWN
+MANY_PARTIES = True
 
 _MOST_QUBITS = 12  # 4^n weights must fit in memory
 _NEGLIGIBLE = 1e-14  # a weight that is only rounding; its string may be one that hardly any basis reads
 _CELLS_AT_ONCE = 2**21
 
 
-def test(claim: Claim, a: list[int], b: list[int]) -> Test:
+def test(claim: Claim, *parties: list[int]) -> Test:
     """`amplitudes` is Ψ as a matrix from the last sites to the first, `offset` is k₀, and all settings are tested."""
     data, arguments, (bases, flips) = claim.data, claim.arguments, local_bases(claim.data)
-    n, n_a = bases.shape[1], min(a, b)[-1] + 1
-    require(sorted([a, b]) == [list(range(n_a)), list(range(n_a, n))], "the witness is of another cut")
-    require(n <= _MOST_QUBITS, "the witness has too many qubits")
-    amplitudes = arguments.read("amplitudes", complex, (2**n_a, 2 ** (n - n_a)))
+    n, amplitudes = bases.shape[1], arguments.read("amplitudes", complex, (None, None))
+    require(n <= _MOST_QUBITS and amplitudes.size == 2**n, "the witness has too many qubits, or other ones")
     require(1e-9 < (size := np.linalg.norm(amplitudes)) < 1e9, "the witness has no direction")
     amplitudes, side = amplitudes / size, arguments.read("side", str)
     offset, chances = arguments.read("offset", int, (), 0, 2**n), data.read("chances", float, (3**n,), 0, 1)
@@ -48,8 +49,12 @@ def test(claim: Claim, a: list[int], b: list[int]) -> Test:
     def ceiling(k: int) -> float:
         return (k - offset) * (rise if k >= offset else fall) + rounding
 
-    found = Scores(np.concatenate(means), high - low, low, high - low)
-    return Bet.staked(arguments, ceiling, found, bool(data.get("stopped_early")))
+    found, n_a = Scores(np.concatenate(means), high - low, low, high - low), len(amplitudes).bit_length() - 1
+    if sorted(parties) == [list(range(n_a)), list(range(n_a, n))]:
+        return Bet.staked(arguments, ceiling, found, data.get("stopped_early"))
+    require(offset == 0, "the witness is of another cut")
+    highest, cuts = fidelity_ceilings(amplitudes, [2] * n, parties, rounding)
+    return Bet.staked(arguments, highest, found, data.get("stopped_early"), cuts)
 
 
 def slopes(amplitudes: np.ndarray, side: str) -> tuple[float, float]:

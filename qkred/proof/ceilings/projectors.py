@@ -5,18 +5,21 @@ add up to `Tr(W ρ) / Tr(S ρ)`, with W = Σ score × projector. If `Tr(Y ρ) �
 eigenvalue of W + Y relative to S is a ceiling.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
 import numpy as np
 
 from ..arrays import require
 from ..claim import Claim
+from ..cuts import fidelity_ceilings
 from ..tables import FAIR_SAMPLING, bet_on, tested_counts
 from ..tests import ROUNDING, Test
 
 ASSUMPTIONS = (*FAIR_SAMPLING, "Within a row of the proof's table, the mean counts are in proportion to <bra|ρ|bra>.")
-_MOST_LEVELS = 256  # of A and B together, so that a stranger's proof cannot ask for a huge matrix
+MANY_PARTIES = True
+MOST_LEVELS = 1024
+"""Of all parties together, so that a stranger's proof cannot ask for a huge matrix."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,12 +70,19 @@ class Cells:
         return self.ceiling(scores, positive, weights.sum())
 
 
-def test(claim: Claim, a: list[int], b: list[int]) -> Test:
+def test(claim: Claim, a: list[int], *others: list[int]) -> Test:
     """With a `state` it speaks of every k. `multipliers` are taken for the claim's last k."""
-    counts, (d_a, d_b) = tested_counts(claim, a, b), claim.data.read("levels", int, (2,), 1).tolist()
-    require(counts.ndim == 2 and d_a * d_b <= _MOST_LEVELS, "the table of projectors is too large, or has no rows")
+    counts = tested_counts(claim, a, [site for party in others for site in party])
+    d_a, d_b = claim.data.read("levels", int, (2,), 1).tolist()
+    require(counts.ndim == 2 and d_a * d_b <= MOST_LEVELS, "the table of projectors is too large, or has no rows")
     cells = Cells(counts, claim.data.read("bras", complex, (counts.size, d_a * d_b)), (d_a, d_b))
     scores = claim.arguments.read("scores", float, counts.shape)
+    if len(others) > 1:
+        state, dims = claim.arguments.read("state", complex, (d_a, d_b)), claim.data["dims"].tolist()
+        require(abs(cells.row_sum - np.eye(d_a * d_b)) < 1e-9, "many parties need whole bases")
+        excess = cells.ceiling(scores, -np.outer(state, state.conj()), size := np.vdot(state, state).real)
+        highest, cuts = fidelity_ceilings(state, dims, [a, *others], excess + 1e-9 * d_a * d_b * size)
+        return replace(bet_on(claim, highest, scores, counts), cuts=cuts)
     if "state" in claim.arguments:
         state = claim.arguments.read("state", complex, (d_a, d_b))
         return bet_on(claim, cache(lambda k: cells.fidelity_ceiling(scores, state, k)), scores, counts)

@@ -21,18 +21,15 @@ class FixedDetails(Details):
         fidelity_at_least: The lower limit, at the certificate's confidence, of the fidelity with a maximally entangled
             state of rank `fidelity_rank`. `fidelity_bound` is the same bound without shot noise or measurement error.
         fidelity_state: Words that say which maximally entangled state that is.
-        distillable_ebits: A lower limit on the distillable entanglement, at the same confidence.
         misfit: If no state explains the counts: the best one's `deviance`, the degrees of `freedom`, its `distance` in
             total variation, and as its `price` the measurement error that the bound had to survive.
     """
 
     design: str = "bases"
     decisive_test: str | None = None
-    fidelity_at_least: float | None = None
     fidelity_bound: float | None = None
     fidelity_rank: int | None = None
     fidelity_state: str = ""
-    distillable_ebits: float | None = None
     misfit: dict[str, float] | None = None
     requested_method: str = "auto"
 
@@ -44,9 +41,7 @@ class FixedDetails(Details):
                 f"The fidelity with {state} is at least {fidelity:.3f}, at the same confidence "
                 f"({self.fidelity_bound:.3f} if the counts are taken as exact)."
             )
-        if ebits := math.floor(100 * (self.distillable_ebits or 0)) / 100:
-            found.append(f"The distillable entanglement is at least {ebits:.2f} ebits, at the same confidence.")
-        return found
+        return found + super().findings()
 
     def summary(self) -> list[str]:
         return [f"{self.settings or 0:,} {_SETTINGS[self.design]}", f"{self.total_shots or 0:,} counts in all"]

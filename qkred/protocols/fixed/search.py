@@ -1,6 +1,5 @@
 """What the searches of all three criteria share: their training counts, their stakes, and the claims that they make."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from qkred.inference import splitting
+from qkred.inference.stakes import fixed_stakes
 from qkred.proof.arrays import Arrays
 from qkred.proof.claim import Claim
 from qkred.proof.conclusion import with_test
@@ -19,9 +19,6 @@ BET_SIGMAS = 3.7
 
 _TRAINING_SHARE = 0.25
 _TARGET_COUNTS, _TARGET_NOISE = 10**6, 0.03  # a target is taken as so many counts of a slightly noisy source
-_STAKES = np.array([1 / 16, 1 / 3, 1, 3])  # times the best one for the foreseen variance, which may be wrong
-_SHARES = np.array([0.05, 0.2, 0.55, 0.2])
-_LARGEST_LOSS = 0.95  # of the wealth, on one count
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,15 +32,7 @@ class Training:
 
     def bet(self, scores: np.ndarray, guess: np.ndarray, level: float, settings: Any = slice(None)) -> dict[str, Any]:
         """The arguments of a bet on the `scores` of these `settings`, where `guess` foresees each up to a factor."""
-        scores, guess = scores.reshape(len(scores), -1), guess.reshape(len(scores), -1)
-        sums, totals = np.maximum(guess.sum(axis=1), 1e-300), self.totals[settings]
-        centres, steps = np.einsum("xc,xc->x", guess, scores) / sums, (totals > 0) / np.maximum(totals, 1)
-        excess = scores - centres[:, None]
-        variance = float(steps @ (np.einsum("xc,xc,xc->x", guess, excess, excess) / sums))
-        loss = max((-excess.min(axis=1) * steps).max(), 1e-3 * (excess.max(axis=1) * steps).max(), 1e-100)
-        best = math.sqrt(-2 * math.log(level * _SHARES.max()) / max(variance, 1e-200))
-        stakes = np.minimum(min(best, _LARGEST_LOSS / loss) * _STAKES, _LARGEST_LOSS / loss)
-        return {"training_share": self.share, "centres": centres, "stakes": stakes, "shares": _SHARES}
+        return {"training_share": self.share, **fixed_stakes(scores, guess, self.totals[settings], level)}
 
 
 @dataclass(frozen=True)

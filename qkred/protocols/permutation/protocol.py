@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ from qkred.protocols.permutation.calibration import STUDY
 from qkred.protocols.permutation.circuits.listing import NEEDS, PermutationTests
 from qkred.protocols.permutation.details import PermutationDetails
 from qkred.protocols.permutation.planning.offers import permutation_offers
+from qkred.protocols.permutation.planning.shortfall import shortfall
 from qkred.protocols.permutation.planning.shots import plan_permutation
 from qkred.protocols.permutation.record import PermutationRecord
 from qkred.protocols.planning import Inquiry, Offer
@@ -64,7 +66,10 @@ class Permutation(MeasurementProtocol[PermutationRecord, RunOptions]):
                     pieces.append(Piece("tests", done + start, done + stop, last - first))
             done += len(tests)
         every = PermutationTests.for_order(options.order, backend.noisy)
-        return Schedule({"tests": every}, pieces, {"tests.json": json_bytes(every.to_json())})
+        files = {"tests.json": json_bytes(every.to_json())}
+        return Schedule(
+            {"tests": every}, pieces, files, shortfall=partial(shortfall, groups, preparation.dims, options)
+        )
 
     def restore(self, stored: StoredSchedule) -> Mapping[str, Work]:
         return {"tests": PermutationTests.from_json(json.loads(stored.file("tests.json")))}

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -27,9 +29,11 @@ from qkred.protocols.shadows.entropy.certificate import MOST_QUBITS, certify_any
 from qkred.protocols.shadows.entropy.details import EntropyDetails
 from qkred.protocols.shadows.entropy.exhibits import window_exhibits
 from qkred.protocols.shadows.evidence import fewest_settings
+from qkred.protocols.shadows.fidelity import with_fidelity
 from qkred.protocols.shadows.moments.higher_order import make_batches, reduction_moment_estimates
 from qkred.protocols.shadows.options import ShadowOptions
 from qkred.protocols.shadows.planning.offers import shadow_offers
+from qkred.protocols.shadows.planning.shortfall import shortfall
 from qkred.protocols.shadows.schedule import draw_schedule, ensemble_needs, run_record, stored_settings
 from qkred.protocols.shadows.snapshots.units import independent_units, record_cut
 from qkred.protocols.shadows.thinning import thin_shadows
@@ -78,8 +82,10 @@ class Shadows(MeasurementProtocol[ShadowRecord, ShadowOptions]):
         self, preparation: Preparation, options: ShadowOptions, backend: Backend, streams: Streams
     ) -> Schedule:
         if local_run.uses_axes(preparation, options):
-            return local_run.draw_axes(preparation, options, backend, streams[0])
-        return draw_schedule(preparation, options, backend, streams)
+            drawn = local_run.draw_axes(preparation, options, backend, streams[0])
+        else:
+            drawn = draw_schedule(preparation, options, backend, streams)
+        return replace(drawn, shortfall=partial(shortfall, preparation, options))
 
     def restore(self, stored: StoredSchedule) -> Mapping[str, Work]:
         return local_run.stored_axes(stored) if local_run.has_axes(stored) else stored_settings(stored)
@@ -93,7 +99,7 @@ class Shadows(MeasurementProtocol[ShadowRecord, ShadowOptions]):
         return isinstance(record, ShadowRecord) and is_shadow_design(record, a, b)
 
     def certify(self, record: ShadowRecord, options: AnalysisOptions, a: Sites, b: Sites) -> Certificate:
-        return certify_any_width(record, options, a, b)
+        return with_fidelity(certify_any_width(record, options, a, b), record, options)
 
     def certify_cuts(
         self, record: ShadowRecord, options: AnalysisOptions, cuts: Sequence[Cut]

@@ -11,13 +11,13 @@ from qkred.inference.certificate import Certificate
 from qkred.inference.faults import Verdict, judge
 from qkred.inference.options import AnalysisOptions
 from qkred.proof.arrays import Arrays
-from qkred.proof.claim import HIGHEST
-from qkred.proof.conclusion import first_standing
-from qkred.protocols.target.criteria import FIDELITY, TargetClaim, TargetEvidence
+from qkred.proof.claim import HIGHEST, Claim
+from qkred.proof.conclusion import Conclusion, first_standing
+from qkred.protocols.target.criteria import ERROR_RATES, FIDELITY, TargetClaim, TargetEvidence
 from qkred.protocols.target.design import TargetRecord
 from qkred.protocols.target.details import TargetDetails
 from qkred.records.provenance import Provenance
-from qkred.states.cut import Cut, Sites, resolve_cut, same_cut
+from qkred.states.cut import Cut, Sites, resolve_cut, resolve_parties, same_cut
 
 _ASSUMPTIONS = (
     "Settings are drawn independently of the state and of each other. The target only chose their chances.",
@@ -31,11 +31,16 @@ _FIDELITY_OF = {"average": "the average state of the tested settings", "one": "a
 def certify_target(record: TargetRecord, options: AnalysisOptions, a: Sites = None, b: Sites = None) -> Certificate:
     """The certificate of a run, on its own cut or on another."""
     labels, provenance = record.a + record.b, record.provenance
-    cut = resolve_cut(labels, *((record.a, record.b) if a is None and b is None else (a, b)))
-    if not same_cut((cut.a, cut.b), (record.a, record.b)):
-        provenance = replace(provenance, max_bound=None, notices=(*provenance.notices, _OTHER_CUT))
-    on_a, on_b = ([labels.index(label) for label in side] for side in (cut.a, cut.b))
-    found = record.design.evidence(record, on_a, on_b, options.method, 1 - options.confidence)
+    if provenance.parties is not None:
+        cut = resolve_parties(labels, provenance.parties)
+        provenance = replace(provenance, max_bound=None)
+        found = record.design.party_evidence(record, cut.places(labels), options.method, 1 - options.confidence)
+    else:
+        cut = resolve_cut(labels, *((record.a, record.b) if a is None and b is None else (a, b)))
+        if not same_cut((cut.a, cut.b), (record.a, record.b)):
+            provenance = replace(provenance, max_bound=None, notices=(*provenance.notices, _OTHER_CUT))
+        on_a, on_b = cut.places(labels)
+        found = record.design.evidence(record, on_a, on_b, options.method, 1 - options.confidence)
     if record.by_peak and not provenance.sequential and not found.describe(None)[1]:
         # The peak is never below the final wealth, so falling back on that for a drifting source only lowers the bound.
         claims = [replace(each, arguments=Arrays(each.arguments, running=True)) for each in found.claims]
@@ -47,9 +52,8 @@ def certify_target(record: TargetRecord, options: AnalysisOptions, a: Sites = No
 
 def judge_evidence(found: TargetEvidence, cut: Cut, options: AnalysisOptions, most: int | None = None) -> Verdict:
     """The kernel's verdict, which is at most what the cut's dimensions allow."""
-    return judge(
-        found.claims, cut, options, min(2 ** len(cut.a), 2 ** len(cut.b), most or HIGHEST, HIGHEST), found.faults
-    )
+    highest = min(*(found.dimension(side) for side in cut.sides), most or HIGHEST, HIGHEST)
+    return judge(found.claims, cut, options, highest, found.faults)
 
 
 def certify_evidence(
@@ -63,20 +67,22 @@ def certify_evidence(
 ) -> Certificate:
     """The claims' levels add up to 1 − confidence, so the limit on a fidelity holds together with the bound."""
     verdict = judge_evidence(found, cut, options, provenance.max_bound)
-    bound, decisive = verdict.bound, verdict.decisive or next(iter(verdict.claims), None)
+    bound, decisive = verdict.bound, verdict.decisive or _deepest(verdict)
     own, warnings = found.describe(decisive)
     details = TargetDetails.of(
         provenance.details,
         protocol="target",
         a=cut.a,
         b=cut.b,
-        dims=(2 ** len(cut.a), 2 ** len(cut.b)),
+        dims=(found.dimension(cut.a), found.dimension(cut.b)),
         requested_method=options.method,
-        **size | own | _fidelity(verdict),
+        **size | _fidelity(verdict) | _distillable(verdict) | own,
     )
-    obstacle = "This is the highest bound that the target's tests can give across this cut." * (bound >= found.most)
+    where = "among these parties" if cut.parties else "across this cut"
+    obstacle = f"This is the highest bound that the target's tests can give {where}." * (bound >= found.most)
     if found.most == 1:
-        obstacle = "More data will not help: the target's tests see no entanglement across this cut."
+        seen = "entanglement of all these parties together" if cut.parties else "entanglement across this cut"
+        obstacle = f"More data will not help: the target's tests see no {seen}."
     unit = "shots" if details.design == "listed" else "settings"
     return assemble(
         verdict,
@@ -91,22 +97,38 @@ def certify_evidence(
     )
 
 
+def _deepest(verdict: Verdict) -> Claim | None:
+    """The claim that joins the most parties, or else the first."""
+    statement = verdict.conclusion.statement
+    return max(verdict.claims, key=lambda c: len(Conclusion(replace(statement, claims=(c,))).entangled), default=None)
+
+
+def _distillable(verdict: Verdict) -> dict[str, float]:
+    """r less the entropy of the syndrome, which the hashing protocol distils (Bennett et al. 1996)."""
+    tests = [(c.test, c.level) for c in verdict.claims if c.criterion == ERROR_RATES and c.test]
+    if not tests or verdict.conclusion.statement.parties:
+        return {}
+    limit = min(max(test.limit(level, verdict.error, 0.0) for test, level in tests), math.log2(verdict.bound))
+    return {"distillable_ebits": math.floor(1e4 * limit) / 1e4}
+
+
 def _fidelity(verdict: Verdict) -> dict[str, Any]:
     """That with the target itself if it is the mean of a probe, and else the one that gives the highest bound."""
     statement, claims = verdict.conclusion.statement, cast(Sequence[TargetClaim], verdict.claims)
 
     def merit(claim: TargetClaim) -> tuple[bool, int]:
-        is_of_target = claim.reason == "probe" and claim.fidelity_with.startswith("the target")
-        return is_of_target, first_standing([claim], statement.highest, statement.error)
+        is_of_target = claim.fidelity_with.startswith("the target") and (claim.reason == "probe" or statement.parties)
+        return bool(is_of_target), first_standing([claim], statement.highest, statement.error)
 
     measured = [each for each in claims if each.fidelity_with and each.test and math.isfinite(each.test.estimate(0)[0])]
     if not (claim := max(measured, key=merit, default=None)) or not (test := claim.test):
         return {}
     mean, stderr = test.estimate(0.0)
     return {
-        "fidelity": mean,
+        "fidelity": mean - claim.excess,
         "fidelity_stderr": stderr if math.isfinite(stderr) else None,
-        "fidelity_at_least": min(test.limit(claim.level, verdict.error, 0.0), 1.0),
+        "fidelity_at_least": min(test.limit(claim.level, verdict.error, claim.excess) - claim.excess, 1.0),
         "fidelity_with": claim.fidelity_with,
+        "fidelity_is_bounded": claim.is_bounded,
         "fidelity_of": _FIDELITY_OF.get(test.drift, "the measured state"),
     }

@@ -31,12 +31,15 @@ class TargetClaim(Claim):
 
     Attributes:
         fidelity_with: The state or subspace, in words, if the mean is a fidelity.
+        is_bounded, excess: The mean is only a lower bound on that fidelity, once it has lost `excess`.
         generators, ebits: The numbers of the generators that it counts, and the ebits that they hold.
     """
 
     fidelity_with: str = ""
     generators: Sequence[int] = ()
     ebits: int = 0
+    is_bounded: bool = False
+    excess: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,7 @@ class TargetEvidence:
         most: The highest bound that they could give with a perfect state.
         describe: From the claim that gave the bound to further details, and to warnings. No bound needs them.
         witness: From that claim and a k that it rules out, to the witness behind it.
+        dimension: That of some sites together, by their labels.
     """
 
     claims: Sequence[TargetClaim]
@@ -54,9 +58,15 @@ class TargetEvidence:
     describe: Callable[[Any], tuple[dict[str, Any], list[str]]]
     witness: Callable[[Claim, int], LearnedWitness] | None = None
     faults: Sequence[Fault] = ()
+    dimension: Callable[[Sequence[int]], int] = lambda sites: 2 ** len(sites)
 
 
 def check_criterion(method: str, known: Sequence[str]) -> None:
     """Refuse a `method` that a design lacks."""
     if method not in ("auto", *known):
         raise InputError(f"The method {method} does not apply to this target. Use auto, {' or '.join(known)}.")
+
+
+def counts_under(criterion: str, method: str) -> bool:
+    """Whether a claim counts. A fidelity is a witness too."""
+    return method in ("auto", criterion) or (criterion, method) == (FIDELITY, WITNESS)

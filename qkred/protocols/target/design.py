@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from qkred.backends.base import Chip
-from qkred.circuits.local import LocalSettings
+from qkred.circuits.local import PAULI_AXES, LocalSettings
 from qkred.inference.faults import Fault
 from qkred.inference.misfit.parities import misfit_of_parities
 from qkred.inference.proofs import outcome_data
@@ -41,11 +41,11 @@ class TargetSettings(LocalSettings):
     ) -> Self:
         """Pauli bases with a random sign for each site, which makes a biased readout symmetric."""
         local = LocalSettings.of_paulis(bases, rng.integers(2, size=bases.shape, dtype=np.uint8), rotations)
-        plain: dict[str, np.ndarray] = {
+        plain: dict[str, Any] = {
             "kinds": np.full(len(bases), -1, np.int16),
             "picks": np.zeros((len(bases), 0), np.uint8),
         }
-        return cls(local.choices, local.menu, **plain | why)
+        return cls(local.choices, local.menu, **(plain | dict[str, Any](why)))
 
     @classmethod
     def concatenate(cls, parts: Sequence[Self]) -> Self:
@@ -54,7 +54,22 @@ class TargetSettings(LocalSettings):
         return cls(choices, parts[0].menu, kinds, picks)
 
     def __getitem__(self, rows: Rows) -> Self:
-        return type(self)(self.choices[rows], self.menu, self.kinds[rows], self.picks[rows])
+        return replace(self, choices=self.choices[rows], kinds=self.kinds[rows], picks=self.picks[rows])
+
+    def with_flags(self, count: int) -> Self:
+        """With so many further sites that are always read in Z, or for a negative count without the last sites."""
+        if count < 0:
+            return replace(self, choices=self.choices[:, :count], menu=self.menu[:count])
+        choices = np.pad(self.choices, [(0, 0), (0, count)], constant_values=2)
+        return replace(self, choices=choices, menu=np.concatenate([self.menu, np.tile(PAULI_AXES, (count, 1, 1))]))
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        """What a run directory keeps of them."""
+        return {name: getattr(self, name) for name in ("menu", *_BY_ROW)}
+
+    def measured(self, outcomes: Outcomes, **drawing: Any) -> Arrays:
+        """The `data` of a rehearsal, without the settings in which a herald kept no shot."""
+        return self[outcomes.shots > 0].data(outcomes[outcomes.shots > 0], range(self.bits), **drawing)
 
     def data(self, outcomes: Outcomes, labels: Sequence[int], **drawing: Any) -> Arrays:
         """With their outcomes and how they were drawn, as the kernel reads them."""
@@ -80,6 +95,12 @@ class Design(ABC):
     @abstractmethod
     def evidence(self, record: "TargetRecord", a: list[int], b: list[int], method: str, alpha: float) -> TargetEvidence:
         """The claims for the cut into the places `a` and `b`, whose levels add up to no more than `alpha`."""
+
+    @abstractmethod
+    def party_evidence(
+        self, record: "TargetRecord", parties: list[list[int]], method: str, alpha: float
+    ) -> TargetEvidence:
+        """The same for many parties."""
 
     @abstractmethod
     def arrays(self) -> dict[str, Any]:

@@ -1,17 +1,15 @@
 """What a certificate for a target says about its data."""
 
-import math
 from typing import Any
 
 from pydantic import BaseModel, Field
 
 from qkred.inference.details import Details
-from qkred.support.table import with_error
 
 _BASES = {
     "stabilizers": "random stabilizers of the target, qubit by qubit",
     "witnesses": "Pauli bases, drawn with chances that suit the target's witness",
-    "listed": "a fixed list of Pauli bases",
+    "listed": "a fixed list of local bases",
 }
 
 
@@ -31,40 +29,39 @@ class PartRate(BaseModel):
     counted: bool
 
 
+class Oscillation(BaseModel):
+    """The share of the counts in a GHZ state's two outcomes, and its parity in each other setting.
+
+    Attributes:
+        phases: For each setting the sum of the qubits' angles, which is nθ in a parity scan.
+        phase: That of the GHZ state whose fidelity is given.
+    """
+
+    population: float
+    phase: float
+    phases: list[float]
+    parities: list[float]
+    stderrs: list[float]
+
+
 class TargetDetails(Details):
     """The design, and what else the data show.
 
     Attributes:
         design: "stabilizers", "witnesses" or "listed".
-        fidelity, fidelity_stderr, fidelity_with: An estimate, and in words the state or subspace that it is about.
-        fidelity_at_least: Its lower limit, which holds together with the bound and allows for `measurement_error`.
-        fidelity_of: In words, the state whose fidelity that limit is about if the source drifts.
         target_ebits, counted_ebits: Of a stabilizer target: what its generators hold, and those counted.
+        oscillation: Of a GHZ state that was measured at right angles to its populations.
     """
 
     design: str = "stabilizers"
     requested_method: str = "auto"
-    fidelity: float | None = None
-    fidelity_stderr: float | None = None
-    fidelity_at_least: float | None = None
-    fidelity_with: str = ""
-    fidelity_of: str = "the measured state"
     target_ebits: int | None = None
     counted_ebits: int | None = None
     parts: list[PartRate] = Field(default_factory=list)
+    oscillation: Oscillation | None = None
 
     def findings(self) -> list[str]:
-        found = []
-        if self.fidelity is not None:
-            estimate = with_error(self.fidelity, math.nan if self.fidelity_stderr is None else self.fidelity_stderr)
-            if self.design == "listed":  # these bases show only a quantity that the fidelity exceeds
-                estimate = f"of a lower bound on it: {estimate}"
-            found.append(
-                f"The fidelity with {self.fidelity_with} is at least {_rounded_down(self.fidelity_at_least)} "
-                f"(estimate {estimate}), for {self.fidelity_of}."
-                if self.fidelity_at_least
-                else f"The fidelity with {self.fidelity_with} has no lower limit above 0 (estimate {estimate})."
-            )
+        found = super().findings()
         if self.counted_ebits and self.target_ebits and self.counted_ebits < self.target_ebits:
             found.append(
                 f"The bound counts {self.counted_ebits} of the target's {self.target_ebits} ebits; the others were too "
@@ -90,6 +87,11 @@ class TargetDetails(Details):
         return f"The measured bases were {_BASES[self.design]}, in {self.amount()} in all.{signs}"
 
     def principle(self) -> str:
+        if self.parties or self.oscillation:
+            return (
+                "A mixture of states that each have Schmidt rank at most k across some cut has a fidelity of at most "
+                "the largest sum of k Schmidt weights of the target. The target only chose the tests."
+            )
         if self.design == "witnesses":
             return f"{super().principle()} The target only chose the tests, and was not assumed."
         return (
@@ -97,13 +99,3 @@ class TargetDetails(Details):
             "number at most k, and its syndrome an entropy of at least r − log₂ k. The target only chose the "
             "stabilizers, and was not assumed."
         )
-
-
-def _rounded_down(value: float) -> str:
-    """To three significant digits, or to two of its distance from 1.
-
-    >>> _rounded_down(0.04619), _rounded_down(0.9), _rounded_down(0.998765)
-    ('0.0461', '0.900', '0.9987')
-    """
-    digits = max(2 - math.floor(math.log10(value)), 1 - math.floor(math.log10(max(1 - value, 1e-9))))
-    return f"{math.floor(value * 10**digits) / 10**digits:.{digits}f}"

@@ -8,25 +8,35 @@ import numpy as np
 
 from qkred.backends.base import Chip
 from qkred.inference.details import Exhibit
-from qkred.protocols.target.details import PartRate, TargetDetails
+from qkred.protocols.target.details import Oscillation, PartRate, TargetDetails
 from qkred.support.table import Table
 
 _LISTED = 16
+_MOST_DRAWN = 400
 _GREY, _COUNTED, _LEFT_OUT, _CROSS = "#cfcfcf", "#0072B2", "#D55E00", "#ff2d2d"
 
 
 def target_exhibits(details: TargetDetails, chip: Chip | None, labels: Sequence[int]) -> list[Exhibit]:
     """`labels` gives the user's number for each of the chip's `sites`."""
+    if wave := details.oscillation:
+        text = (
+            f"The GHZ state's two outcomes hold {wave.population:.1%} of the counts along its axis. Its parity at "
+            "right angles to that oscillates with the sum of the qubits' angles, which is nθ in a scan of n qubits. "
+            "The curve has the phase of the state that was tested. Both only describe."
+        )
+        return [Exhibit("The GHZ state", text, panels={"Parity oscillation": partial(_draw_wave, wave)})]
     if not (parts := [part for part in details.parts if part.error_rate is not None]):
         return []
     parts.sort(key=lambda part: part.error_rate or 0)
     is_paired = not parts[0].paulis
     noun, rate = ("pair", "infidelity") if is_paired else ("generator", "error rate")
-    places = dict(zip(labels, chip.sites, strict=True)) if chip else {}
+    places = dict(zip(labels, chip.sites, strict=False)) if chip else {}
     panels = {f"{rate.capitalize()} of each {noun}": partial(_draw_rates, parts, noun, rate)}
+    if details.parties and not chip and (graph := _graph(parts)):
+        panels = {"The target's graph": partial(draw_chip, *graph, parts, rate), **panels}
     text = f"The {rate} of each {noun} is an estimate, which describes the state and is no part of the claim."
     if chip:
-        panels = {"Map of the chip": partial(_draw_chip, chip, places, parts, rate), **panels}
+        panels = {"Map of the chip": partial(draw_chip, chip, places, parts, rate), **panels}
         text += f" On the map, a cross marks a {noun} that the bound does not count."
         if not is_paired:
             text += " A generator with one X or Y is drawn on that qubit, and any other on all its qubits."
@@ -89,7 +99,31 @@ def _draw_rates(parts: Sequence[PartRate], noun: str, rate: str, axes: Any) -> N
     axes.legend(loc="upper left", fontsize=9, handletextpad=0.2, edgecolor="#dddddd")
 
 
-def _draw_chip(chip: Chip, places: dict[int, int], parts: Sequence[PartRate], rate: str, axes: Any) -> None:
+def _graph(parts: Sequence[PartRate]) -> tuple[Chip, dict[int, int]] | None:
+    """As a chip: each generator joins its one X or Y with its Zs, or its two qubits."""
+    places = {qubit: n for n, qubit in enumerate(sorted({qubit for part in parts for qubit in part.qubits}))}
+    edges = set()
+    for part in (part for part in parts if part.weight == len(part.qubits)):
+        centres = [qubit for qubit, letter in zip(part.qubits, part.paulis, strict=False) if letter != "Z"]
+        for centre in centres if len(centres) == 1 else part.qubits[:1] * (part.weight == 2):
+            edges |= {
+                (places[min(centre, other)], places[max(centre, other)]) for other in part.qubits if other != centre
+            }
+    return (Chip(len(places), tuple(sorted(edges)), ()), places) if edges and len(places) <= _MOST_DRAWN else None
+
+
+def _draw_wave(wave: Oscillation, axes: Any) -> None:
+    phases, parities = np.array(wave.phases), np.array(wave.parities)
+    phases, shape = (phases + 0.2) % (2 * np.pi) - 0.2, np.cos(phases - wave.phase)
+    grid, amplitude = np.linspace(-0.2, 2 * np.pi, 200), parities @ shape / max(shape @ shape, 1e-9)
+    axes.plot(grid / np.pi, amplitude * np.cos(grid - wave.phase), color=_LEFT_OUT, label=f"amplitude {amplitude:.3f}")
+    axes.errorbar(phases / np.pi, parities, wave.stderrs, fmt="o", color=_COUNTED, markersize=3, elinewidth=0.8)
+    axes.set(xlabel="sum of the angles, modulo 2π, in units of π", ylabel="parity", ylim=(-1.1, 1.45))
+    axes.legend(loc="upper center", fontsize=9, edgecolor="#dddddd")
+
+
+def draw_chip(chip: Chip, places: dict[int, int], parts: Sequence[PartRate], rate: str, axes: Any) -> None:
+    """Each pair or generator in the colour of its `rate`, at the `places` of its qubits."""
     from matplotlib.collections import LineCollection
     from matplotlib.colors import Normalize
 

@@ -30,7 +30,7 @@ def target_offers(inquiry: Inquiry) -> Iterator[Offer]:
 
     def bound(settings: float) -> int:
         ebits = max((outlook.ebits(settings, budget, _DEVIATIONS) for outlook in outlooks), default=0.0)
-        return bound_from_ebits(ebits, preparation.max_bound)
+        return bound_from_ebits(ebits, min([preparation.max_bound, *(2 ** len(x) for x in preparation.parties)]))
 
     option = inquiry.aimed(PlanOption("target", None, "auto", 3, bound(math.inf), test="local settings"))
     if option.target and inquiry.target is None:

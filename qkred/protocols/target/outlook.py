@@ -42,6 +42,21 @@ class EbitScale:
 
 
 @dataclass(frozen=True)
+class WeightScale:
+    """Dimension ≤ k keeps the mean at most `sums[k − 1]`."""
+
+    sums: tuple[float, ...]
+
+    def threshold(self, k: int) -> float:
+        """The highest mean of a state of dimension k."""
+        return self.sums[min(k, len(self.sums)) - 1]
+
+    def ebits(self, mean: float) -> float:
+        """log₂ of the first k whose threshold is not below `mean`."""
+        return math.log2(1 + sum(each < mean for each in self.sums))
+
+
+@dataclass(frozen=True)
 class TargetBudget:
     """What is fixed before a run: its size, 1 − confidence, the measurement error, `method` and `until`."""
 
@@ -77,7 +92,7 @@ class ScoreOutlook:
     between: float
     floor: float
     top: float
-    scale: LinearScale | EbitScale
+    scale: LinearScale | EbitScale | WeightScale
     level: float
     share: float = 1.0
 
@@ -100,6 +115,14 @@ class ScoreOutlook:
             middle = math.sqrt(low * high)
             low, high = (low, middle) if self.limit(middle, budget, deviations) > threshold else (middle, high)
         return high
+
+    def fewest_settings(self, budget: TargetBudget) -> float:
+        """Those from which a bet would certify 2 if every shot had the highest score."""
+        slack = budget.error * (self.top - self.floor)
+        gain = (self.top - self.floor) / max(self.scale.threshold(1) - self.floor + slack, 1e-300)
+        if gain <= 1 or self.share <= 0:
+            return math.inf
+        return (_MIXTURE_COST - math.log(self.level)) / math.log1p(_BOLDEST * (gain - 1)) / self.share
 
     def stake(self, budget: TargetBudget) -> float:
         """The fraction of the wealth that gives the highest limit."""

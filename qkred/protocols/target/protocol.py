@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from qkred.backends.base import Backend
 from qkred.circuits.work import Needs, Work
@@ -19,7 +20,8 @@ from qkred.protocols.target.choice import check_target
 from qkred.protocols.target.criteria import CRITERIA, check_criterion
 from qkred.protocols.target.design import TargetRecord
 from qkred.protocols.target.details import TargetDetails
-from qkred.protocols.target.imported import basis_list, certify_list, is_pauli_list
+from qkred.protocols.target.lab.choice import certify_lab, lab_test
+from qkred.protocols.target.lab.shots import LabTest
 from qkred.protocols.target.offers import target_offers
 from qkred.protocols.target.schedule import PART, draw_schedule, run_record, stored_settings
 from qkred.protocols.target.stabilizer.group import circuit_target
@@ -43,8 +45,17 @@ class KnownTarget(MeasurementProtocol[TargetRecord, SettingOptions]):
     record_type, details_type, options_type = TargetRecord, TargetDetails, SettingOptions
     criteria = CRITERIA
     most_qubits = MOST_QUBITS
+    many_parties = True
+
+    def __init__(self) -> None:
+        # `accepts` has to choose the test, and hands it to the `certify` that follows.
+        self._accepted: WeakKeyDictionary[TargetRecord | ShadowRecord, tuple[Sites, Sites, LabTest]] = (
+            WeakKeyDictionary()
+        )
 
     def volunteer(self, preparation: Preparation, given: Mapping[str, Any]) -> dict[str, Any] | None:
+        if preparation.parties or preparation.herald:
+            return {}
         is_wide = MAX_QUBITS < len(preparation.a + preparation.b) <= MOST_QUBITS
         is_free = not {"ensemble", "marginal_settings"} & given.keys() and given.get("method", "auto") in (
             "auto",
@@ -75,14 +86,23 @@ class KnownTarget(MeasurementProtocol[TargetRecord, SettingOptions]):
         return run_record(stored, measured, provenance)
 
     def accepts(self, record: Any, options: AnalysisOptions, a: Sites, b: Sites) -> bool:
-        if is_pauli_list(record) and record.provenance.target is not None:
+        if not isinstance(record, ShadowRecord):
+            return isinstance(record, TargetRecord)
+        if record.provenance.target is not None or record.provenance.parties is not None:
             check_criterion(options.method, list(CRITERIA))
-            return bool(basis_list(record, a, b))
-        return isinstance(record, TargetRecord)
+        if test := options.method in ("auto", *CRITERIA) and lab_test(record, a, b):
+            self._accepted[record] = a, b, test
+        return bool(test)
+
+    def budget_share(self, record: TargetRecord | ShadowRecord) -> float:
+        return self._accepted[record][2].share if record in self._accepted else 1.0
 
     def certify(self, record: TargetRecord | ShadowRecord, options: AnalysisOptions, a: Sites, b: Sites) -> Certificate:
         if isinstance(record, ShadowRecord):
-            return certify_list(record, basis_list(record, a, b), options)
+            known = self._accepted.pop(record, None)
+            if not (test := known[2] if known and known[0] is a and known[1] is b else lab_test(record, a, b)):
+                raise InputError("These settings are too few to test the target on this cut. Measure more.")
+            return certify_lab(record, test, options)
         return certify_target(record, options, a, b)
 
     def thinning(self, record: TargetRecord | ShadowRecord, certificate: Certificate) -> Thinning:

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, PositiveInt, model_validator
 
 FORMAT = "qkred-run"
-VERSION = 2
+VERSION = 3
 """The highest version. A run is written in the lowest one that holds it."""
 
 _OUT_OF_TIME = re.compile("ran too long|maximum execution time|out of time", re.IGNORECASE)

@@ -10,7 +10,7 @@ import pytest
 import qkred
 from qkred.preparation.load import load_preparation
 from qkred.proof.conclusion import tolerated_bound
-from qkred.protocols.target.imported import basis_list
+from qkred.proof.generators import Generators
 from qkred.records.outcomes import Outcomes
 from qkred.records.provenance import Provenance
 from qkred.records.settings import PauliSettings
@@ -64,7 +64,8 @@ def test_a_turned_site_keeps_only_the_stabilizers_that_still_hold(gate):
     rho = load_preparation(circuit).state().density_matrix()
     outcomes = Outcomes.from_dense(np.round([1000 * born(rho, np.eye(3)[basis]) for basis in bases]))
     record = ShadowRecord(PauliSettings(bases), outcomes, provenance=Provenance(target=circuit))
-    found = matrices(basis_list(record, None, None).stabilizers)
+    arguments = qkred.analyze(record).proof.statements[0].claims[0].arguments
+    found = matrices(Generators.checked(arguments, 6))
     assert len(found) >= 4 and np.allclose([np.trace(rho @ each) for each in found], 1)
 
 

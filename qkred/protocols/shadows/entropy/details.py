@@ -1,6 +1,5 @@
 """What a certificate says about the entropy bound."""
 
-import math
 from typing import Any
 
 from pydantic import BaseModel, Field
@@ -22,28 +21,17 @@ class EntropyDetails(ShadowDetails):
     """The fields are set where the entropy bound was tested.
 
     Attributes:
-        distillable_ebits: A lower limit on the distillable entanglement, at the certificate's confidence.
         coherent_information, coherent_information_stderr: The estimate of the sum over `windows`.
         training_settings: Those from which the windows were learned.
         core_a, core_b: The qubits that the dense tests saw, if not the whole cut.
     """
 
-    distillable_ebits: float | None = None
     coherent_information: float | None = None
     coherent_information_stderr: float | None = None
     windows: list[WindowEstimate] = Field(default_factory=list)
     training_settings: int | None = None
     core_a: list[int] | None = None
     core_b: list[int] | None = None
-
-    def findings(self) -> list[str]:
-        found = super().findings()
-        if (ebits := math.floor(100 * (self.distillable_ebits or 0)) / 100) > 0:
-            found.append(
-                f"The state that this bound is about has at least {ebits:.2f} distillable ebits: Bell pairs that local "
-                "operations can make of many copies, per copy. log₂ of a Schmidt number only counts dimensions."
-            )
-        return found
 
     def facts(self) -> dict[str, Any]:
         core = self.core_a and f"A = {self.core_a}, B = {self.core_b}"

@@ -9,13 +9,14 @@ import numpy as np
 from qkred.inference.bounds import bound_from_ebits
 from qkred.proof.ceilings import probe as reason
 from qkred.proof.covering import EXACT_QUBITS, coverage, pauli_traces
+from qkred.proof.cuts import fidelity_ceilings
 from qkred.protocols.target.criteria import FIDELITY, check_criterion
 from qkred.protocols.target.dense.design import METHODS, PlannedProbe, WitnessDesign
 from qkred.protocols.target.dense.estimator import LocalEstimator, best_chances
 from qkred.protocols.target.dense.polish import POLISHED_QUBITS, polished
 from qkred.protocols.target.dense.probes import ProbeFamily, TargetProbe, pad
 from qkred.protocols.target.design import Rehearse
-from qkred.protocols.target.outlook import ScoreOutlook, TargetBudget
+from qkred.protocols.target.outlook import ScoreOutlook, TargetBudget, WeightScale
 from qkred.states.bipartite import BipartiteState
 
 _MAIN_LEVEL = 0.7
@@ -37,17 +38,8 @@ def choose_probes(
     The first probe is the one that promises most. The others give the fidelity, and a bound if the state disappoints.
     """
     check_criterion(budget.method, METHODS)
-    ideal = expected = _Expectation(state, dims)
-    if rehearse:
-        design, (outlook,) = ideal.design([ideal.family.flattest()], _PILOT, polish=False)
-        settings, n_a = design.draw(_PILOT.settings, rng), dims[0].bit_length() - 1
-        data = settings.data(rehearse(settings, _PILOT.shots), sites := list(range(design.n)), **design.drawing())
-        seen = reason.test(design.probes[0].claim(data, 0.0), sites[:n_a], sites[n_a:]).estimate(0.0)[0]
-        white = 1 / len(state.factor)
-        left = float(np.clip((seen - white) / max(outlook.mean - white, 1e-9), 0.05, 1))
-        noisy = replace(state, factor=state.factor * math.sqrt(left), noise=1 - left * (1 - state.noise))
-        expected = _Expectation(noisy, dims)
-
+    ideal = _Expectation(state, dims)
+    expected = _under_noise(ideal, ideal.family.flattest(), rehearse, rng) if rehearse else ideal
     flat = expected.family.flattest()
     probes = [*(expected.witnesses(budget) if budget.method != FIDELITY else ()), flat]
     words = {flat: f"a maximally entangled state of rank {round(1 / flat.scale.rise)} near the target"}
@@ -59,6 +51,40 @@ def choose_probes(
     design, outlooks = expected.design(probes, budget)
     named = [replace(each, fidelity_with=words.get(each.probe, "")) for each in design.probes]
     return replace(design, probes=named, best_bound=ideal.family.best_bound), outlooks
+
+
+def choose_fidelity(
+    state: BipartiteState,
+    parties: list[list[int]],
+    budget: TargetBudget,
+    rehearse: Rehearse | None,
+    rng: np.random.Generator,
+) -> tuple[WitnessDesign, list[ScoreOutlook]]:
+    """The same for many parties, whose one test is the fidelity with the state's leading eigenvector."""
+    check_criterion(budget.method, METHODS)
+    own = TargetProbe(state.factor[:, 0].reshape(state.dims) / np.linalg.norm(state.factor[:, 0]))
+    expected = _Expectation(state, state.dims)
+    expected = _under_noise(expected, own, rehearse, rng) if rehearse else expected
+    design, (outlook,) = expected.design([own], budget)
+    ceiling = fidelity_ceilings(own.amplitudes, [2] * design.n, parties, 0.0)[0]
+    sums = tuple(ceiling(k) for k in range(1, 1 + 2 ** min(map(len, parties))))
+    is_pure = state.factor.shape[1] == 1 and not state.noise
+    named = replace(design.probes[0], fidelity_with="the target state" if is_pure else "the target's main component")
+    return replace(design, probes=[named]), [replace(outlook, scale=WeightScale(sums))]
+
+
+def _under_noise(
+    ideal: "_Expectation", probe: TargetProbe, rehearse: Rehearse, rng: np.random.Generator
+) -> "_Expectation":
+    """With as much white noise as lowers the fidelity with `probe` to that of a small simulation."""
+    (design, (outlook,)), state = ideal.design([probe], _PILOT, polish=False), ideal.state
+    settings, sites, n_a = design.draw(_PILOT.settings, rng), list(range(design.n)), ideal.dims[0].bit_length() - 1
+    data = settings.measured(rehearse(settings, _PILOT.shots), **design.drawing())
+    seen = reason.test(design.probes[0].claim(data, 0.0), sites[:n_a], sites[n_a:]).estimate(0.0)[0]
+    white = 1 / len(state.factor)
+    left = float(np.clip((seen - white) / max(outlook.mean - white, 1e-9), 0.05, 1))
+    noisy = replace(state, factor=state.factor * math.sqrt(left), noise=1 - left * (1 - state.noise))
+    return _Expectation(noisy, ideal.dims)
 
 
 @dataclass(frozen=True, eq=False)

@@ -120,3 +120,16 @@ class WitnessDesign(Design):
             return {"design": "witnesses"}, drift_warnings(bet.stages[0].values, name)
 
         return TargetEvidence(claims, self.best_bound, describe, witness if a + b == list(range(self.n)) else None)
+
+    def party_evidence(
+        self, record: TargetRecord, parties: list[list[int]], method: str, alpha: float
+    ) -> TargetEvidence:
+        check_criterion(method, METHODS)
+        if sum(map(len, parties)) != self.n:
+            raise InputError("These settings test a state of all the run's qubits. Put each of them in a party.")
+        claim = self.probes[-1].claim(record.data, alpha)
+        bet = reason.test(claim, *map(sorted, parties))
+        assert isinstance(bet, Bet)
+        most = next((k for k in range(1, 2**self.n) if bet.ceiling(k) > 1 - 1e-6), 1)
+        told = {"design": "witnesses"}, drift_warnings(bet.stages[0].values, f"fidelity with {claim.fidelity_with}")
+        return TargetEvidence([replace(claim, test=bet)], most, lambda _: told)

@@ -27,6 +27,8 @@ def subject(generators: int, sites: int, counted: int, pairs: int, is_exact: boo
     """In words, what so many `generators` fix, if they hold `counted` of the target's `pairs`."""
     if generators == sites:
         return "the target state" if is_exact else "the stabilizer state nearest to the target"
+    if not pairs:
+        return "the subspace that the target's stabilizers on these qubits fix"
     held = f"{counted} of the target's {pairs}" if counted < pairs else f"the target's {pairs}"
     return f"the subspace that holds {held} ebit{'s' * (pairs > 1)}"
 

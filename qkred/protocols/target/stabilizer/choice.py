@@ -4,10 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from qkred.proof.arrays import Arrays
 from qkred.proof.ceilings.stabilizers import shot_scores
 from qkred.proof.syndromes import read_blocks, read_rates
 from qkred.protocols.target.criteria import ERROR_RATES, check_criterion
-from qkred.protocols.target.design import Rehearse
+from qkred.protocols.target.design import Rehearse, TargetSettings
 from qkred.protocols.target.outlook import ScoreOutlook, TargetBudget
 from qkred.protocols.target.stabilizer.checks import smoothed_rates, tally
 from qkred.protocols.target.stabilizer.design import FALLBACK_SHARE, METHODS, StabilizerDesign, levels
@@ -18,10 +19,12 @@ from qkred.protocols.target.stabilizer.rates import RateScheme
 from qkred.protocols.target.stabilizer.sampler import StabilizerSampler
 from qkred.protocols.target.stabilizer.structure import blocks_of, classes_of, pair_up
 
+GUESSED_ERROR = 0.01
+"""For each qubit of a noisy backend that has no noise model."""
+
 _PILOT_SETTINGS = 48
 _PILOT_SHOTS = 256
 _MEASURABLE = 0.05  # a fidelity that the pilot measures to about a fifth
-_GUESSED_ERROR = 0.01  # for each qubit of a noisy backend that has no noise model
 _LEAST_RATE = 1e-6
 _MINOR_SHARE = 0.1
 _FRAGILE = 0.3  # a planned fidelity below this gets a fallback
@@ -59,7 +62,7 @@ def choose_stabilizers(
     if noisy and rehearse:
         forecast = _rehearsed(sampler, commutation, rehearse, rng)
     else:
-        forecast = _guessed(generators, commutation, target.fidelity, _GUESSED_ERROR * noisy)
+        forecast = _guessed(generators, commutation, target.fidelity, GUESSED_ERROR * noisy)
 
     every = forecast.pairs.ravel()
     whole = blocks_of(generators[every])
@@ -88,7 +91,7 @@ def choose_stabilizers(
         count, outlook = by_fidelity((1 - share) * (1 - FALLBACK_SHARE))
         # The cube root of the fidelity stays measurable with errors that are three times those expected.
         fewer = max(1, int((forecast.fidelities[: count - 1] >= outlook.mean ** (1 / 3)).sum()))
-        fallback = _blocks(sampler.generators, every[: 2 * fewer])
+        fallback = blocks_among(sampler.generators, every[: 2 * fewer])
     blocks, planned = _with_spares(sampler.generators, every, whole, 2 * count)
     sampler = replace(sampler, blocks=blocks, class_share=share)
     design = StabilizerDesign(sampler, planned, outlook.stake(budget), budget, fallback, target.is_exact)
@@ -115,11 +118,11 @@ def _with_spares(
 
     The blocks of all of them (`whole`) that the plan leaves untouched are measured too, as the device may surprise.
     """
-    blocks = _blocks(generators, every[(np.arange(len(every)) < count) | ~np.isin(whole, whole[:count])])
+    blocks = blocks_among(generators, every[(np.arange(len(every)) < count) | ~np.isin(whole, whole[:count])])
     return blocks, np.isin(np.arange(blocks.max() + 1), blocks[every[:count]])
 
 
-def _blocks(generators: PauliRows, chosen: np.ndarray) -> np.ndarray:
+def blocks_among(generators: PauliRows, chosen: np.ndarray) -> np.ndarray:
     """The block of each of the `chosen` generators, and −1 for the others."""
     blocks = np.full(len(generators), -1)
     blocks[chosen] = blocks_of(generators[chosen])
@@ -144,25 +147,38 @@ def _rehearsed(
 
     One fault fails several generators, so the fidelity is more than Π (1 − e_i). It is taken to be a power of that.
     """
-    assert sampler.chances is not None
-    repeats = max(1, _PILOT_SETTINGS // 2 // len(sampler.chances))
-    settings = sampler.of_kinds(np.repeat(np.arange(len(sampler.chances), dtype=np.int16), repeats), rng)
-    data = settings.data(rehearse(settings, _PILOT_SHOTS), range(settings.bits), **sampler.drawing())
-    rates = smoothed_rates(*tally(read_rates(data), len(commutation)))
+    rates = pilot_rates(sampler, rehearse, rng)
     costs = -np.log1p(-rates)
     pairs = pair_up(commutation, costs)
     totals = np.cumsum(costs[pairs].sum(axis=1))
     count = max(1, int(np.searchsorted(totals, -np.log(_MEASURABLE))))
 
-    blocks = _blocks(sampler.generators, pairs[:count].ravel())
-    sampler, sizes = replace(sampler, blocks=blocks), np.bincount(blocks[blocks >= 0])
-    settings = sampler.of_kinds(np.full(_PILOT_SETTINGS, -1, np.int16), rng)
-    outcomes = rehearse(settings, _PILOT_SHOTS * (1 + 2 * (count < len(pairs))))
-    checks = read_blocks(settings.data(outcomes, range(settings.bits), **sampler.drawing()), 0)
-    scores = shot_scores(checks, sizes, sizes > 0)
-    means = np.array([checks.means(scores).mean(), checks.means(scores**2).mean()])
+    sampler = replace(sampler, blocks=blocks_among(sampler.generators, pairs[:count].ravel()))
+    means = np.array(pilot_fidelity(sampler, rehearse, rng, 1 + 2 * (count < len(pairs))))
     powers = np.minimum(-np.log(np.maximum(means, 1e-3)) / totals[count - 1], 1.0)
     fidelities, squares = np.exp(-np.outer(powers, totals))
     # A fidelity is no more than the chance that any one of its generators passes.
     ceiling = np.minimum.accumulate(1 - rates[pairs].max(axis=1))
     return _Forecast(rates, pairs, np.clip(fidelities, 1e-300, ceiling), squares)
+
+
+def pilot_rates(sampler: StabilizerSampler, rehearse: Rehearse, rng: np.random.Generator) -> np.ndarray:
+    """Each generator's error rate, from a small simulation."""
+    assert sampler.chances is not None
+    repeats = max(1, _PILOT_SETTINGS // 2 // len(sampler.chances))
+    settings = sampler.of_kinds(np.repeat(np.arange(len(sampler.chances), dtype=np.int16), repeats), rng)
+    return smoothed_rates(*tally(read_rates(_pilot(sampler, settings, rehearse, 1)), len(sampler.generators)))
+
+
+def pilot_fidelity(
+    sampler: StabilizerSampler, rehearse: Rehearse, rng: np.random.Generator, effort: int
+) -> tuple[float, float]:
+    """The mean score of the sampler's blocks and its mean square, from a simulation with `effort` times the shots."""
+    settings = sampler.of_kinds(np.full(_PILOT_SETTINGS, -1, np.int16), rng)
+    checks, sizes = read_blocks(_pilot(sampler, settings, rehearse, effort), 0), np.bincount(sampler.blocks + 1)[1:]
+    scores = shot_scores(checks, sizes, sizes > 0)
+    return float(checks.means(scores).mean()), float(checks.means(scores**2).mean())
+
+
+def _pilot(sampler: StabilizerSampler, settings: TargetSettings, rehearse: Rehearse, effort: int) -> Arrays:
+    return settings.measured(rehearse(settings, _PILOT_SHOTS * effort), **sampler.drawing())

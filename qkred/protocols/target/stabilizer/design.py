@@ -22,9 +22,11 @@ from qkred.protocols.target.criteria import (
     TargetClaim,
     TargetEvidence,
     check_criterion,
+    counts_under,
 )
 from qkred.protocols.target.design import Design, TargetRecord, TargetSettings
 from qkred.protocols.target.outlook import TargetBudget
+from qkred.protocols.target.parties.claims import PartySearch
 from qkred.protocols.target.stabilizer.checks import part_details, smoothed_rates, subject, tally
 from qkred.protocols.target.stabilizer.fidelity import best_blocks
 from qkred.protocols.target.stabilizer.paulis import PauliRows
@@ -72,6 +74,7 @@ class StabilizerDesign(Design):
         """The inverse of `arrays`."""
         generators = PauliRows(arrays["x"], arrays["z"], arrays["signs"])
         sampler = StabilizerSampler(generators, arrays["blocks"], arrays.get("classes"), float(arrays["class_share"]))
+        sampler = replace(sampler, even=bool(arrays.get("even")))
         is_exact = bool(arrays.get("is_exact", True))
         return cls(sampler, arrays["planned"], float(arrays["stake"]), budget, arrays.get("reserve"), is_exact)
 
@@ -83,6 +86,7 @@ class StabilizerDesign(Design):
             "planned": self.planned,
             "stake": self.stake,
             "is_exact": self.is_exact,
+            **({"even": True} if self.sampler.even else {}),
         }
 
     def drawing(self) -> dict[str, Any]:
@@ -114,6 +118,20 @@ class StabilizerDesign(Design):
         ]
         claims += self._rate_claims(record, scheme, by_rates) if by_rates else ()
         return TargetEvidence(claims, 2**pairs, partial(self._describe, record, scheme.size, pairs))
+
+    def party_evidence(
+        self, record: TargetRecord, parties: list[list[int]], method: str, alpha: float
+    ) -> TargetEvidence:
+        check_criterion(method, METHODS)
+        sampler = self.sampler
+        search = PartySearch(record, sampler, parties, self.budget)
+        claims = list(search.of_groups(self.stake, self.is_exact))
+        if sampler.class_share and (split := self._split(record, record.settings.kinds >= 0, sampler.class_share)):
+            claims += search.of_classes(*split)
+        claims = [each for each in claims if counts_under(each.criterion, method)]
+        total, size = sum(each.level for each in claims), len(sampler.generators) * 3 // (3 - (sampler.classes is None))
+        claims = [replace(each, level=alpha * each.level / total) for each in claims]
+        return TargetEvidence(claims, 2**search.pairs, partial(self._describe, record, size, None))
 
     def _fidelity_claims(
         self, record: TargetRecord, commutation: np.ndarray, inside: np.ndarray, planned: float, learned: float
@@ -162,7 +180,7 @@ class StabilizerDesign(Design):
         return data, rows.start, share - count / self.budget.settings
 
     def _describe(
-        self, record: TargetRecord, size: int, pairs: int, decisive: TargetClaim | None
+        self, record: TargetRecord, size: int, pairs: int | None, decisive: TargetClaim | None
     ) -> tuple[dict[str, Any], list[str]]:
         data = record.data
         parts = part_details(self.sampler.generators, read_rates(data), size, record.a + record.b, decisive)

@@ -9,6 +9,8 @@ import numpy as np
 
 from qkred.preparation.load import Preparation
 from qkred.protocols.target.stabilizer.paulis import PauliRows
+from qkred.records.heralds import herald_text
+from qkred.support.errors import InputError
 
 if TYPE_CHECKING:
     import stim
@@ -38,7 +40,23 @@ def circuit_target(preparation: Preparation) -> StabilizerTarget | None:
     if (form := clifford_form(preparation.circuit)) is None:
         return None
     sites = list(preparation.a + preparation.b)
-    return StabilizerTarget(stabilizers(form.circuit, preparation.num_qubits, sites), form.rotations[sites])
+    generators, rotations = stabilizers(form.circuit, preparation.num_qubits, sites), form.rotations[sites]
+    if not (flags := len(preparation.herald)):
+        return StabilizerTarget(generators, rotations)
+    if not np.allclose(rotations[-flags:, 2, 2], 1):
+        return None
+    return StabilizerTarget(_heralded(generators, preparation), rotations[:-flags])
+
+
+def _heralded(generators: PauliRows, preparation: Preparation) -> PauliRows:
+    """Those that commute with reading the flags, which are the last sites, with the flags' values put in."""
+    values, sites = np.array([*preparation.herald.values()]), generators.x.shape[1] - len(preparation.herald)
+    kept = generators.subgroup(generators.x[:, sites:])
+    kept = PauliRows(kept.x, kept.z, kept.signs ^ (kept.z[:, sites:] @ values % 2).astype(np.uint8))
+    kept = kept.on_sites(range(sites))
+    if kept.subgroup(np.hstack([kept.x, kept.z])).signs.any():
+        raise InputError(f"This circuit never gives the herald {herald_text(preparation.herald)}. Check its values.")
+    return kept.independent().lightened()
 
 
 def vector_target(vector: np.ndarray, fidelity: float) -> StabilizerTarget | None:

@@ -13,6 +13,7 @@ from qkred.proof.ceilings.listed import shot_weights
 from qkred.proof.syndromes import read_singly
 from qkred.protocols.target.criteria import ERROR_RATES, FIDELITY, TargetClaim, TargetEvidence
 from qkred.protocols.target.outlook import EbitScale, ScoreOutlook, TargetBudget
+from qkred.protocols.target.parties.parts import largest_part
 from qkred.protocols.target.stabilizer.checks import binary_entropy, part_details, smoothed_rates, subject, tally
 from qkred.protocols.target.stabilizer.design import levels
 from qkred.protocols.target.stabilizer.paulis import PauliRows
@@ -22,19 +23,24 @@ _SEARCHED_BASES = 64
 _TRAINING_SHARE = 1 / 8
 _FIRST_STAKE = 0.5  # nothing is known of the fidelity beforehand, so the favoured stake gets less of the wealth too
 _FAVOURED_SHARE = 0.4
+_PART_SHARE = 0.3
 
 
-def measured_stabilizers(generators: PauliRows, bases: np.ndarray, shots: np.ndarray, a: list[int]) -> PauliRows:
-    """Light stabilizers that the `bases` measure, and that hold as many pairs across the cut as can be found."""
-    found, whole = generators[(~generators.clashes(bases)).sum(axis=1) > 0], pairs_held(generators.commutation(a))
+def measured_stabilizers(generators: PauliRows, bases: np.ndarray, shots: np.ndarray, a: list[int] | None) -> PauliRows:
+    """Light stabilizers that the `bases` measure: all that are found, or those that hold pairs across the cut `a`."""
+
+    def worth(rows: PauliRows) -> int:
+        return len(rows.independent()) if a is None else pairs_held(rows.commutation(a))
+
+    found, whole = generators[(~generators.clashes(bases)).sum(axis=1) > 0], worth(generators)
     for basis in bases[np.argsort(-shots, kind="stable")[:_SEARCHED_BASES]]:
-        if pairs_held(found.commutation(a)) == whole:
+        if worth(found) == whole:
             break
         # A string is measured if it commutes with the basis on every site.
         clashing = generators.x & (basis != 0) ^ generators.z & (basis != 2)
         found = PauliRows.concatenate([found, generators.subgroup(clashing).lightened()])
         found = found[np.sort(np.unique(np.hstack([found.x, found.z]), axis=0, return_index=True)[1])]
-    return found.entangling(a)
+    return found[np.argsort(found.weights, kind="stable")].independent() if a is None else found.entangling(a)
 
 
 def list_evidence(
@@ -66,7 +72,7 @@ def list_evidence(
             stake = outlook.stake(TargetBudget(int(units), 1))
         arguments |= stakes(stake, _FAVOURED_SHARE, units)
         words = subject(len(kept), sites, ebits, whole) * (criterion == FIDELITY)
-        told: dict[str, Any] = {"fidelity_with": words, "generators": kept.tolist(), "ebits": ebits}
+        told: dict[str, Any] = {"fidelity_with": words, "generators": kept.tolist(), "ebits": ebits, "is_bounded": True}
         return TargetClaim(criterion, "listed", data, arguments, level, **told)
 
     def describe(decisive: TargetClaim | None) -> tuple[dict[str, Any], list[str]]:
@@ -77,3 +83,26 @@ def list_evidence(
     planned = zip(choices, levels(method, alpha, 1), strict=True)
     claims = [claim(*choice, level) for choice, level in planned if level and len(choice[1])]
     return TargetEvidence(claims, 2 ** len(every), describe)
+
+
+def list_party_evidence(data: Arrays, stabilizers: PauliRows, parties: list[list[int]], alpha: float) -> TargetEvidence:
+    """The fidelity with all the `measured_stabilizers`, and with the part that promises to join the most parties."""
+    checks, sites = read_singly(data, stabilizers, np.ones(len(data["choices"]), bool)), len(data["labels"])
+    training = replace(checks, counts=splitting.split_counts(checks.counts, _TRAINING_SHARE)[0])
+    rates, units = smoothed_rates(*tally(training, len(stabilizers))), float(checks.counts.sum())
+    left = np.bincount(checks.rows, checks.counts - training.counts)
+    costs = np.where(shot_weights(checks, left) > 0, rates, np.inf)
+    part = largest_part(stabilizers, parties, costs, training, left.sum(), left.sum())
+    level = alpha * _PART_SHARE  # the whole is tested on the training part too, so no level may depend on that
+    claims = []
+    for kept, share, own_level in ((np.ones(len(part), bool), 0.0, alpha - level), (part, _TRAINING_SHARE, level)):
+        own, used = stabilizers[kept], np.flatnonzero(kept).tolist()
+        arguments = Arrays(x=own.x, z=own.z, signs=own.signs, training_share=share, **stakes(units=units))
+        told: dict[str, Any] = {"fidelity_with": subject(len(own), sites, 0, 0) * (not share), "generators": used}
+        claims += [TargetClaim(FIDELITY, "listed", data, arguments, own_level, is_bounded=True, **told)] * bool(used)
+
+    def describe(decisive: TargetClaim | None) -> tuple[dict[str, Any], list[str]]:
+        parts = part_details(stabilizers, checks, len(stabilizers), data["labels"].tolist(), decisive)
+        return {"design": "listed"} | parts, []
+
+    return TargetEvidence(claims, 2 ** stabilizers.across(parties)[0], describe)

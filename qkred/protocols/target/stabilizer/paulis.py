@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 
+from qkred.proof.algebra import gf2_null
 from qkred.proof.generators import Generators
 
 _MOST_SWEEPS = 6
@@ -27,6 +28,11 @@ class PauliRows(Generators):
     def entangling(self, sites: Sequence[int]) -> Self:
         """Without the rows that commute on `sites` with all others. Those could only lower a fidelity."""
         return self[np.flatnonzero(self.commutation(sites).sum(axis=1))]
+
+    def independent(self) -> Self:
+        """Without the rows that are products of earlier ones."""
+        sums = gf2_null(np.hstack([self.x, self.z])[::-1])
+        return self[np.delete(np.arange(len(self)), len(self) - 1 - sums.argmax(axis=1))] if len(sums) else self
 
     def subgroup(self, constraints: np.ndarray) -> Self:
         """Generators of the products for which the rows of `constraints` add up to 0 modulo 2."""

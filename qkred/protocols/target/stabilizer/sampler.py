@@ -26,6 +26,7 @@ class StabilizerSampler:
         classes: For each generator its class. None if generators 2j and 2j + 1 are block j, for all j: the random
             stabilizers then show the error rates too.
         class_share: The part of the settings that measure a class. They are evenly spaced.
+        even: The classes are equally likely, which suits a fidelity.
     """
 
     generators: PauliRows
@@ -33,11 +34,15 @@ class StabilizerSampler:
     classes: np.ndarray | None = None
     class_share: float = 0.0
     rotations: np.ndarray | None = None
+    even: bool = False
 
     @cached_property
     def chances(self) -> np.ndarray | None:
         """Of each class. In proportion to its size, they give all classes about the same range of scores."""
-        return None if self.classes is None else np.bincount(self.classes) / len(self.classes)
+        if self.classes is None:
+            return None
+        sizes = np.bincount(self.classes) ** (not self.even)
+        return sizes / sizes.sum()
 
     def draw_kinds(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """For each setting a class, or −1 for a random stabilizer."""

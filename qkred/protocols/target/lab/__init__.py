@@ -1,0 +1,1 @@
+"""Data from elsewhere in a fixed list of local bases, tested against a target."""

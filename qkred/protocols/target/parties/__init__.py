@@ -1,0 +1,1 @@
+"""A stabilizer target of many parties."""
