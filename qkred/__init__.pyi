@@ -49,6 +49,7 @@ from .criteria.witnesses import reduction_witness as reduction_witness
 from .experiments.analyze import analyze as analyze
 from .experiments.analyze import measured_moments as measured_moments
 from .experiments.certify import certify as certify
+from .experiments.certify import certify_chip as certify_chip
 from .experiments.certify import dry_run as dry_run
 from .experiments.certify import submit as submit
 from .experiments.definition import run_experiment as run_experiment

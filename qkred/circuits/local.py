@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from qkred.preparation.prepared import Preparation
+from qkred.circuits.graph_state import GraphState
 from qkred.records.outcomes import Rows
 from qkred.records.settings import CliffordSettings
 
@@ -18,12 +18,12 @@ class LocalSettings:
     """In setting i, site j is measured along the Bloch vector `menu[j, choices[i, j]]`; bit 0 is the eigenvalue +1.
 
     `choices` has shape (settings, n), and `menu` holds unit vectors with shape (n, any, 3). On a device, settings may
-    follow a `preparation` of their own, in place of the run's.
+    follow a `state` of their own, in place of the run's preparation.
     """
 
     choices: np.ndarray
     menu: np.ndarray
-    preparation: Preparation | None = field(default=None, kw_only=True)
+    state: GraphState | None = field(default=None, kw_only=True)
 
     @classmethod
     def of_paulis(cls, bases: np.ndarray, flips: np.ndarray, rotations: np.ndarray | None = None) -> Self:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
+from qkred.circuits.graph_state import GraphState
 from qkred.circuits.local import LocalSettings
 from qkred.preparation.load import Preparation
 from qkred.records.outcomes import Outcomes
@@ -62,6 +63,11 @@ def local_form(work: Work) -> LocalSettings | None:
     if isinstance(work, CliffordSettings) and all(len(block) == 1 for block in work.blocks):
         return LocalSettings.of_clifford(work)
     return work if isinstance(work, LocalSettings) else None
+
+
+def own_state(work: Work) -> GraphState | None:
+    """The state that the work measures, if that is not the run's preparation."""
+    return work.state if isinstance(work, LocalSettings) else None
 
 
 Line = tuple[tuple[int, ...], ...]

@@ -26,6 +26,8 @@ Workers = Annotated[int | None, typer.Option("--workers", help="Local processes.
 Scheduler = Annotated[str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler.")]
 WitnessOut = Annotated[str | None, typer.Option("--witness-out", metavar="FILE", help="Save the learned witness.")]
 ProofOut = Annotated[str | None, typer.Option("--proof-out", metavar="FILE", help="Save the proof, for qkred verify.")]
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Show the cost, and send and write nothing.")]
+Yes = Annotated[bool, typer.Option("--yes", "-y", help="Spend QPU time without being asked.")]
 NoWait = Annotated[bool, typer.Option("--no-wait", help="Return once the jobs are sent; resume collects them.")]
 
 

@@ -23,6 +23,7 @@ from qkred.support.version import __version__
 
 COMMANDS = (
     "run",
+    "chip",
     "analyze",
     "scan",
     "verify",

@@ -14,6 +14,7 @@ from qkred.inference.options import AnalysisOptions
 from qkred.protocols.registry import all_protocols, certify_record, check_method, protocol_for
 from qkred.records.balancing.balance import balanced
 from qkred.records.balancing.options import BalancingOptions
+from qkred.records.copies import with_copy_notices
 from qkred.records.heralds import heralded
 from qkred.records.importing import as_record
 from qkred.records.options import ReadingOptions
@@ -78,6 +79,7 @@ def load_source(request: DataRequest) -> tuple[Any, AnalysisOptions]:
     """The record in the request's source, and the options that were given over those that come with it."""
     check_method(request.method)  # a bad argument should not wait for a large file
     record, own = _read(request.source, ReadingOptions.given_in(request))
+    record = with_copy_notices(record)
     if corrections := BalancingOptions.given_in(request):
         record = balanced(record, **corrections)
     record = heralded(record, request.herald)

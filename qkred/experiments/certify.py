@@ -13,7 +13,7 @@ from qkred.runs.acquire import acquire, resumable
 from qkred.runs.consent import agree
 from qkred.runs.draft import Draft, draft_run
 from qkred.runs.quote import Consent, Quote
-from qkred.runs.request import Request
+from qkred.runs.request import ChipRequest, Request
 from qkred.runs.status import RunStatus, summarise
 from qkred.runs.storage.directory import Run
 from qkred.runs.storage.store import Store, check_unused
@@ -35,6 +35,21 @@ def certify(request: Request) -> Certificate:
     2
     """
     return measure(request)
+
+
+@takes(ChipRequest)
+def certify_chip(request: ChipRequest) -> Certificate:
+    """Score a whole device, and return a `Certificate` of its `ebits`, `depth_at_least` and `connected_qubits`.
+
+    `backend` is a device's name, a profile or a Qiskit `BackendV2`. Its calibration chooses Bell pairs, a tree and a
+    graph state of the whole chip. The three numbers hold together.
+
+    >>> from qiskit.providers.fake_provider import GenericBackendV2
+    >>> line = GenericBackendV2(4, coupling_map=[[0, 1], [1, 2], [2, 3]], seed=1)
+    >>> certify_chip(line, settings=300, shots=20, seed=1).headline
+    '2.0 ebits, depth 4 and 4 connected qubits at 99% confidence'
+    """
+    return measure(request.as_run())
 
 
 @takes(Request)

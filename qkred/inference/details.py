@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from pydantic import BaseModel, ConfigDict
 
@@ -39,9 +39,11 @@ class Details(BaseModel):
         file, format, bit_order: Of imported data.
         herald, heralded_share: The values of the flag qubits in the shots that were kept, and the share of those.
         created, simulated, foreign: What only a run's directory knows. `foreign` means a backend object of the user's.
+        repeated_by: The command and the function that make such a run.
     """
 
     model_config = ConfigDict(extra="allow", frozen=True)
+    repeated_by: ClassVar[tuple[str, str]] = ("run", "certify")
 
     protocol: str | None = None
     a: list[int] | None = None

@@ -19,6 +19,8 @@ def load_for_parties(
     a, b, herald = reading.pop("a", None), reading.pop("b", None), dict(sorted((herald or {}).items()))
     if parties is not None and (a is not None or b is not None):
         raise InputError("parties takes the place of a cut. Leave out a and b.")
+    if reading.get("dims") is not None:
+        raise InputError("parties and herald name qubits, so an array is read as qubits. Leave out dims.")
     if reading.get("numbering") == "original":
         raise InputError("parties and herald count a circuit's wires. Give those, and leave numbering out.")
     whole = load_preparation(state, **reading)

@@ -154,11 +154,13 @@ class MeasurementProtocol(Analyser[Data], Generic[Data, Own]):
         options_type: The options that it uses. Its methods get an instance of this type.
         most_qubits: Its limit on A and B together.
         auxiliary_parts: Parts of its work that cannot be analysed alone.
+        stand_in: For a protocol that builds its own states, the name of one with which its backend is opened.
     """
 
     options_type: type[Own]
     most_qubits: int
     auxiliary_parts: tuple[str, ...] = ()
+    stand_in = ""
 
     @abstractmethod
     def needs(self, preparation: Preparation, options: Own) -> Needs:

@@ -8,6 +8,7 @@ from typing import Any
 from qkred.inference.details import Details
 
 _NAMED_BACKENDS = ("fake_", "ibm_")
+_NOT_OF_A_CHIP = ("protocol", "order", "method", "guarantee")
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,10 @@ def run_recipe(details: Details) -> Recipe:
     """Measure again. What was given as a Python object has no name on the command line, and needs a Python call."""
     arguments = dict(details.arguments or {})
     state, backend = arguments.pop("state", None), arguments["backend"]
-    objects = [] if state is not None else ["state"]
+    command, function = details.repeated_by
+    if builds_own := command == arguments.get("protocol"):
+        arguments = {name: value for name, value in arguments.items() if name not in _NOT_OF_A_CHIP}
+    objects = [] if state is not None or builds_own else ["state"]
     if backend == "aer" and details.noisy_instructions is not None:
         objects.append("noise_model")
     from_profile = backend != details.backend
@@ -43,12 +47,14 @@ def run_recipe(details: Details) -> Recipe:
         del arguments["backend"]
     if not objects:
         return Recipe(
-            "To measure again, in the directory where the run was started:", shell_command("run", state, arguments)
+            "To measure again, in the directory where the run was started:",
+            shell_command(command, state or (), arguments),
         )
-    given = ["state" if state is None else repr(state), *(f"{name}={name}" for name in objects if name != "state")]
+    given = ["state" if state is None else repr(state)] * (not builds_own)
+    given += [f"{name}={name}" for name in objects if name != "state"]
     purpose = f"To measure again in Python, with the same {' and '.join(objects)}"
     purpose += " (a remote backend also needs max_qpu_seconds):" if details.jobs else ":"
-    return Recipe(purpose, _python_call("certify", given, arguments))
+    return Recipe(purpose, _python_call(function, given, arguments))
 
 
 def shell_command(name: str, subject: str | Sequence[str], arguments: Mapping[str, Any]) -> str:

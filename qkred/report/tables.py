@@ -78,7 +78,7 @@ def moments_table(certificate: Certificate) -> Table:
 def data_facts(details: Details) -> Facts:
     """The state, the cut and the amount of data."""
     cut = {f"Sites of {name}": ranges(side, whole=True) for name, side in (("A", details.a), ("B", details.b)) if side}
-    cut["Dimensions"] = dimensions(details.dims)
+    cut |= {"Dimensions": dimensions(details.dims)} if details.dims else {}
     return facts(
         {
             "State": details.state,

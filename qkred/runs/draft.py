@@ -23,7 +23,7 @@ from qkred.preparation.options import StateOptions
 from qkred.preparation.parties import load_for_parties
 from qkred.preparation.rank import own_rank
 from qkred.preparation.storage import save_preparation
-from qkred.protocols.base import MeasurementProtocol
+from qkred.protocols.base import MeasurementProtocol, Schedule
 from qkred.protocols.registry import ProtocolOptions, choose_protocol, find_protocol
 from qkred.runs.consent import check_cap
 from qkred.runs.quote import Quote, cap_warnings
@@ -55,7 +55,10 @@ def draft_run(request: Request) -> Draft:
     if request.out is not None:
         check_unused(request.out)
     place = apply_profile(BackendOptions.within(request))
-    preparation = load_for_parties(request.state, request.parties, request.herald, **StateOptions.values_in(request))
+    if (stand_in := find_protocol(request.protocol).stand_in) and request.state is not None:
+        raise InputError(f"The protocol {request.protocol} builds its own states. Use qkred {request.protocol}.")
+    source = stand_in or request.state
+    preparation = load_for_parties(source, request.parties, request.herald, **StateOptions.values_in(request))
     chosen = choose_protocol(preparation, ProtocolOptions.given_in(request))
     protocol = find_protocol(chosen.get("protocol", request.protocol))
     if (is_special := bool(preparation.parties or preparation.herald)) and not protocol.many_parties:
@@ -74,9 +77,7 @@ def draft_run(request: Request) -> Draft:
     *setting_streams, simulator_stream = np.random.SeedSequence(request.seed).spawn(3)
     streams = [None if request.seed is None else np.random.default_rng(stream) for stream in setting_streams]
     schedule = protocol.schedule(preparation, options, backend, streams)
-    # A simulator runs even a hopeless request, which costs nothing and shows what its data look like.
-    if backend.paid is not False and (shortfall := schedule.shortfall()):
-        raise InputError(f"This run could not certify Schmidt number 2 even with perfect data. {shortfall}")
+    refuse_hopeless(schedule, backend)
     seeds = np.random.default_rng(simulator_stream).integers(2**62, size=len(schedule.pieces)).tolist()
     chunks = tuple(Chunk(**asdict(piece), seed=seed) for piece, seed in zip(schedule.pieces, seeds, strict=True))
     cost = backend.cost(
@@ -107,7 +108,7 @@ def draft_run(request: Request) -> Draft:
         seed=request.seed,
         arguments=_arguments(request, preparation, backend, place, own),
         packages=_versions(),
-        **({} if is_special else own_rank(preparation)),
+        **({} if is_special or stand_in else own_rank(preparation)),
     )
     cap = place.max_qpu_seconds
     manifest = Manifest(
@@ -150,6 +151,12 @@ def draft_run(request: Request) -> Draft:
         details=about,
     )
     return Draft(run, backend, quote)
+
+
+def refuse_hopeless(schedule: Schedule, backend: Backend) -> None:
+    """A simulator runs even a hopeless request, which costs nothing and shows what its data look like."""
+    if backend.paid is not False and (shortfall := schedule.shortfall()):
+        raise InputError(f"This run could not certify Schmidt number 2 even with perfect data. {shortfall}")
 
 
 def _choice(chosen: dict[str, Any], preparation: Preparation) -> tuple[str, ...]:

@@ -70,7 +70,7 @@ def forgeries(proof):
             yield f"{name}, way {way}", forged(replace(c, arguments=x) for c, x in zip(claims, new, strict=True))
 
 
-def assert_no_forgery_passes(certificate, truth):
+def assert_no_forgery_passes(certificate, truth, depth=1000):
     """Every forgery of the proof is refused, or gives no more than the true Schmidt number. Some must get that far."""
     passed = 0
     for name, proof in forgeries(certificate.proof):
@@ -79,6 +79,6 @@ def assert_no_forgery_passes(certificate, truth):
                 found = check_proof(proof)
         except (ProofError, ArithmeticError, LookupError, ValueError):  # check_file refuses on any of these
             continue
-        assert found.schmidt_number_at_least <= truth, name
+        assert found.schmidt_number_at_least <= truth and (found.depth_at_least or 1) <= depth, name
         passed += 1
     assert passed

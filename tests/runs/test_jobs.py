@@ -13,6 +13,8 @@ from qkred.runs.storage.directory import read_run
 from qkred.support.errors import BackendError, InputError, QkredError
 from tests.runs.queued import Killed, install
 
+pytestmark = pytest.mark.usefixtures("any_size")
+
 RUN = {"backend": "ibm_queue", "settings": 100, "shots": 20, "seed": 1, "method": "hankel", "max_qpu_seconds": 30}
 ROUNDS = RUN | {"settings": 1000, "shots": 2, "until": 4, "method": "auto", "max_qpu_seconds": 200}
 NOISY = "max-entangled:d=4,noise=0.02"

@@ -9,6 +9,7 @@ import qkred
 from qkred.cli.main import main
 from qkred.protocols.calibration import case_state
 from qkred.studies.calibration.grid import standard_grid
+from qkred.studies.calibration.mishaps.benches import BENCHES
 
 Case = qkred.CalibrationCase
 
@@ -34,7 +35,8 @@ def test_false_certificates_stay_within_the_stated_rate(case):
 
 
 def test_the_states_of_the_grid_have_the_schmidt_numbers_it_states():
-    for name, number in {(case.state, case.schmidt_number) for case in standard_grid()}:
+    own = {"parties", "parity-scan", *BENCHES}
+    for name, number in {(case.state, case.schmidt_number) for case in standard_grid() if case.design not in own}:
         if "pairs" not in name and "saturating" not in name:  # such sources are built by their own protocols
             assert qkred.certify_exact(case_state(name)).schmidt_number_at_least == number, name
 

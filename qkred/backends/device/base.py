@@ -15,7 +15,7 @@ from qkred.backends.device.conditions import MAX_CONDITIONS, check_conditions, c
 from qkred.backends.device.options import DeviceOptions
 from qkred.backends.device.placement import Placement
 from qkred.backends.device.snapshot import CALIBRATION_FILE, dump_target
-from qkred.circuits.work import WholeCircuits, Work
+from qkred.circuits.work import WholeCircuits, Work, own_state
 from qkred.support.errors import InputError
 
 # IBM's documented limits for one job.
@@ -133,7 +133,7 @@ class DeviceBackend(Backend):
         }
         files = {CALIBRATION_FILE: dump_target(self.compiler.target)}
         if (placement := self.compiler.placement) is None:
-            return values, files
+            return values | ({"own_states": True} if self.compiler.others else {}), files
         values["placement"] = {name: list(getattr(placement, name)) for name in ("qubits", "wires", "order")}
         stream = io.BytesIO()
         qpy.dump(placement.circuit, stream, version=qpy.QPY_COMPATIBILITY_VERSION)
@@ -149,7 +149,7 @@ class DeviceBackend(Backend):
     def _measure(self, work: Work) -> _Size:
         """Random settings of one kind are alike, so a sample of them stands for all."""
         sample = work if isinstance(work, WholeCircuits) else work[:_SETTINGS_SAMPLED]
-        kind = work if isinstance(work, WholeCircuits) else (work.bits, getattr(work, "blocks", None))
+        kind = work if isinstance(work, WholeCircuits) else (work.bits, getattr(work, "blocks", own_state(work)))
         if kind not in self._sizes or self._sizes[kind].sampled < len(sample):
             program = self.compiler.compile(sample)
             check_instructions(program.circuits, program.part)

@@ -19,10 +19,11 @@ from qkred.backends.device.conditions import with_plain_conditions
 from qkred.backends.device.measurement import READOUT, MeasurementBuilder
 from qkred.backends.device.options import DeviceOptions
 from qkred.backends.device.placement import Placement, place
+from qkred.circuits.graph_state import GraphState
 from qkred.circuits.local import LocalSettings, sweep_angles
 from qkred.circuits.targets import restrict
 from qkred.circuits.twirl import joined_sites, twirl, twirl_details
-from qkred.circuits.work import Line, WholeCircuits, Work, local_form
+from qkred.circuits.work import Line, WholeCircuits, Work, local_form, own_state
 from qkred.records.outcomes import Outcomes
 from qkred.records.settings import CliffordSettings
 from qkred.support.errors import BackendError, InputError
@@ -91,6 +92,8 @@ class Compiler:
         if "if_else" in target and preparation.is_circuit and preparation.circuit.has_control_flow_op():
             self.preparation = replace(preparation, source=with_plain_conditions(preparation.circuit))
         self._whole_circuit_qubits: set[int] = set()
+        self.state: GraphState | None = None
+        self.others: dict[GraphState, Compiler] = {}
         if beyond := [qubit for qubit in options.qubits or () if qubit >= target.num_qubits]:
             raise InputError(f"The device has no qubit {beyond[0]}. Choose qubits from 0 to {target.num_qubits - 1}.")
 
@@ -107,8 +110,21 @@ class Compiler:
             self.placement = place(state, lines, self.target, qubits)
         return self.placement
 
+    def of(self, state: GraphState | None) -> "Compiler":
+        """The compiler of work that has this state of its own, or none."""
+        if state is None or state == self.state:
+            return self
+        if state not in self.others:
+            options = replace(self.options, qubits=tuple(sorted(state.a + state.b)))
+            self.others[state] = Compiler(state.preparation(), self.target, options)
+            self.others[state].state = state
+        return self.others[state]
+
     def compile(self, work: Work, seed: int = 0) -> Program:
         """The circuits of `work`. Local settings become one sweep; others are twirled, by their content and `seed`."""
+        if (other := self.of(own_state(work))) is not self:
+            self._whole_circuit_qubits.update(other.place().qubits)
+            return other.compile(work, seed)
         program = self._whole(work) if isinstance(work, WholeCircuits) else self._settings(work, seed)
         if self.options.dynamical_decoupling:
             program = replace(program, circuits=_decouple(program.circuits, program.part))
@@ -116,10 +132,11 @@ class Compiler:
 
     def chip(self) -> Chip | None:
         """The working couplers and the qubit of each site, once the preparation is placed."""
-        if (placement := self.placement) is None:
+        if (placement := self.placement) is None and not self.others:
             return None
         couplers = tuple((first, second) for first, second in coupling_graph(self.target).edge_list())
-        return Chip(self.target.num_qubits, couplers, tuple(placement.qubits[wire] for wire in placement.wires))
+        sites = tuple(placement.qubits[wire] for wire in placement.wires) if placement else ()
+        return Chip(self.target.num_qubits, couplers, sites)
 
     def describe(self) -> dict[str, Any]:
         """The qubits in use and the size of the compiled preparation, as JSON values."""

@@ -42,6 +42,7 @@ class SimulatedDevice(Rehearsable):
         self._noises: dict[tuple[int, ...], DeviceNoise] = {}
         self._prepared: PreparedState | None = None
         self._simulators: dict[int, LocalSimulator] = {}
+        self._others: dict[Compiler, SimulatedDevice] = {}
 
     def chunk_size(self, work: Work, shots: int) -> int:
         """As on the real device, once it is clear that the circuits can be simulated."""
@@ -62,7 +63,8 @@ class SimulatedDevice(Rehearsable):
     def describe(self) -> dict[str, Any]:
         """As for the real device, and what the simulation approximates."""
         about = super().describe()
-        notices = sorted({notice for simulator in self._simulators.values() for notice in simulator.notices})
+        simulators = [each for device in (self, *self._others.values()) for each in device._simulators.values()]
+        notices = sorted({notice for simulator in simulators for notice in simulator.notices})
         return about | {"notices": [*about.get("notices", ()), *notices]} if notices else about
 
     def run(self, task: Task) -> TaskResult:
@@ -90,6 +92,8 @@ class SimulatedDevice(Rehearsable):
         """The simulator of local settings, or None if the work is left to Aer."""
         if (settings := local_form(work)) is None:
             return None
+        if (compiler := self.compiler.of(settings.state)) is not self.compiler:
+            return self._others.setdefault(compiler, SimulatedDevice(self.name, compiler, None))._local(work)
         placement = self.compiler.place()
         if (bits := settings.bits) not in self._simulators:
             head, tail = _split(self.compiler.compile(settings[:1]).circuits[0])

@@ -95,6 +95,8 @@ def _saved_compiler(
     from qkred.backends.device.compiler import Compiler
     from qkred.backends.device.snapshot import CALIBRATION_FILE, dump_target, load_target
 
+    if values.get("own_states"):  # their qubits are fixed, and they are compiled again as they first were
+        target = None
     if target is not None and values["placement"] is None and dump_target(target) != files[CALIBRATION_FILE]:
         raise InputError(
             "The backend's gates or calibration data have changed, so further circuits would not match those that "

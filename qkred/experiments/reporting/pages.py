@@ -13,7 +13,6 @@ from qkred.experiments.analyze import load_source, source_paths
 from qkred.experiments.reporting.growth import trace_growth
 from qkred.experiments.requests import AnalysisRequest, ReportRequest
 from qkred.inference.certificate import Certificate
-from qkred.inference.details import Details
 from qkred.inference.options import AnalysisOptions
 from qkred.inference.proofs import proof_bytes
 from qkred.proof.file import RUN_PROOF
@@ -24,6 +23,7 @@ from qkred.records.heralds import herald_text
 from qkred.records.options import ReadingOptions
 from qkred.report.commands import analysis_recipe, run_recipe
 from qkred.report.evidence import Growth
+from qkred.report.lookup import details_of
 from qkred.runs.storage.directory import Run, is_run, read_run
 from qkred.runs.storage.store import Store
 from qkred.states.cut import parties_text, same_cut
@@ -176,7 +176,7 @@ def _write(analysis: _Analysis, run: Run | None, data: list[Path], page: Path, p
     arguments = analysis.cut | AnalysisOptions.values_in(analysis.options) | analysis.reading
     recipes = [analysis_recipe([_seen_from(page.parent, path) for path in data], arguments)]
     if "arguments" in certificate.details:
-        recipes.append(run_recipe(Details.of(certificate.details)))
+        recipes.append(run_recipe(details_of(certificate)))
     exhibits = analysis.protocol.exhibits(analysis.record, certificate)
     growth = analysis.growth()
     try:

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qkred.inference import splitting
-from qkred.inference.faults import Fault
+from qkred.inference.faults import ESTABLISHED, Fault
 from qkred.inference.misfit.rule import angle, misfit, too_certain
 from qkred.records.outcomes import Outcomes
 
@@ -94,13 +94,16 @@ def _oriented(axes: np.ndarray, outcomes: Outcomes) -> tuple[np.ndarray, np.ndar
 
 
 def _partners(axes: np.ndarray, rows: np.ndarray, counts: np.ndarray, signs: np.ndarray) -> list[tuple[int, ...]]:
-    """Each site with the one whose outcomes along the same coordinate are most correlated with its own."""
-    strengths = np.zeros((len(signs), len(signs)), np.float32)
-    for coordinate in np.moveaxis(axes.astype(np.float32), 2, 0):
+    """Each site with the one whose outcomes are most correlated with its own: in all coordinates, and in each."""
+    strengths = np.zeros((4, len(signs), len(signs)), np.float32)
+    for own, coordinate in zip(strengths, np.moveaxis(axes.astype(np.float32), 2, 0), strict=False):
         weighted = signs * coordinate[rows].T * np.sqrt(counts, dtype=np.float32)
-        strengths += (weighted @ weighted.T) ** 2
-    np.fill_diagonal(strengths, -1)
-    return [tuple(sorted({site, int(other)})) for site, other in enumerate(strengths.argmax(axis=1))]
+        own += (weighted @ weighted.T) ** 2 * ~np.eye(len(signs), dtype=bool)
+    strengths[3] = strengths.sum(axis=0)
+    # A correlation in one coordinate is of interest only if it stands out from the noise.
+    is_clear = strengths.max(axis=2) > ESTABLISHED**2 * counts.sum() * np.array([[1], [1], [1], [0]])
+    pairs = zip(np.nonzero(is_clear)[1].tolist(), strengths.argmax(axis=2)[is_clear].tolist(), strict=True)
+    return [tuple(sorted(pair)) for pair in pairs]
 
 
 def _anticommuting(parities: list[_Parity], labels: Sequence[int], tried: int) -> list[Fault]:
@@ -120,11 +123,21 @@ def _anticommuting(parities: list[_Parity], labels: Sequence[int], tried: int) -
     chances, shots = np.array([[each.chance, each.shots] for each in parities]).T
     apart = math.pi / 4 - slack[firsts, seconds] / 2
     excess = apart - angle(chances)[firsts] - angle(chances)[seconds]
-    worst = np.argmax(excess - 2 * np.sqrt(1 / shots[firsts] + 1 / shots[seconds]))
-    pair = [firsts[worst], seconds[worst]]
-    size, sigmas = too_certain(chances[pair], shots[pair], float(apart[worst]), math.log(len(firsts) * tried))
-    first, second = (parities[number] for number in pair)
+    order = np.argsort(2 * np.sqrt(1 / shots[firsts] + 1 / shots[seconds]) - excess, kind="stable")
+    breaks, used = [], set[int]()
+    for place in order[:_MOST_PARITIES]:
+        pair = [firsts[place], seconds[place]]
+        if used.isdisjoint(sites := {site for number in pair for site in parities[number].sites}):
+            used |= sites
+            breaks.append(too_certain(chances[pair], shots[pair], float(apart[place]), math.log(len(firsts) * tried)))
+            if breaks[-1][1] < ESTABLISHED:
+                break
+    # Faults on separate sites each spoil shots of their own.
+    sizes = [breaks[0][0], *(size for size, sigmas in breaks[1:] if sigmas >= ESTABLISHED)]
+    size, sigmas = math.sqrt(1 - math.prod(1 - each**2 for each in sizes)), breaks[0][1]
+    first, second = parities[firsts[order[0]]], parities[seconds[order[0]]]
     sign = f"{first.text(labels)} and {second.text(labels)} break the uncertainty relation"
+    sign += f", as do parities in {len(sizes) - 1} other places" * (len(sizes) > 2)
     cause = _STUCK if 1 in (len(first.sites), len(second.sites)) else _UNTURNED
     return [misfit(sign, size, sigmas, cause)] if size else []
 

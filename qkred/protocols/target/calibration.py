@@ -48,26 +48,19 @@ _BIAS = 0.15
 
 
 def _cases() -> list[CalibrationCase]:
-    """Most run at 90%, where a few hundred trials can show a rate that is too high."""
+    """Each runs at the study's confidence, and at 80%, where a few hundred trials show a rate that is too high."""
 
     def case(state: str, truth: int, settings: int, shots: int, fault: str = "", **more: Any) -> CalibrationCase:
-        chosen: dict[str, Any] = {
-            "methods": ("auto",),
-            "confidence": 0.9,
-            "trial_share": 0.2,
-            "design": "target",
-        } | more
+        chosen: dict[str, Any] = {"methods": ("auto",), "trial_share": 0.5, "design": "target"} | more
         return CalibrationCase(state, truth, settings=settings, shots=shots, fault=fault, **chosen)
 
     bell, two, three = (f"target is max-entangled:d={d}" for d in (2, 4, 8))
-    usual: dict[str, Any] = {"confidence": None, "trial_share": 0.5}
-    return [
+    on_a_boundary = [
         *(case("isotropic:d=2,F=0.5", 1, *size, bell) for size in ((300, 1), (100, 100), (12, 1))),
-        case("isotropic:d=2,F=0.5", 1, 300, 1, bell, **usual),
         *(case("product:d=2", 1, *size, bell) for size in ((5, 10**6), (20, 10**6))),
         case("product:d=2", 1, 300, 10, f"{bell}; biased readout"),
         case("product:d=2", 1, 300, 10, f"{bell}; drift"),
-        case(*ISOTROPIC, 250, 1, two, **usual),
+        case(*ISOTROPIC, 250, 1, two),
         case("max-entangled:d=4,r=2", 2, 200, 10, two),
         case("isotropic:d=8,F=0.5", 4, 200, 10, three),
         case("4 pairs: 0 perfect, the rest Werner", 1, 300, 10, methods=("auto", "error-rates")),
@@ -80,9 +73,9 @@ def _cases() -> list[CalibrationCase]:
         case("3 pairs: 2 perfect, the rest dephased", 4, 2, 20, design="target-list"),
         case(*CLASSICAL, 200, 10, "target is unfaithful"),
         *(case(_SATURATING, 2, *size, "target is unfaithful") for size in ((1000, 1), (200, 100))),
-        case(*NOISY_PAIRS, 250, 1, **usual),
-        case(*UNFAITHFUL, 200, 100, confidence=None),
     ]
+    lax = [replace(each, confidence=0.8, trial_share=0.15) for each in on_a_boundary]
+    return [*on_a_boundary, *lax, case(*NOISY_PAIRS, 250, 1), case(*UNFAITHFUL, 200, 100, trial_share=0.2)]
 
 
 def _simulator(case: CalibrationCase, confidence: float) -> Callable[[np.random.Generator], Trial]:

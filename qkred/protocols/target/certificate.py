@@ -19,7 +19,7 @@ from qkred.protocols.target.details import TargetDetails
 from qkred.records.provenance import Provenance
 from qkred.states.cut import Cut, Sites, resolve_cut, resolve_parties, same_cut
 
-_ASSUMPTIONS = (
+RUN_ASSUMPTIONS = (
     "Settings are drawn independently of the state and of each other. The target only chose their chances.",
     "Each qubit is measured on its own, along the recorded axis.",
     "Readout errors are not corrected. Random signs make them symmetric, so they count as noise of the state.",
@@ -34,20 +34,26 @@ def certify_target(record: TargetRecord, options: AnalysisOptions, a: Sites = No
     if provenance.parties is not None:
         cut = resolve_parties(labels, provenance.parties)
         provenance = replace(provenance, max_bound=None)
-        found = record.design.party_evidence(record, cut.places(labels), options.method, 1 - options.confidence)
     else:
         cut = resolve_cut(labels, *((record.a, record.b) if a is None and b is None else (a, b)))
         if not same_cut((cut.a, cut.b), (record.a, record.b)):
             provenance = replace(provenance, max_bound=None, notices=(*provenance.notices, _OTHER_CUT))
-        on_a, on_b = cut.places(labels)
-        found = record.design.evidence(record, on_a, on_b, options.method, 1 - options.confidence)
-    if record.by_peak and not provenance.sequential and not found.describe(None)[1]:
+    size = {"settings": len(record), "total_shots": int(record.outcomes.counts.sum())}
+    return certify_evidence(run_evidence(record, cut, options), options, provenance, cut, RUN_ASSUMPTIONS, size)
+
+
+def run_evidence(record: TargetRecord, cut: Cut, options: AnalysisOptions) -> TargetEvidence:
+    """The claims of a run's design, and the faults of its data."""
+    places, alpha = cut.places(record.a + record.b), 1 - options.confidence
+    if cut.parties:
+        found = record.design.party_evidence(record, places, options.method, alpha)
+    else:
+        found = record.design.evidence(record, places[0], places[1], options.method, alpha)
+    if record.by_peak and not record.provenance.sequential and not found.describe(None)[1]:
         # The peak is never below the final wealth, so falling back on that for a drifting source only lowers the bound.
         claims = [replace(each, arguments=Arrays(each.arguments, running=True)) for each in found.claims]
         found = replace(found, claims=claims)
-    found = replace(found, faults=record.faults)
-    size = {"settings": len(record), "total_shots": int(record.outcomes.counts.sum())}
-    return certify_evidence(found, options, provenance, cut, _ASSUMPTIONS, size)
+    return replace(found, faults=record.faults)
 
 
 def judge_evidence(found: TargetEvidence, cut: Cut, options: AnalysisOptions, most: int | None = None) -> Verdict:
@@ -67,6 +73,20 @@ def certify_evidence(
 ) -> Certificate:
     """The claims' levels add up to 1 − confidence, so the limit on a fidelity holds together with the bound."""
     verdict = judge_evidence(found, cut, options, provenance.max_bound)
+    return certify_verdict(verdict, found, options, provenance, cut, assumptions, size, remarks)
+
+
+def certify_verdict(
+    verdict: Verdict,
+    found: TargetEvidence,
+    options: AnalysisOptions,
+    provenance: Provenance,
+    cut: Cut,
+    assumptions: Sequence[str],
+    size: dict[str, int],
+    remarks: Sequence[str] = (),
+) -> Certificate:
+    """The same, once the kernel has judged the evidence."""
     bound, decisive = verdict.bound, verdict.decisive or _deepest(verdict)
     own, warnings = found.describe(decisive)
     details = TargetDetails.of(

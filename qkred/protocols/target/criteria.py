@@ -64,7 +64,7 @@ class TargetEvidence:
 def check_criterion(method: str, known: Sequence[str]) -> None:
     """Refuse a `method` that a design lacks."""
     if method not in ("auto", *known):
-        raise InputError(f"The method {method} does not apply to this target. Use auto, {' or '.join(known)}.")
+        raise InputError(f"The method {method} does not apply to this target. Use {' or '.join(['auto', *known])}.")
 
 
 def counts_under(criterion: str, method: str) -> bool:

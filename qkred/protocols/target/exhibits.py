@@ -16,8 +16,10 @@ _MOST_DRAWN = 400
 _GREY, _COUNTED, _LEFT_OUT, _CROSS = "#cfcfcf", "#0072B2", "#D55E00", "#ff2d2d"
 
 
-def target_exhibits(details: TargetDetails, chip: Chip | None, labels: Sequence[int]) -> list[Exhibit]:
-    """`labels` gives the user's number for each of the chip's `sites`."""
+def target_exhibits(
+    details: TargetDetails, chip: Chip | None, labels: Sequence[int], key: str = "parts"
+) -> list[Exhibit]:
+    """`labels` gives the user's number for each of the chip's `sites`. The parts lie under `key` in the details."""
     if wave := details.oscillation:
         text = (
             f"The GHZ state's two outcomes hold {wave.population:.1%} of the counts along its axis. Its parity at "
@@ -40,18 +42,19 @@ def target_exhibits(details: TargetDetails, chip: Chip | None, labels: Sequence[
         text += f" On the map, a cross marks a {noun} that the bound does not count."
         if not is_paired:
             text += " A generator with one X or Y is drawn on that qubit, and any other on all its qubits."
-    header = (noun, *["on the chip"] * bool(chip), rate, "counted")
+    is_moved = any(label != place for label, place in places.items())
+    header = (noun, *["on the chip"] * is_moved, rate, "counted")
     rows: list[tuple[str, ...]] = [
         (
             _name(part),
-            *([", ".join(str(places[qubit]) for qubit in part.qubits)] if chip else []),
+            *([", ".join(str(places[qubit]) for qubit in part.qubits)] if is_moved else []),
             f"{part.error_rate:.2%}",
             "yes" if part.counted else "no",
         )
         for part in parts[::-1][:_LISTED]
     ]
     if len(parts) > _LISTED:
-        text += f" The table lists the worst {_LISTED} of {len(parts)}; the certificate's details.parts holds all."
+        text += f" The table lists the worst {_LISTED} of {len(parts)}; the certificate's details.{key} holds all."
     return [Exhibit(f"The target's {noun}s", text, Table(header, rows), panels)]
 
 

@@ -125,9 +125,10 @@ class KnownTarget(MeasurementProtocol[TargetRecord, SettingOptions]):
         return target_offers(inquiry)
 
     def studies(self) -> list[Study]:
-        from qkred.protocols.target.calibration import STUDY
+        from qkred.protocols.target import calibration
+        from qkred.protocols.target.parties import calibration as of_parties
 
-        return [STUDY]
+        return [calibration.STUDY, of_parties.STUDY]
 
 
 PROTOCOL = KnownTarget()

@@ -10,13 +10,14 @@ import numpy as np
 from pydantic import BaseModel, ValidationError
 
 from qkred.backends.base import Backend, Chip
+from qkred.circuits.graph_state import GraphState
 from qkred.preparation.load import Preparation
 from qkred.protocols.base import MeasuredPart, Schedule, StoredSchedule, Streams
 from qkred.protocols.chunks import Piece, round_ends, spans
 from qkred.protocols.options import SettingOptions
 from qkred.protocols.target.choice import choose_design, heralded_rows
 from qkred.protocols.target.dense.design import WitnessDesign
-from qkred.protocols.target.design import TargetRecord, TargetSettings
+from qkred.protocols.target.design import Design, TargetRecord, TargetSettings
 from qkred.protocols.target.outlook import LinearScale, ScoreOutlook, TargetBudget
 from qkred.protocols.target.stabilizer.design import StabilizerDesign
 from qkred.records.heralds import noted
@@ -47,8 +48,26 @@ def draw_schedule(preparation: Preparation, options: SettingOptions, backend: Ba
     )
     drawing, choosing = map(np.random.default_rng, streams)
     design, outlooks = choose_design(preparation, budget, backend, choosing)
+    return schedule_of(design, outlooks, budget, preparation, backend, drawing)
+
+
+def schedule_of(
+    design: Design,
+    outlooks: Sequence[ScoreOutlook],
+    budget: TargetBudget,
+    preparation: Preparation,
+    backend: Backend,
+    drawing: np.random.Generator,
+    state: GraphState | None = None,
+) -> Schedule:
+    """Draw the settings of a design. They may follow a `state` of their own, which the `preparation` then is."""
+    count, shots = budget.settings, budget.shots
     settings, chip = design.draw(count, drawing).with_flags(len(preparation.herald)), backend.chip()
-    ends = round_ends(count) if options.until is not None else [count]
+    if state:
+        settings, chip = replace(settings, state=state), chip and replace(chip, sites=state.a + state.b)
+    if preparation.parties:  # in a short run, the planned test is the only one and has the whole error budget
+        outlooks = [replace(each, level=budget.alpha) for each in outlooks]
+    ends = round_ends(count) if budget.until is not None else [count]
     pieces = spans(ends, backend.chunk_size(settings, shots))
     notices = []
     if all(outlook.scale.ebits(outlook.mean) <= 1e-9 for outlook in outlooks):

@@ -3,6 +3,7 @@
 from qkred.protocols.calibration import CalibrationCase, Study
 from qkred.protocols.registry import all_protocols
 from qkred.studies.calibration.faults import study as faults
+from qkred.studies.calibration.mishaps import study as mishaps
 from qkred.support.checks import one_of
 
 
@@ -23,4 +24,4 @@ def study_of(case: CalibrationCase) -> Study:
 
 
 def _studies() -> list[Study]:
-    return [study for protocol in all_protocols() for study in protocol.studies()]
+    return [study for protocol in all_protocols() for study in protocol.studies()] + [mishaps.STUDY]

@@ -105,6 +105,10 @@ class Calibration:
         notes = notes or ["No cell is above its stated error rate."]
         if others := len(self.cells) - len(counted):
             notes.append(f"{others} further cells cannot give too high a bound, and only measure power.")
+        if harmless := sum(not (cell.shots or cell.false or cell.excused) for cell in self.cells):
+            notes.append(
+                f"{harmless} cells of the table of mishaps gave 1 or a refusal every time, and are not listed."
+            )
         tables = [self._error_rates(counted), self._under_faults(), self._needs()]
         return Sheet(headline, [table for table in tables if table.rows], notes)
 
@@ -119,7 +123,7 @@ class Calibration:
 
     def _under_faults(self) -> Table:
         rows: list[tuple[str, ...]] = []
-        for cell in (cell for cell in self.cells if cell.fault):
+        for cell in (cell for cell in self.cells if cell.fault and (cell.shots or cell.false or cell.excused)):
             rates = (_false_rate(cell), f"{cell.excused / cell.trials:.1%}") if cell.can_fail else ("", "")
             power = f"{cell.reached / cell.trials:.1%}" if cell.schmidt_number > 1 else ""
             rows.append((_describe(cell), cell.design, cell.method, *rates, power))
@@ -150,7 +154,7 @@ def _false_rate(cell: CalibrationCell) -> str:
 
 
 def _describe(cell: CalibrationCell) -> str:
-    size = f"{cell.settings} × {cell.shots}" if cell.settings else f"{cell.shots:,} shots each"
+    size = f"{cell.settings} × {cell.shots}" if cell.settings else f"{cell.shots:,} shots each" * bool(cell.shots)
     return ", ".join(filter(None, (cell.fault, cell.state, size, f"order {cell.order}")))
 
 

@@ -23,6 +23,8 @@ from tests.backends.device.cases import (
 from tests.backends.device.providers import Cloud, Ions, Star
 from tests.runs.queued import Killed, without_reports
 
+pytestmark = pytest.mark.usefixtures("any_size")
+
 RUN = {"settings": 150, "shots": 20, "seed": 1, "out": "run", "max_shots": 5000}
 
 

@@ -18,6 +18,8 @@ from tests.backends.device.cases import bell_pairs
 from tests.backends.ibm.mock import DROP
 from tests.runs.queued import Killed, without_reports
 
+pytestmark = pytest.mark.usefixtures("any_size")
+
 PAIR = bell_pairs(1)
 RUN = {"backend": "ibm_manila", "ensemble": "pauli", "circuits_per_job": 20, "shots": 20, "seed": 1, "out": "run"}
 THREE = RUN | {"settings": 60, "max_qpu_seconds": 30}

@@ -98,7 +98,7 @@ def test_a_full_run(ibm, qkred, ensemble, mode):
     assert qkred("analyze", "run")["moments"] == result["moments"]
 
 
-def test_the_python_call_needs_a_cap_and_records_what_was_measured(ibm):
+def test_the_python_call_needs_a_cap_and_records_what_was_measured(ibm, any_size):
     arguments = {"a": [3, 0], "b": [1], "backend": "ibm_algiers", "settings": 30, "marginal_settings": 10, "shots": 300}
     with pytest.raises(InputError, match="max_qpu_seconds"):
         certify(lopsided(), **arguments)

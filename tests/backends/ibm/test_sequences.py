@@ -18,6 +18,8 @@ from tests.backends.ibm.mock import DROP
 from tests.backends.ibm.test_scenarios import assert_each_outcome_once
 from tests.runs.queued import Killed, without_reports
 
+pytestmark = pytest.mark.usefixtures("any_size")
+
 SEEDS = range(int(os.environ.get("QKRED_SEQUENCES", "10")))
 REQUESTS = ["POST /jobs", "GET /jobs", r"GET /jobs/job\d+", "GET .*/results", "GET .*/metrics", "POST .*/cancel"]
 

@@ -31,13 +31,13 @@ def test_every_case_runs_and_those_on_a_boundary_could_fail():
     safe = []
     for case in STUDY.cases():
         trial = STUDY.simulator(case, case.confidence or 0.99)(np.random.default_rng(0))
-        safe += [(case.state, case.settings)] * (not all(trial.could_fail))
-    assert safe == [("product:d=2", 5), ("max-entangled:d=4,noise=0.1", 250)]
+        safe += [(case.state, case.settings)] * (not all(trial.could_fail) and not case.confidence)
+    assert safe == [("isotropic:d=2,F=0.5", 12), ("product:d=2", 5), ("max-entangled:d=4,noise=0.1", 250)]
 
 
 @pytest.mark.parametrize("name", ["isotropic:d=8", "12 pairs: 8 perfect, the rest Werner"])
 def test_false_certificates_stay_within_the_stated_rate(name):
     case = next(case for case in STUDY.cases() if case.state.startswith(name))
-    case = replace(case, settings=60, confidence=0.7, trial_share=1)
-    (cell,) = qkred.calibrate([case], trials=50, seed=1, workers=1).cells
-    assert cell.false <= binom.ppf(0.999, 50, 0.3)
+    case = replace(case, settings=60, confidence=0.95, trial_share=1)
+    (cell,) = qkred.calibrate([case], trials=300, seed=1, workers=1).cells
+    assert cell.at_risk == 300 and cell.false <= binom.ppf(0.99, 300, 0.05)

@@ -39,7 +39,9 @@ class GhzFrame:
     def candidates(cls, lab: LabShots, target: StabilizerTarget | None) -> list[Self]:
         """By the settings alone: the frames that use half of the shots or more, and fit the `target`, if any."""
         shots, found = lab.outcomes.shots, list[Self]()
-        for z in np.argsort(-shots, kind="stable")[:_MOST_CANDIDATES].tolist():
+        first, most = lab.axes[:, 0], np.argsort(-shots, kind="stable")[: _MOST_ANGLES + 1]
+        beside = (abs(first[most] @ first[most].T) < _RIGHT_ANGLE) @ shots[most]
+        for z in most[np.argsort(-shots[most] - beside, kind="stable")[:_MOST_CANDIDATES]].tolist():
             used = np.flatnonzero((abs((lab.axes * lab.axes[z]).sum(axis=2)) < _RIGHT_ANGLE).all(axis=1))
             if 0 < len(used) <= _MOST_ANGLES and 2 * (shots[used].sum() + shots[z]) >= shots.sum():
                 frame = cls(lab, z, used)

@@ -46,7 +46,7 @@ class PartySearch:
             kept = ~np.isin(np.arange(blocks.max(initial=-1) + 1), blocks[~self.inside])
             if used := np.flatnonzero(np.append(kept, False)[blocks]).tolist():
                 arguments = Arrays(group=group, kept=kept, start=0, **stakes(None if group else stake))
-                words = subject(len(used), sites, 0, 0, is_exact) * (len(used) == self.inside.sum())
+                words = subject(len(used), sites, 0, 0, is_exact) * (len(used) == int(self.inside.sum()))
                 level = _OTHER if group else _PLANNED
                 yield TargetClaim(FIDELITY, "stabilizers", data, arguments, level, fidelity_with=words, generators=used)
 

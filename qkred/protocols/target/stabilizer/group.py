@@ -66,6 +66,7 @@ def vector_target(vector: np.ndarray, fidelity: float) -> StabilizerTarget | Non
     sizes = np.abs(vector)
     if sizes[sizes > 1e-3 * sizes.max()].min() < 0.999 * sizes.max():
         return None
+    vector, rotations = _without_phase(vector, np.flatnonzero(sizes > 1e-3 * sizes.max()).tolist())
     try:
         tableau = stim.Tableau.from_state_vector(vector, endian="big")
     except ValueError:
@@ -74,7 +75,20 @@ def vector_target(vector: np.ndarray, fidelity: float) -> StabilizerTarget | Non
     if abs(overlap := np.vdot(nearest, vector)) < 0.9999:  # stim rounds generously
         return None
     is_exact = max(1 - fidelity, float(np.linalg.norm(vector - overlap * nearest))) < 1e-6  # stim's single precision
-    return StabilizerTarget(_images_of_z(tableau).lightened(), None, fidelity, is_exact)
+    return StabilizerTarget(_images_of_z(tableau).lightened(), rotations, fidelity, is_exact)
+
+
+def _without_phase(vector: np.ndarray, terms: list[int]) -> tuple[np.ndarray, np.ndarray | None]:
+    """The phase between the two terms of a GHZ state is a turn of one site, the first on which they differ."""
+    if len(terms) != 2 or abs(np.sin(2 * (phase := np.angle(vector[terms[1]] / vector[terms[0]])))) < 1e-6:
+        return vector, None
+    rotations, turned = np.tile(np.eye(3), (len(vector).bit_length() - 1, 1, 1)), vector.astype(complex)
+    rotations[-(terms[0] ^ terms[1]).bit_length(), :2, :2] = [
+        [np.cos(phase), -np.sin(phase)],
+        [np.sin(phase), np.cos(phase)],
+    ]
+    turned[terms[1]] *= np.exp(-1j * phase)
+    return turned, rotations
 
 
 def stabilizers(circuit: "stim.Circuit", width: int, sites: Sequence[int]) -> PauliRows:

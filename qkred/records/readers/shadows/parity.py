@@ -19,10 +19,15 @@ def parity_record(angles: np.ndarray, columns: PauliColumns, bit_order: str | No
     thetas, rows = np.unique(np.nan_to_num(angles, nan=-np.inf), return_inverse=True)
     counts, notices = counts_in(columns, rows, bits)
     outcomes = Outcomes.from_digits(rows, bits, counts, len(thetas), (2,) * width)
-    unitaries = np.array([np.eye(2) if np.isinf(theta) else _along(theta) for theta in thetas], dtype=complex)
     seen = outcomes.shots > 0
     provenance = Provenance(notices=notices, details={"format": "parity", "bit_order": bit_order or "standard"})
-    return ShadowRecord(UnitarySettings((unitaries[seen],) * width), outcomes[seen], provenance=provenance)
+    return ShadowRecord(scan_settings(thetas[seen], width), outcomes[seen], provenance=provenance)
+
+
+def scan_settings(angles: np.ndarray, qubits: int) -> UnitarySettings:
+    """All qubits along each angle, or in Z for one that is not finite."""
+    unitaries = np.array([_along(theta) if np.isfinite(theta) else np.eye(2) for theta in angles], dtype=complex)
+    return UnitarySettings((unitaries,) * qubits)
 
 
 def _along(theta: float) -> np.ndarray:

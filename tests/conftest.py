@@ -1,0 +1,9 @@
+"""Fixtures that tests in several folders share."""
+
+import pytest
+
+
+@pytest.fixture
+def any_size(monkeypatch):
+    """Lets a test of the handling of jobs pay for a run that is too small to certify anything."""
+    monkeypatch.setattr("qkred.runs.draft.refuse_hopeless", lambda schedule, backend: None)
