@@ -14,6 +14,7 @@ from tests.proof.checking import assert_no_forgery_passes, plain_p_values, verif
 from tests.protocols.fixed import labs
 from tests.protocols.target.cases import bell_pairs, cluster, pairs_chip
 from tests.protocols.target.test_imported import measured
+from tests.protocols.target.test_lab import ghz_scan
 
 UNEVEN = np.diag(np.sqrt([0.6, 0.3, 0.1, 0, 0]))
 NOISE = qkred.uniform_noise(0.001, 0.01, 0.01)
@@ -34,12 +35,14 @@ RUNS = {
     "pairs": (spoilt(bell_pairs(4), 1), {"protocol": "target", "noise_model": NOISE, "settings": 200}, 8),
     "cluster": (cluster(8), {"a": [0, 1, 4], "protocol": "target", "noise_model": NOISE, "settings": 300}, 8),
     "dense target": ("max-entangled:d=4,r=3", {"protocol": "target", "settings": 600}, 3),
+    "parties": (cluster(6), {"parties": "each", "noise_model": NOISE, "settings": 400, "shots": 20}, 2),
     "permutation": ("max-entangled:d=4,r=2", {"protocol": "permutation", "backend": "ideal", "shots": 4000}, 2),
 }
 TABLES = {
     "listed bases": (lambda: labs.matched(5, 2, 20000, 0.02, psi=UNEVEN), {}, 3),
     "declared bases": (lambda: labs.declared(5, 3, 2000, psi=np.diag([1.0, 1, 1, 0, 0])), {}, 3),
     "tomography": (lambda: labs.matched(3, 4, 3000, 0.1, psi=np.diag([0.8, 0.6j, 0])), {}, 2),
+    "parity scan": (lambda: ghz_scan(5, 0.9, 0.8, np.arange(5) * np.pi / 5, (900, 300)), {"parties": "each"}, 2),
     "stabilizer list": (lambda: measured(pairs_chip(4, "R 1"), ["X" * 8, "Z" * 8], 800), {"target": bell_pairs(4)}, 8),
 }
 EVERY = [*RUNS, *TABLES]

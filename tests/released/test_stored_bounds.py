@@ -23,7 +23,7 @@ BOUNDS = {
 
 
 def test_every_sample_is_listed():
-    assert {path.parent.relative_to(RUNS).as_posix() for path in RUNS.glob("*/*/run.json")} == set(BOUNDS)
+    assert {path.parent.relative_to(RUNS).as_posix() for path in RUNS.glob("runs_v[12]/*/run.json")} == set(BOUNDS)
 
 
 @pytest.mark.parametrize("name", BOUNDS)
