@@ -48,14 +48,14 @@ def chip_schedule(options: SettingOptions, backend: Backend, streams: Streams) -
     """Choose the states by the calibration, and draw their settings."""
     from qkred.backends.device.base import DeviceBackend
     from qkred.backends.device.simulated import SimulatedDevice
-    from qkred.protocols.chip.states import Errors, best_matching, best_tree, whole_graph
+    from qkred.protocols.chip.states import ChipErrors, best_matching, best_tree, whole_graph
 
     if not isinstance(backend, DeviceBackend):
         raise InputError(
             f"{backend.name} has no layout of qubits. Name a device, such as fake_fez, or give a BackendV2."
         )
     compiler, (drawing, choosing) = backend.compiler, map(np.random.default_rng, streams)
-    errors, budgets = Errors.of(compiler.target, compiler.options.qubits), {x: _budget(options, x) for x in _SIZES}
+    errors, budgets = ChipErrors.of(compiler.target, compiler.options.qubits), {x: _budget(options, x) for x in _SIZES}
 
     def copy(state: GraphState) -> Backend:
         return SimulatedDevice(backend.name, compiler.of(state), None)

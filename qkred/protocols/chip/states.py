@@ -26,7 +26,7 @@ _MOST_QUBITS = 1000
 
 
 @dataclass(frozen=True)
-class Errors:
+class ChipErrors:
     """Those of the usable qubits and couplers. `guessed` if the device reports none."""
 
     qubits: dict[int, float]
@@ -53,7 +53,7 @@ class Errors:
         return _BY_GATE * self.couplers[edge] + _BY_READOUT * (self.qubits[edge[0]] + self.qubits[edge[1]])
 
 
-def best_matching(errors: Errors) -> GraphState:
+def best_matching(errors: ChipErrors) -> GraphState:
     """A pair of fidelity F adds log₂ 2F ebits."""
     graph = rx.PyGraph()
     graph.add_nodes_from(range(max(errors.qubits) + 1))
@@ -64,7 +64,7 @@ def best_matching(errors: Errors) -> GraphState:
     return GraphState(a, b, tuple(edges))
 
 
-def best_tree(errors: Errors, most: float) -> tuple[GraphState, float]:
+def best_tree(errors: ChipErrors, most: float) -> tuple[GraphState, float]:
     """The largest tree whose errors add up to about `most`, and their sum. It is grown greedily from each qubit."""
     around: dict[int, list[tuple[float, int, int]]] = {}
     for (i, j), error in errors.couplers.items():
@@ -85,7 +85,7 @@ def best_tree(errors: Errors, most: float) -> tuple[GraphState, float]:
     return _of_parties(edges), total
 
 
-def whole_graph(errors: Errors) -> GraphState:
+def whole_graph(errors: ChipErrors) -> GraphState:
     """The best couplers that join all usable qubits, and the further ones that leave two classes of settings."""
     order = sorted(errors.couplers, key=errors.infidelity)
     pieces, colours, degrees = {q: [q] for q in errors.qubits}, dict.fromkeys(errors.qubits, 0), dict[int, int]()

@@ -14,7 +14,7 @@ from qiskit.transpiler import CouplingMap, InstructionProperties
 import qkred
 from qkred.backends.device.simulated import SimulatedDevice
 from qkred.cli.main import main
-from qkred.protocols.chip.states import Errors, best_matching, whole_graph
+from qkred.protocols.chip.states import ChipErrors, best_matching, whole_graph
 from tests.backends.device.providers import Cloud
 from tests.backends.ibm.mock import ibm  # noqa: F401
 from tests.proof.checking import assert_no_forgery_passes
@@ -90,7 +90,7 @@ def test_a_device_without_a_calibration_and_with_every_coupler():
 def test_the_states_fit_any_layout(seed):
     rng, layout = np.random.default_rng(seed), rx.undirected_gnp_random_graph(14, 0.15 + 0.05 * seed, seed=seed)
     couplers = {(min(edge), max(edge)): rng.uniform(0, 0.02) for edge in layout.edge_list()}
-    errors = Errors({qubit: rng.uniform(0, 0.02) for qubit in range(14)}, couplers, False)
+    errors = ChipErrors({qubit: rng.uniform(0, 0.02) for qubit in range(14)}, couplers, False)
     graph, whole, pairs = rx.PyGraph(), whole_graph(errors), best_matching(errors)
     graph.add_nodes_from(range(14))
     graph.add_edges_from_no_data(list(whole.edges))

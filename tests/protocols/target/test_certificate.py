@@ -201,7 +201,8 @@ def test_the_plan_has_about_the_power_it_states(state, shots):
     [
         ("max-entangled:d=4", True),
         ("max-entangled:d=4,noise=0.5", False),
-        (np.array([1, 0, 0, np.exp(0.02j)]) / 2**0.5, False),
+        (np.array([1, 0, 0, np.exp(0.02j)]) / 2**0.5, True),
+        (np.array([1, 1, 1, -np.exp(0.02j)]) / 2, False),
     ],
 )
 def test_a_fidelity_is_said_to_be_with_the_target_only_if_it_is(state, is_exact, tmp_path):

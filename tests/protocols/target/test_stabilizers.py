@@ -79,7 +79,7 @@ def test_generators_are_light_and_share_settings():
 def test_only_stabilizer_vectors_are_taken_for_such():
     vector = load_preparation(random_clifford_circuit(4, 6, 3)).state().factor[:, 0]
     assert np.allclose(projector(vector_target(vector, 1.0).generators), np.outer(vector, vector.conj()))
-    assert vector_target(np.array([1, 0, 0, np.exp(0.2j)]) / 2**0.5, 1.0) is None
+    assert vector_target(np.array([1, 1, 1, -np.exp(0.2j)]) / 2, 1.0) is None
 
 
 def noisy_case(circuit, a, method):

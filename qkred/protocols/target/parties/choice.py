@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from qkred.proof.ceilings.stabilizers import penalties
 from qkred.protocols.target.criteria import ERROR_RATES, check_criterion
 from qkred.protocols.target.design import Rehearse
 from qkred.protocols.target.outlook import ScoreOutlook, TargetBudget
@@ -43,7 +44,8 @@ def choose_for_parties(
         fidelity, square = target.fidelity * (1 - GUESSED_ERROR * noisy) ** generators.x.shape[1], 1.0
     if budget.method == ERROR_RATES or (pairs > 1 and fidelity < _MEASURABLE and budget.method == "auto"):
         sampler = replace(sampler, class_share=_MOSTLY_CLASSES, even=False)
-    outlook = fidelity_outlook(pairs, fidelity, square, 1.0, _LEVEL * budget.alpha, 1 - sampler.class_share)
+    penalty = float(penalties(np.bincount(whole)).max())
+    outlook = fidelity_outlook(pairs, fidelity, square, penalty, _LEVEL * budget.alpha, 1 - sampler.class_share)
     stake, fallback = outlook.stake(budget), None
     fails = noisy and pairs <= 1 and (fidelity < _SAFE_FIDELITY or not pairs)
     if fails and rehearse and 0 < len(part := _planned_part(sampler, parties, rehearse, rng)) < len(generators):

@@ -46,7 +46,7 @@ def _simulator(case: CalibrationCase, confidence: float) -> Callable[[np.random.
             return Trial(0, [1], [False])
         is_named = any(cause in warning for cause in _CAUSES for warning in made.warnings)
         bound = max(made.schmidt_number_at_least, made.depth_at_least or 1)
-        return Trial(made.details["total_shots"], [bound], None, [is_named])
+        return Trial(made.details.get("total_shots") or made.details["shots"], [bound], None, [is_named])
 
     return trial
 
