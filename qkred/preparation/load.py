@@ -15,6 +15,7 @@ from qkred.preparation.options import GivenDims
 from qkred.preparation.prepared import Preparation, purification
 from qkred.preparation.readers.files import is_circuit_file, read_circuit
 from qkred.preparation.readers.objects import SiteArray, as_circuit, as_site_array
+from qkred.preparation.synthesis import ghz_circuit
 from qkred.records.readers.states import read_state_array
 from qkred.states.arrays import parse_dims, reduce_sites, state_from_array
 from qkred.states.bipartite import BipartiteState, qubits_for
@@ -84,7 +85,7 @@ def _from_text(text: str | os.PathLike, reading: _Reading) -> Preparation:
     if not os.path.isfile(path):
         if isinstance(text, str) and is_named(text):
             if wide := wide_ghz(text):
-                return _from_circuit(_ghz_circuit(*wide), text, reading)
+                return _from_circuit(ghz_circuit(*wide), text, reading)
             return _from_known(named_state(text), text, reading)
         if os.path.isdir(path):
             raise InputError(f"{text} is a directory, not a state. For a run directory use qkred analyze or resume.")
@@ -96,19 +97,6 @@ def _from_text(text: str | os.PathLike, reading: _Reading) -> Preparation:
         return _from_circuit(read_circuit(path), path.name, reading)
     array, rounding = read_state_array(path)
     return _from_array(array, path.name, reading, rounding)
-
-
-def _ghz_circuit(n: int, phase: float) -> "QuantumCircuit":
-    """From the middle of a line outwards."""
-    from qiskit import QuantumCircuit
-
-    circuit, middle = QuantumCircuit(n), n // 2
-    circuit.h(middle)
-    for qubit in sorted(range(n), key=lambda qubit: abs(qubit - middle))[1:]:
-        circuit.cx(qubit + (1 if qubit < middle else -1), qubit)
-    if phase:
-        circuit.p(phase, 0)
-    return circuit
 
 
 def _from_circuit(circuit: "QuantumCircuit", name: str, reading: _Reading) -> Preparation:

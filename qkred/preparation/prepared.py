@@ -10,6 +10,7 @@ import numpy as np
 from qkred.criteria.catalogue import STATE_CRITERIA
 from qkred.criteria.reduction import reduction_bound
 from qkred.preparation.options import GivenDims
+from qkred.preparation.synthesis import circuit_for
 from qkred.records.heralds import herald_text
 from qkred.states.bipartite import BipartiteState, qubits_for
 from qkred.states.cut import Cut, Sites, parties_text
@@ -78,17 +79,12 @@ class Preparation:
         """A circuit that prepares the state. A mixed state is purified on further qubits."""
         if not isinstance(self.source, BipartiteState):
             return self.source
-        from qiskit import QuantumCircuit
-        from qiskit.circuit.library import StatePreparation
-
         if self.num_qubits > _MAX_SYNTHESIS_QUBITS:
             raise InputError(
                 f"A circuit for this state, with its purification, needs {self.num_qubits} qubits and about "
                 f"{2**self.num_qubits:,} two-qubit gates. Give a circuit that prepares it, or use the ideal backend."
             )
-        circuit = QuantumCircuit(self.num_qubits)
-        circuit.append(StatePreparation(purification(self.padded_state()).ravel()), circuit.qubits[::-1])
-        return circuit
+        return circuit_for(purification(self.padded_state()).ravel())
 
     @cached_property
     def max_bound(self) -> int:

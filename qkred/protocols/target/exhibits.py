@@ -117,11 +117,13 @@ def _graph(parts: Sequence[PartRate]) -> tuple[Chip, dict[int, int]] | None:
 
 def _draw_wave(wave: Oscillation, axes: Any) -> None:
     phases, parities = np.array(wave.phases), np.array(wave.parities)
-    phases, shape = (phases + 0.2) % (2 * np.pi) - 0.2, np.cos(phases - wave.phase)
-    grid, amplitude = np.linspace(-0.2, 2 * np.pi, 200), parities @ shape / max(shape @ shape, 1e-9)
-    axes.plot(grid / np.pi, amplitude * np.cos(grid - wave.phase), color=_LEFT_OUT, label=f"amplitude {amplitude:.3f}")
+    shape, grid = np.cos(phases - wave.phase), np.linspace(phases.min() - np.pi / 2, phases.max() + np.pi / 2, 2000)
+    amplitude = parities @ shape / max(shape @ shape, 1e-9)
+    axes.plot(
+        grid / np.pi, amplitude * np.cos(grid - wave.phase), color=_LEFT_OUT, lw=0.9, label=f"amplitude {amplitude:.3f}"
+    )
     axes.errorbar(phases / np.pi, parities, wave.stderrs, fmt="o", color=_COUNTED, markersize=3, elinewidth=0.8)
-    axes.set(xlabel="sum of the angles, modulo 2π, in units of π", ylabel="parity", ylim=(-1.1, 1.45))
+    axes.set(xlabel="sum of the angles, in units of π", ylabel="parity", ylim=(-1.1, 1.45))
     axes.legend(loc="upper center", fontsize=9, edgecolor="#dddddd")
 
 
