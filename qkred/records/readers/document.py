@@ -108,7 +108,9 @@ def _is_letters(value: Any) -> bool:
 
 
 def _is_table(node: Any) -> bool:
-    if not isinstance(node, Mapping) or not node or not all(isinstance(value, Real) for value in node.values()):
+    if not isinstance(node, Mapping) or not node:
+        return False
+    if not all(isinstance(each, Real) or (isinstance(each, str) and each.isdecimal()) for each in node.values()):
         return False
     return any(_BITS.fullmatch(str(key)) and len(str(key)) > 1 for key in node)
 

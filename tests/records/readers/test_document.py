@@ -86,3 +86,8 @@ def test_hdf5_in_column_order_is_asked_about(tmp_path):
     record = read_record(path, axis_order="columns")
     assert np.allclose(record.settings.unitaries[0], arrays["unitaries_a"])
     assert np.array_equal(record.outcomes.dense(9).ravel(), np.arange(45))
+
+
+def test_counts_that_were_saved_as_text():
+    document = [{"basis": basis, "raw_counts": {k: str(n) for k, n in own.items()}} for basis, own in TABLES.items()]
+    assert same(as_record(document), PLAIN)

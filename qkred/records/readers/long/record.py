@@ -74,6 +74,7 @@ def _outcomes(table: LongTable) -> Sequence[str]:
     ]
     if len(parts) < 2:
         raise InputError("The table has no outcomes. Name their columns with --columns outcome=NAME, or a=NAME,b=NAME.")
+    parts = [[cell.removesuffix(".0") for cell in part] for part in parts]
     signs = {"1": "0", "+1": "0", "-1": "1"}
     if "-1" in (seen := set().union(*parts)) and seen <= signs.keys():
         parts = [[signs[cell] for cell in part] for part in parts]

@@ -1,6 +1,7 @@
 """Find a long table in a text or in memory, and the roles of its columns."""
 
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -95,7 +96,8 @@ class LongTable:
         return {role: index for index, role in enumerate(roles) if role}
 
     def __getitem__(self, role: str) -> Sequence[str]:
-        return self.columns[self.keys[role]]
+        column = self.columns[self.keys[role]]
+        return column if "".join(column).isascii() else [unicodedata.normalize("NFC", cell) for cell in column]
 
     def counted(self, *used: str, may_be_shots: bool = False) -> tuple[np.ndarray, np.ndarray | None, tuple[str, ...]]:
         """The counts, the times if they differ, and notices about all but the columns of the roles that are `used`."""

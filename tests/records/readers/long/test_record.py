@@ -148,3 +148,10 @@ def test_angles_are_never_guessed(written):
         read_record(written(text("hwp_a,hwp_b,coincidences", polarisers(10))))
     with pytest.raises(InputError, match="quarter-wave"):
         read_record(written(text("hwp_a,hwp_b,cc,qwp_a", [(*row, row[0]) for row in polarisers(2)])))
+
+
+def test_bits_with_a_decimal_point_and_accents_in_either_form(written):
+    record = qkred.read_record(written("q0,q1,basis\n0.0,1.0,ZZ\n1.0,1.0,XX\n"))
+    assert same(record, qkred.from_pauli_counts({"ZZ": {"01": 1}, "XX": {"11": 1}}))
+    rows = [f"{name},{i // 2},{i % 2},{9 + i}" for i, name in enumerate(["\u00e9", "e\u0301"] * 2)]
+    assert qkred.read_record(written("\n".join(["basis,a,b,counts", *rows])), bases="mub").counts.shape == (1, 2, 2)
