@@ -25,7 +25,7 @@ class Bases:
     """The bases of `counts[x, i, j]`: in setting x, A saw outcome i and B outcome j. Get it from `bases_of`."""
 
     def __init__(self, data: Arrays) -> None:
-        self.data, shape = data, np.shape(data["counts"])
+        self._known, shape = Arrays(), np.shape(data["counts"])
         require(len(shape) == 3, "the counts are no matrices")
         self.dims, self.declared = (shape[1], shape[2]), "choices" not in data
         if self.declared:
@@ -46,7 +46,7 @@ class Bases:
         """`<x, i|y, j>` between one side's bases of the settings x and y."""
         if (first := self.choices[x, side]) > (second := self.choices[y, side]):
             return self.overlaps(side, y, x).conj().T
-        return self.data.once((side, first, second), lambda: _times_adjoint(self.of(side, x), self.of(side, y)))
+        return self._known.once((side, first, second), lambda: _times_adjoint(self.of(side, x), self.of(side, y)))
 
 
 def bases_of(data: Arrays) -> Bases:
@@ -86,5 +86,6 @@ def _times_adjoint(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """`left @ right†`. A standard basis has one entry in each row, and only picks columns."""
     if np.count_nonzero(right) == len(right):
         rows, columns = np.nonzero(right)
-        return left.take(columns, axis=1) * right[rows, columns].conj()
+        picked = left.take(columns, axis=1)
+        return np.multiply(picked, right[rows, columns].conj(), out=picked)
     return _times_adjoint(right, left).conj().T if np.count_nonzero(left) == len(left) else left @ right.conj().T

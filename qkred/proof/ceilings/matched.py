@@ -98,7 +98,7 @@ def matching_of(data: Arrays, arguments: Arrays) -> Matching:
 def pair_overlaps(bases: Bases, x: int, y: int, pairs_x: np.ndarray, pairs_y: np.ndarray) -> np.ndarray:
     """The overlaps of the matched product vectors of two settings."""
     a, b = (bases.overlaps(side, x, y)[np.ix_(pairs_x[side], pairs_y[side])] for side in (0, 1))
-    return a * b
+    return np.multiply(a, b, out=a)
 
 
 def _listed(bases: Bases, settings: list[int], pairs: np.ndarray, psi: np.ndarray) -> Matching:

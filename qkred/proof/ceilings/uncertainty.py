@@ -44,7 +44,9 @@ def scored(bases: Bases, arguments: Arrays) -> np.ndarray:
     spreads, scores = arguments.read("spreads", float, (2,), 1e-100, 1), np.empty((2, *bases.dims))
     for x in (0, 1):
         shifted = np.lib.stride_tricks.sliding_window_view(np.tile(profiles[x], 2), d)
-        blend = tallies[x] + shifted[signs[x] * np.arange(height) % d]
-        logs = np.log2(blend * ((1 - spreads[x]) / blend.sum(axis=1, keepdims=True)) + spreads[x] / d)
-        scores[x] = logs if side else logs.T
+        blend = shifted[signs[x] * np.arange(height) % d]
+        blend += tallies[x]
+        blend *= (1 - spreads[x]) / blend.sum(axis=1, keepdims=True)
+        blend += spreads[x] / d
+        np.log2(blend, out=scores[x] if side else scores[x].T)
     return scores
