@@ -130,3 +130,9 @@ def test_a_spreadsheet_error_is_refused_with_its_cell(tmp_path):
             copy.writestr(name, source.read(name).replace(b"</sheetData>", row))
     with pytest.raises(qkred.InputError, match="C40 holds the spreadsheet error #REF!"):
         qkred.analyze(tmp_path / "bad.xlsx", bases="mub")
+
+
+def test_a_readout_bias_too_faint_for_chi_squared_still_stops_a_marginal_claim():
+    case = qkred.CalibrationCase("2 qubits along 1,1,1", 1, "table", 0, 8192, methods=("auto",), fault="biased readout")
+    (cell,) = qkred.calibrate([case], trials=30, seed=1, workers=1).cells
+    assert cell.false + cell.excused <= binom.ppf(0.99, 30, 0.02)

@@ -126,8 +126,10 @@ def search_claims(work: ShadowSearch, only: Criterion[Any] | None = None) -> lis
 def misfits(work: ShadowSearch, claims: list[Claim]) -> list[Fault]:
     """The signs in the outcomes that they fit no state."""
     evidence, options, ensemble = work.evidence, work.options, work.evidence.data.ensemble
-    if isinstance(evidence.data, CompleteTable) and (cells := evidence.data.cells()):
-        return [found.fault] if (found := evidence.once("misfit", lambda: misfit_of_cells(cells))) else []
+    # A misfit that χ² establishes has the size that every protocol gives it. The other signs can see a fainter one.
+    cells = evidence.data.cells() if isinstance(evidence.data, CompleteTable) else None
+    if cells and (found := evidence.once("misfit", lambda: misfit_of_cells(cells))):
+        return [found.fault]
     if not evidence.is_ample:
         return []
     faults = evidence.once("moments", lambda: impossible_moment(evidence.moments, ensemble.dims))
