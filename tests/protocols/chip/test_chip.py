@@ -121,7 +121,9 @@ def test_gates_that_do_not_entangle_score_nothing(monkeypatch):
         assert_no_forgery_passes(replace(certificate, proof=proof), 1, depth=1)
 
 
-def test_on_ibm_it_is_an_ordinary_run(ibm, capsys):  # noqa: F811
+def test_on_ibm_it_is_an_ordinary_run(ibm, capsys, tmp_path, monkeypatch):  # noqa: F811
+    monkeypatch.chdir(tmp_path)
+
     def command(*words):
         with pytest.raises(SystemExit, match=r"^0$"):
             main([*words, "--json"])
