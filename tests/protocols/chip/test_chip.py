@@ -135,7 +135,7 @@ def test_on_ibm_it_is_an_ordinary_run(ibm, capsys, tmp_path, monkeypatch):  # no
     with pytest.raises(qkred.InputError, match="even with perfect data"):
         qkred.certify_chip("ibm_fez", qubits=range(6), settings=4, max_qpu_seconds=60)
     assert command(*chip, "--dry-run")["jobs"] == 3 and not ibm.jobs
-    command(*chip, "--out", "run", "--max-qpu-seconds", "60", "--no-wait", "--yes")
+    command(*chip, "--seed", "1", "--out", "run", "--max-qpu-seconds", "60", "--no-wait", "--yes")
     made = command("resume", "run")
     assert (made["ebits"], made["depth_at_least"], made["connected_qubits"]) == (3, 6, 6) and len(ibm.jobs) == 3
     assert command("verify", "run")["confirmed"]
@@ -145,7 +145,7 @@ def test_another_providers_run_outlives_a_crash_and_is_analysed_in_part(monkeypa
     cloud = Cloud(monkeypatch)
     cloud.troubles[2] = OSError("no route")
     with pytest.raises(qkred.BackendError):
-        qkred.certify_chip(cloud, qubits=[0, 1], settings=100, shots=10, max_shots=10**4, out=tmp_path)
+        qkred.certify_chip(cloud, qubits=[0, 1], settings=100, shots=10, max_shots=10**4, seed=1, out=tmp_path)
     partial = qkred.analyze(tmp_path)
     assert partial.details["partial"] and partial.schmidt_number_at_least == 2
     assert scores(qkred.resume(tmp_path, backend=cloud)) == (2, 2, 2)
