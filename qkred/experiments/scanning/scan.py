@@ -40,6 +40,8 @@ def scan(request: ScanRequest) -> Scan:
     """
     record, options = load_source(request)
     sites = sorted(getattr(record, "sites", None) or (record.a or ()) + (record.b or ()))
+    if not sites:
+        raise InputError("This run holds several states, and so has no one line of qubits to cut. Use analyze.")
     cuts = _cuts(request.cuts, sites)
     each = replace(options, confidence=1 - (1 - options.confidence) / len(cuts))
     by_sites: dict[frozenset[int], list[Cut]] = {}

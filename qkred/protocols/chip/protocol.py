@@ -33,9 +33,12 @@ class WholeChip(MeasurementProtocol[ChipRecord, SettingOptions]):
     criteria = CRITERIA
     most_qubits = 2
     stand_in = "bell"
+    many_parties = True
 
     def needs(self, preparation: Preparation, options: SettingOptions) -> Needs:
         check_criterion(options.method, ())
+        if preparation.parties or preparation.herald:
+            raise InputError("A chip's three states have their own parties. Leave out parties and herald.")
         if options.until is not None:
             raise InputError("A chip has three scores, so no one bound can stop its run. Leave until out.")
         if options.settings * options.shots_each() > _MOST_SHOTS:
@@ -56,8 +59,10 @@ class WholeChip(MeasurementProtocol[ChipRecord, SettingOptions]):
         return chip_record(stored, measured, provenance)
 
     def certify(self, record: ChipRecord, options: AnalysisOptions, a: Sites, b: Sites) -> Certificate:
-        if a is not None or b is not None or record.provenance.target is not None:
-            raise InputError("A chip's run holds three states, each with its own cuts. Leave out a, b and target.")
+        if any(each is not None for each in (a, b, record.provenance.parties, record.provenance.target)):
+            raise InputError(
+                "A chip's run holds three states, each with its own cuts. Leave out a, b, parties and target."
+            )
         return certify_chip_record(record, options)
 
     def exhibits(self, record: ChipRecord, certificate: Certificate) -> list[Exhibit]:

@@ -4,6 +4,7 @@ import json
 import math
 import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -19,6 +20,7 @@ from tests.backends.device.providers import Cloud
 from tests.backends.ibm.mock import ibm  # noqa: F401
 from tests.proof.checking import assert_no_forgery_passes
 
+STORED = Path(__file__).parents[2] / "runs" / "runs_v3" / "chip"
 SMALL = {"settings": 400, "shots": 40, "seed": 1}
 
 
@@ -160,6 +162,10 @@ def test_another_providers_run_outlives_a_crash_and_is_analysed_in_part(monkeypa
         (lambda: qkred.certify_chip("fake_manila", shots=10**6), "at most"),
         (lambda: qkred.certify_chip("fake_manila", settings=0), "settings"),
         (lambda: qkred.certify("bell", protocol="chip"), "qkred chip"),
+        (lambda: qkred.certify(None, protocol="chip", parties="each"), "own parties"),
+        (lambda: qkred.analyze(STORED, parties="each"), "three states"),
+        (lambda: qkred.analyze(STORED, a=0), "three states"),
+        (lambda: qkred.scan(STORED), "several states"),
     ],
 )
 def test_what_cannot_work_is_refused(call, words):
