@@ -67,14 +67,19 @@ class Conclusion:
         return first_standing(self.counted, self.statement.highest, error)
 
     @cached_property
+    def groups(self) -> list[frozenset[int]]:
+        """Those of `groups_at` the statement's measurement error."""
+        return self.groups_at(self.statement.error)
+
+    @cached_property
     def entangled(self) -> frozenset[int]:
         """The numbers of the most parties that one claim shows to be genuinely entangled together."""
-        return max(self.groups_at(self.statement.error), key=len, default=frozenset())
+        return max(self.groups, key=len, default=frozenset())
 
     @cached_property
     def connected(self) -> frozenset[int]:
         """Those of the most parties such that the state is entangled across each cut that parts them."""
-        return largest_union(self.groups_at(self.statement.error))
+        return largest_union(self.groups)
 
     def groups_at(self, error: float) -> list[frozenset[int]]:
         """Sets of parties. The state is no mixture of states that are each a product across a cut of the set."""

@@ -15,7 +15,12 @@ from qkred.inference.proofs import outcome_data
 from qkred.proof.arrays import Arrays
 from qkred.proof.ceilings import coherence
 from qkred.proof.directions import shots_of
+from qkred.protocols.target.lab.ghz import GhzFrame, may_have_frame
+from qkred.protocols.target.lab.shots import LabShots
 from qkred.records.outcomes import Outcomes
+from qkred.records.settings import PauliSettings
+from qkred.records.shadow import ShadowRecord
+from qkred.states.cut import Cut
 from tests.proof.checking import assert_no_forgery_passes, verified
 from tests.protocols.target.cases import born
 
@@ -138,3 +143,14 @@ def test_wide_data_without_a_pattern_ask_for_a_target():
     counts = {basis: tally(rng.integers(2, size=(50, 8))) for basis in ("XZXZXZXX", "XXZZXXZZ", "YZYZXXZX")}
     with pytest.raises(qkred.InputError, match="target"):
         qkred.analyze(qkred.from_pauli_counts(counts), parties="each")
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_quick_look_at_pauli_bases_misses_no_ghz_pattern(seed):
+    rng = np.random.default_rng(seed)
+    pole, cut = rng.integers(3, size=8), Cut((5, 0, 3), (7, 1, 2, 6, 4))
+    bases = np.vstack([pole, (pole + rng.integers(1, 3, (3, 8))) % 3, rng.integers(3, size=(seed // 2, 8))])
+    record = ShadowRecord(PauliSettings(bases), Outcomes.from_bits(rng.integers(2, size=(len(bases), 5, 8))))
+    assert may_have_frame(record, cut) >= bool(GhzFrame.candidates(LabShots.of(record, cut), None)) >= (seed < 10)
+    shadows = qkred.from_pennylane(rng.integers(2, size=(500, 8)), rng.integers(3, size=(500, 8)))
+    assert not may_have_frame(shadows, cut)

@@ -15,7 +15,7 @@ from qkred.inference.proofs import outcome_data
 from qkred.proof.directions import ALONG_AXES
 from qkred.protocols.target.certificate import certify_evidence
 from qkred.protocols.target.criteria import TargetEvidence
-from qkred.protocols.target.lab.ghz import GhzFrame, ghz_evidence
+from qkred.protocols.target.lab.ghz import GhzFrame, ghz_evidence, may_have_frame
 from qkred.protocols.target.lab.shots import LabShots, LabTest, stabilizers_of, target_of
 from qkred.protocols.target.lab.table import small_table
 from qkred.protocols.target.lab.turned import TurnedStabilizers
@@ -54,6 +54,9 @@ def lab_test(record: ShadowRecord, a: Sites, b: Sites) -> LabTest | None:
         return None
     if not of_qubits:
         return small_table(record, cut)
+    is_unprompted = provenance.target is None and not cut.parties and not is_scan
+    if is_unprompted and (n < _FEWEST_UNFITTED or not may_have_frame(record, cut)):
+        return None
     lab = LabShots.of(record, cut)
     preparation = None if provenance.target is None else target_of(record, cut)
     target = stabilizers_of(preparation, cut) if preparation else None
@@ -66,14 +69,14 @@ def lab_test(record: ShadowRecord, a: Sites, b: Sites) -> LabTest | None:
         places, share = cut.places(lab.labels), 1.0 if target or is_scan or cut.parties else _SPARE_SHARE
         faults = partial(_faults, lab, cut, None)
         return LabTest(cut, len(lab.axes), lambda _, alpha: ghz_evidence(frames, places, alpha), faults, share)
-    found = (
-        target and (cut.parties or n >= _FEWEST_UNFITTED) and (_listed(lab, cut, target) or _turned(lab, cut, target))
-    )
+    found = None
+    if target and (cut.parties or n >= _FEWEST_UNFITTED):
+        found = (None if is_listed else _listed(lab, cut, target)) or _turned(lab, cut, target)
     if cut.parties:
         # A small table can show any fidelity that its settings determine, where single stabilizers only bound it.
         with suppress(*[InputError] * bool(found)):
             return found if found and n > _FEWEST_LISTED else small_table(record, cut)
-        return found or None
+        return found
     if found:
         return replace(found, share=_SPARE_SHARE)
     if preparation and (is_listed or n >= _FEWEST_UNFITTED):

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any, Self
 
 import numpy as np
@@ -15,6 +15,9 @@ from qkred.protocols.target.criteria import FIDELITY, TargetClaim, TargetEvidenc
 from qkred.protocols.target.details import Oscillation
 from qkred.protocols.target.lab.shots import TRAINING_SHARE, LabShots
 from qkred.protocols.target.stabilizer.group import StabilizerTarget
+from qkred.records.settings import PauliSettings
+from qkred.records.shadow import ShadowRecord
+from qkred.states.cut import Cut
 
 _RIGHT_ANGLE = 0.01  # the cosine up to which an axis counts as at right angles; the kernel charges for the rest
 _MOST_CANDIDATES = 8  # for the setting of the populations
@@ -172,6 +175,18 @@ class GhzFrame:
     def _pattern_text(self) -> str:
         flipped = [label for label, sign in zip(self.lab.labels, self.signs, strict=True) if sign < 0]
         return f" with the qubits {flipped} flipped" * bool(flipped)
+
+
+def may_have_frame(record: ShadowRecord, cut: Cut) -> bool:
+    """False if three sites already show that Pauli bases have no `GhzFrame.candidates`, as those of shadows do."""
+    if not isinstance(record.settings, PauliSettings):
+        return True
+    bases = record.settings.bases[:, [record.sites.index(label) for label in (cut.a + cut.b)[:3]]]
+    sites = bases.shape[1]
+    shots = np.bincount(bases @ 3 ** np.arange(sites), record.outcomes.shots, 3**sites)
+    differs: list[np.ndarray] = [1 - np.eye(3)] * sites
+    at_right_angles = reduce(np.kron, differs) @ shots
+    return bool(2 * (shots + at_right_angles).max() >= shots.sum())
 
 
 def ghz_evidence(frames: list[GhzFrame], parties: list[list[int]], alpha: float) -> TargetEvidence:
