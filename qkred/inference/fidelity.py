@@ -13,7 +13,7 @@ import numpy as np
 
 from qkred.inference import splitting
 from qkred.inference.cells import CellTable, can_fit, fit_factor
-from qkred.inference.stakes import fixed_stakes
+from qkred.inference.stakes import BET_SIGMAS, fixed_stakes
 from qkred.proof.arrays import Arrays
 from qkred.proof.ceilings.projectors import MOST_LEVELS
 from qkred.records.resampling import merge_rows
@@ -28,7 +28,6 @@ _MOST_ENTRIES = 2**24  # settings × D², which a proof holds
 _MOST_POLISHED = 2**28  # settings × D³, the work of one step
 _TRAINING_SHARE = 0.25
 _GUESSED_NOISE = 0.05
-_SIGMAS = 3.7  # that a bet needs at a typical level
 _SOFTNESS = 0.003  # of the largest eigenvalue, while the scores are polished
 _NEARLY_PLAIN = 0.98  # the overlap from which a fitted state gives way to one with the amplitudes 0, ±1 and ±i
 
@@ -124,9 +123,9 @@ def _best_scores(
         excess = scores - (scores * guess).sum(axis=1, keepdims=True)
         noise = math.sqrt((guess * excess**2 / totals[:, None]).sum() + 1e-12)
         slope = seen(vectors * (weights / weights.sum()) @ vectors.conj().T) - guess
-        slope += _SIGMAS * guess * excess / totals[:, None] / noise
+        slope += BET_SIGMAS * guess * excess / totals[:, None] / noise
         top = values[-1] + softness * math.log(weights.sum())
-        return top - (scores * guess).sum() + _SIGMAS * noise, slope.ravel()
+        return top - (scores * guess).sum() + BET_SIGMAS * noise, slope.ravel()
 
     operator = LinearOperator(
         (2 * size**2, cells.counts.size),

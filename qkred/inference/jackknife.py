@@ -4,9 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-RESERVE = 3
-"""Multiplies an approximate p-value that would use its whole level on a boundary state, and so sometimes more."""
-
 MOST_GROUPS = 2048
 """Enough to know a standard error to a few percent."""
 

@@ -5,6 +5,9 @@ from typing import Any
 
 import numpy as np
 
+BET_SIGMAS = 3.7
+"""The standard errors that a bet needs at a typical level."""
+
 _FRACTIONS = (0.01, 0.03, 0.08, 0.2, 0.4, 0.65, 0.85, 0.97)  # any stake is within a factor of 2 of one of these
 _PLANNED_UNITS = 10**5  # the stakes must not depend on when a run stops, so all runs spread them alike
 _MULTIPLES = np.array([1 / 16, 1 / 3, 1, 3])  # of the best stake for the foreseen variance, which may be wrong

@@ -5,6 +5,7 @@ across some cut. A mean score is linear in the state, so its ceiling is the high
 """
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -31,15 +32,10 @@ class Cuts:
         """The sets of two or more parties that are only parted by cuts whose ceilings the mean exceeds."""
         levels = np.unique([self.threshold, *np.maximum(self.ceilings, self.threshold)])
         levels = levels[np.isfinite(levels)]
-        low, high = -1, len(levels)
-        while high - low > 1:
-            low, high = (
-                ((low + high) // 2, high) if is_exceeded(levels[(low + high) // 2]) else (low, (low + high) // 2)
-            )
-        if low < 0:
+        if not (beaten := bisect_left(levels, True, key=lambda level: not is_exceeded(level))):
             return []
         found: dict[bytes, set[int]] = {}
-        for party, column in enumerate(self.sides[self.ceilings > levels[low]].T):
+        for party, column in enumerate(self.sides[self.ceilings > levels[beaten - 1]].T):
             found.setdefault(column.tobytes(), set()).add(party)
         return [frozenset(group) for group in found.values() if len(group) > 1]
 

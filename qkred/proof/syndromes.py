@@ -45,13 +45,19 @@ class Checks:
         return np.bincount(self.rows, values * self.counts) / np.bincount(self.rows, self.counts)
 
 
+def read_frames(arrays: Arrays, name: str, sites: int) -> np.ndarray:
+    """The axes that stand for X, Y and Z on each site. A mirrored frame would stand for a partial transpose."""
+    axes = arrays.read(name, float, (sites, 3, 3), -2, 2)
+    is_frame = np.all(abs(axes @ axes.swapaxes(1, 2) - np.eye(3)) < 1e-9) and np.all(np.linalg.det(axes) > 0)
+    require(is_frame, "the axes of a site are not X, Y and Z after a rotation")
+    return axes
+
+
 def local_bases(data: Arrays) -> tuple[np.ndarray, np.ndarray]:
     """For each setting and site, 0, 1 or 2 for its X, Y or Z, and 1 if the readout was flipped."""
     sites = len(data.read("dims", int, (None,), 2, 2))
-    if "axes" in data:  # a mirrored frame would stand for a partial transpose
-        axes = data.read("axes", float, (sites, 3, 3), -2, 2)
-        is_frame = np.all(abs(axes @ axes.swapaxes(1, 2) - np.eye(3)) < 1e-9) and np.all(np.linalg.det(axes) > 0)
-        require(is_frame, "the axes of a site are not X, Y and Z after a rotation")
+    if "axes" in data:
+        read_frames(data, "axes", sites)
     flips, bases = np.divmod(data.read("choices", int, (setting_count(data), sites), 0, 5).astype(np.uint8), 3)
     return bases, flips
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from qkred.records.counts import MubRecord, ProjectorRecord
 from qkred.records.outcomes import Outcomes
-from qkred.records.readers.cells.repeats import entry_marks, surprise_of
+from qkred.records.readers.cells.repeats import surprise_of
+from qkred.records.resampling import row_marks
 from qkred.records.shadow import ShadowRecord
 
 _SURPRISE = 14  # in nats, so that sound counts get a notice about once in a million times
@@ -33,9 +34,8 @@ def with_copy_notices(record: Any) -> Any:
 def _copied(outcomes: Outcomes) -> list[str]:
     if len(outcomes := outcomes[np.diff(outcomes.offsets) > 1]) < 2:
         return []
-    starts, values = outcomes.offsets[:-1], (outcomes.values % (2**61 - 1)).astype(np.int64)
-    marks = entry_marks(0 * values, values, outcomes.counts)
-    _, first, copies = np.unique(np.add.reduceat(marks * (marks >> 29), starts), return_index=True, return_counts=True)
+    starts = outcomes.offsets[:-1]
+    _, first, copies = np.unique(row_marks(outcomes), return_index=True, return_counts=True)
     surprise = surprise_of(outcomes.counts, starts)[first[copies > 1]]
     return [_COPIED] * bool(surprise.max(initial=0) > _SURPRISE + 2 * math.log(len(starts)))
 

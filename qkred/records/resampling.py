@@ -31,12 +31,17 @@ def marks(rows: np.ndarray) -> np.ndarray:
     return np.einsum("ij,j->i", rows, weights, dtype=np.int64, casting="unsafe")
 
 
-def canonical_order(outcomes: Outcomes, settings: Settings | None) -> np.ndarray:
-    """An order of the rows that follows from what they hold, so that sorting a file draws no other random numbers."""
+def row_marks(outcomes: Outcomes) -> np.ndarray:
+    """A number for each row, which two rows share only if they hold the same counts."""
     values = as_numbers(outcomes.values)
     values = (values % (2**61 - 1) if values.dtype == object else values).astype(np.int64)
     mixed = (values * 0x2545F4914F6CDD1D + 1) * (outcomes.counts * 0x1B873593CC9E2D51 + 3)
-    keys = [np.diff(np.concatenate([[0], (mixed ^ mixed >> 29).cumsum()])[outcomes.offsets])]
+    return np.diff(np.concatenate([[0], (mixed ^ mixed >> 29).cumsum()])[outcomes.offsets])
+
+
+def canonical_order(outcomes: Outcomes, settings: Settings | None) -> np.ndarray:
+    """An order of the rows that follows from what they hold, so that sorting a file draws no other random numbers."""
+    keys = [row_marks(outcomes)]
     if isinstance(settings, PauliSettings):
         keys.append(marks(settings.bases))
     elif isinstance(settings, UnitarySettings):

@@ -9,10 +9,11 @@ from functools import reduce
 
 import numpy as np
 
-from ..arrays import Arrays, require
+from ..arrays import Arrays
 from ..claim import Claim
 from ..directions import ALONG_AXES, bet_on_shots, shots_of
 from ..generators import Generators
+from ..syndromes import read_frames
 from ..tests import Test
 from .error_rates import code_lengths
 
@@ -35,9 +36,7 @@ def scored(data: Arrays, arguments: Arrays, pairs: int) -> np.ndarray:
     """The table of scores. Their mean is at most 1, or with `rates` the `pairs`, less the generators' mean losses."""
     shots = shots_of(data)
     count, sites, _ = shots.axes.shape
-    generators, frames = Generators.checked(arguments, sites), arguments.read("frames", float, (sites, 3, 3), -2, 2)
-    is_frame = np.all(abs(frames @ frames.swapaxes(1, 2) - np.eye(3)) < 1e-9) and np.all(np.linalg.det(frames) > 0)
-    require(is_frame, "the axes of a site are not X, Y and Z after a rotation")
+    generators, frames = Generators.checked(arguments, sites), read_frames(arguments, "frames", sites)
     weights = arguments.read("coefficients", float, (len(generators), count), -1e3, 1e3)
     losses = np.tile([0.0, 1.0], (len(generators), 1))
     if "rates" in arguments:

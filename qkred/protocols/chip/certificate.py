@@ -37,9 +37,8 @@ def certify_chip_record(record: ChipRecord, options: AnalysisOptions) -> Certifi
         found = _with_edges(found, part, state, 1 - own.confidence) if name == GRAPH else found
         verdicts[name] = judge_evidence(found, state.cut, own)
         made[name] = certify_verdict(verdicts[name], found, own, part.provenance, state.cut, RUN_ASSUMPTIONS, {})
-    conclusions = {name: verdict.conclusion for name, verdict in verdicts.items()}
     statements = tuple(
-        replace(each.proof.statements[0], claimed_connected=max(1, len(conclusions[name].connected)))
+        replace(each.proof.statements[0], claimed_connected=max(1, len(verdicts[name].conclusion.connected)))
         for name, each in made.items()
         if each.proof
     )

@@ -43,7 +43,6 @@ class ChipDetails(Details):
     """The `states` "pairs", "tree" and "graph", and the `estimates` of "ebits", "depth" and "connected_qubits"."""
 
     repeated_by: ClassVar = ("chip", "certify_chip")
-    requested_method: str = "auto"
     states: dict[str, ChipState] = Field(default_factory=dict)
     estimates: dict[str, Score] = Field(default_factory=dict)
 
@@ -86,5 +85,4 @@ class ChipDetails(Details):
 
 def centre(generator: PartRate) -> int:
     """The qubit on which a graph state's generator is no Z."""
-    letters = zip(generator.qubits, generator.paulis, strict=True)
-    return next((qubit for qubit, letter in letters if letter != "Z"), generator.qubits[0])
+    return (generator.centres or generator.qubits)[0]

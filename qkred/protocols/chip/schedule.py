@@ -77,13 +77,12 @@ def chip_schedule(options: SettingOptions, backend: Backend, streams: Streams) -
         TREE: _of_parties(tree, budgets[TREE], choosing, fidelity),
         GRAPH: (_by_classes(_of_parties(states[GRAPH], budgets[GRAPH], choosing)[0]), []),
     }
-    parts: dict[str, Work] = {}
-    made = {}
-    for name, state in states.items():
-        own = made[name] = schedule_of(*designs[name], budgets[name], state.preparation(), backend, drawing, state)
-        parts[name] = own.parts[PART]
+    made = {
+        name: schedule_of(*designs[name], budgets[name], state.preparation(), backend, drawing, state)
+        for name, state in states.items()
+    }
     return Schedule(
-        parts,
+        {name: own.parts[PART] for name, own in made.items()},
         [replace(piece, part=name) for name, own in made.items() for piece in own.pieces],
         files={f"{name}/{file}": content for name, own in made.items() for file, content in own.files.items()},
         values={name: {**own.values, "state": asdict(states[name])} for name, own in made.items()},

@@ -14,9 +14,6 @@ from qkred.proof.claim import Claim
 from qkred.proof.conclusion import with_test
 from qkred.protocols.fixed.tables.table import LabData
 
-BET_SIGMAS = 3.7
-"""The standard errors that a bet needs at a typical level."""
-
 _TRAINING_SHARE = 0.25
 _TARGET_COUNTS, _TARGET_NOISE = 10**6, 0.03  # a target is taken as so many counts of a slightly noisy source
 

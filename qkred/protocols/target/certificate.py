@@ -39,7 +39,9 @@ def certify_target(record: TargetRecord, options: AnalysisOptions, a: Sites = No
         if not same_cut((cut.a, cut.b), (record.a, record.b)):
             provenance = replace(provenance, max_bound=None, notices=(*provenance.notices, _OTHER_CUT))
     size = {"settings": len(record), "total_shots": int(record.outcomes.counts.sum())}
-    return certify_evidence(run_evidence(record, cut, options), options, provenance, cut, RUN_ASSUMPTIONS, size)
+    found = run_evidence(record, cut, options)
+    verdict = judge_evidence(found, cut, options, provenance.max_bound)
+    return certify_verdict(verdict, found, options, provenance, cut, RUN_ASSUMPTIONS, size)
 
 
 def run_evidence(record: TargetRecord, cut: Cut, options: AnalysisOptions) -> TargetEvidence:
@@ -62,20 +64,6 @@ def judge_evidence(found: TargetEvidence, cut: Cut, options: AnalysisOptions, mo
     return judge(found.claims, cut, options, highest, found.faults)
 
 
-def certify_evidence(
-    found: TargetEvidence,
-    options: AnalysisOptions,
-    provenance: Provenance,
-    cut: Cut,
-    assumptions: Sequence[str],
-    size: dict[str, int],
-    remarks: Sequence[str] = (),
-) -> Certificate:
-    """The claims' levels add up to 1 − confidence, so the limit on a fidelity holds together with the bound."""
-    verdict = judge_evidence(found, cut, options, provenance.max_bound)
-    return certify_verdict(verdict, found, options, provenance, cut, assumptions, size, remarks)
-
-
 def certify_verdict(
     verdict: Verdict,
     found: TargetEvidence,
@@ -86,7 +74,7 @@ def certify_verdict(
     size: dict[str, int],
     remarks: Sequence[str] = (),
 ) -> Certificate:
-    """The same, once the kernel has judged the evidence."""
+    """The claims' levels add up to 1 − confidence, so the limit on a fidelity holds together with the bound."""
     bound, decisive = verdict.bound, verdict.decisive or _deepest(verdict)
     own, warnings = found.describe(decisive)
     details = TargetDetails.of(

@@ -28,6 +28,11 @@ class PartRate(BaseModel):
     error_rate: float | None
     counted: bool
 
+    @property
+    def centres(self) -> list[int]:
+        """The qubits on which a generator is X or Y. That of a graph state has one."""
+        return [qubit for qubit, letter in zip(self.qubits, self.paulis, strict=False) if letter != "Z"]
+
 
 class Oscillation(BaseModel):
     """The share of the counts in a GHZ state's two outcomes, and its parity in each other setting.

@@ -35,10 +35,10 @@ def target_exhibits(
     places = dict(zip(labels, chip.sites, strict=False)) if chip else {}
     panels = {f"{rate.capitalize()} of each {noun}": partial(_draw_rates, parts, noun, rate)}
     if details.parties and not chip and (graph := _graph(parts)):
-        panels = {"The target's graph": partial(draw_chip, *graph, parts, rate), **panels}
+        panels = {"The target's graph": partial(_draw_chip, *graph, parts, rate), **panels}
     text = f"The {rate} of each {noun} is an estimate, which describes the state and is no part of the claim."
     if chip:
-        panels = {"Map of the chip": partial(draw_chip, chip, places, parts, rate), **panels}
+        panels = {"Map of the chip": partial(_draw_chip, chip, places, parts, rate), **panels}
         text += f" On the map, a cross marks a {noun} that the bound does not count."
         if not is_paired:
             text += " A generator with one X or Y is drawn on that qubit, and any other on all its qubits."
@@ -107,7 +107,7 @@ def _graph(parts: Sequence[PartRate]) -> tuple[Chip, dict[int, int]] | None:
     places = {qubit: n for n, qubit in enumerate(sorted({qubit for part in parts for qubit in part.qubits}))}
     edges = set()
     for part in (part for part in parts if part.weight == len(part.qubits)):
-        centres = [qubit for qubit, letter in zip(part.qubits, part.paulis, strict=False) if letter != "Z"]
+        centres = part.centres
         for centre in centres if len(centres) == 1 else part.qubits[:1] * (part.weight == 2):
             edges |= {
                 (places[min(centre, other)], places[max(centre, other)]) for other in part.qubits if other != centre
@@ -127,7 +127,7 @@ def _draw_wave(wave: Oscillation, axes: Any) -> None:
     axes.legend(loc="upper center", fontsize=9, edgecolor="#dddddd")
 
 
-def draw_chip(chip: Chip, places: dict[int, int], parts: Sequence[PartRate], rate: str, axes: Any) -> None:
+def _draw_chip(chip: Chip, places: dict[int, int], parts: Sequence[PartRate], rate: str, axes: Any) -> None:
     """Each pair or generator in the colour of its `rate`, at the `places` of its qubits."""
     from matplotlib.collections import LineCollection
     from matplotlib.colors import Normalize
@@ -141,7 +141,7 @@ def draw_chip(chip: Chip, places: dict[int, int], parts: Sequence[PartRate], rat
     drawn: dict[int, list[float]] = {}
     counted: set[int] = set()
     for part, value in zip(parts, rates, strict=True):
-        centres = [qubit for qubit, letter in zip(part.qubits, part.paulis, strict=False) if letter != "Z"]
+        centres = part.centres
         for qubit in centres if len(centres) == 1 else part.qubits:
             drawn.setdefault(places[qubit], []).append(value)
             counted |= {places[qubit]} if part.counted else set()

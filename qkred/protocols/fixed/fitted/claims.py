@@ -7,11 +7,12 @@ from itertools import count
 import numpy as np
 
 from qkred.inference.cells import fit_factor
+from qkred.inference.stakes import BET_SIGMAS
 from qkred.proof.arrays import Arrays
 from qkred.proof.claim import Claim
 from qkred.protocols.fixed.fitted.cone import separate
 from qkred.protocols.fixed.misfit import rests_on_misfit
-from qkred.protocols.fixed.search import BET_SIGMAS, Fidelity, TableSearch, Training
+from qkred.protocols.fixed.search import Fidelity, TableSearch, Training
 from qkred.states.operators import to_real
 
 _ALWAYS_FITTED = 16

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from qkred.inference.stakes import BET_SIGMAS
 from qkred.proof.ceilings.matched import Matching
-from qkred.protocols.fixed.search import BET_SIGMAS, Training
+from qkred.protocols.fixed.search import Training
 
 _Z, _Z_AVERAGED = 2.6, 2.9  # the standard errors that a binomial test needs at a typical level
 _PRIOR_COUNTS = 20

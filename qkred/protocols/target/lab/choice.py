@@ -13,7 +13,7 @@ from qkred.inference.misfit.parities import misfit_of_parities
 from qkred.inference.options import AnalysisOptions
 from qkred.inference.proofs import outcome_data
 from qkred.proof.directions import ALONG_AXES
-from qkred.protocols.target.certificate import certify_evidence
+from qkred.protocols.target.certificate import certify_verdict, judge_evidence
 from qkred.protocols.target.criteria import TargetEvidence
 from qkred.protocols.target.lab.ghz import GhzFrame, ghz_evidence, may_have_frame
 from qkred.protocols.target.lab.shots import LabShots, LabTest, stabilizers_of, target_of
@@ -99,7 +99,8 @@ def certify_lab(record: ShadowRecord, test: LabTest, options: AnalysisOptions) -
     assumptions = [*ALONG_AXES, *[_STEERING] * (provenance.target is not None), readout]
     if found.dimension(cut.a + cut.b) > 2 ** len(cut.a + cut.b):
         assumptions[0] = "Each site is measured on its own, in the recorded basis."
-    made = certify_evidence(found, options, provenance, cut, assumptions, size, [readout] * bool(provenance.balanced))
+    verdict, remarks = judge_evidence(found, cut, options, provenance.max_bound), [readout] * bool(provenance.balanced)
+    made = certify_verdict(verdict, found, options, provenance, cut, assumptions, size, remarks)
     shown = max(made.schmidt_number_at_least, made.depth_at_least or 1)
     return replace(
         made, warnings=made.warnings + readout_warnings(provenance, shown, made.tolerance, len(cut.a + cut.b))

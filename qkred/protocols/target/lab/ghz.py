@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from qkred.inference.stakes import fixed_stakes
+from qkred.inference.stakes import BET_SIGMAS, fixed_stakes
 from qkred.proof.algebra import gf2_null
 from qkred.proof.arrays import Arrays
 from qkred.proof.ceilings.coherence import angles, scored
@@ -24,7 +24,6 @@ _MOST_CANDIDATES = 8  # for the setting of the populations
 _MOST_ANGLES = 2000
 _MOST_MODELLED = 512  # outcomes of the training part, by which the coefficients are chosen
 _UNMEASURED = 0.02  # the share of the information below which a quadrature of the coherence is not estimated
-_SIGMAS = 3.7  # that a bet needs at a typical level
 _OTHER_SHARE = 0.15  # of the error budget, for a phase or a part that is learned
 
 
@@ -117,7 +116,9 @@ class GhzFrame:
         rows, wanted, sizes = known @ self.waves, known @ wanted, np.full(len(chances), np.inf)
         noise = 0.5 / math.sqrt(shots.sum() + 1)
         for _ in range(12):  # reweighted least squares, for the mean of |f| plus the standard errors that a bet needs
-            cost = np.diag(_SIGMAS / noise / (shots + 1e-6)) + ((aliases.T * (chances / sizes)) @ aliases.conj()).real
+            cost = (
+                np.diag(BET_SIGMAS / noise / (shots + 1e-6)) + ((aliases.T * (chances / sizes)) @ aliases.conj()).real
+            )
             directions = np.linalg.solve(cost, rows.T)
             found = directions @ np.linalg.solve(rows @ directions, wanted)
             sizes, noise = np.maximum(abs(aliases @ found), 1e-3), max(math.sqrt(found**2 @ (1 / (shots + 1e-6))), 1e-9)
@@ -149,7 +150,7 @@ class GhzFrame:
         astray = counts @ (signs != np.sign(signs.sum(axis=1, keepdims=True) + 0.5))
         order = sorted((min(party, key=astray.__getitem__) for party in parties), key=astray.__getitem__)
         parity = [self.coherence.real, self.coherence.imag] @ self.waves @ weights
-        margin = _SIGMAS * math.sqrt(
+        margin = BET_SIGMAS * math.sqrt(
             0.25 / max(self.lab.left[self.z], 1) + weights**2 @ (1 / (self.lab.left[self.used] + 1))
         )
         agrees = np.ones(len(counts), bool)

@@ -14,6 +14,7 @@ from qkred.preparation.load import Preparation, load_preparation
 from qkred.preparation.parties import load_for_parties
 from qkred.proof.arrays import Arrays
 from qkred.proof.directions import Shots, shots_of
+from qkred.proof.windows import bloch_axes
 from qkred.protocols.target.criteria import TargetEvidence
 from qkred.protocols.target.stabilizer.group import StabilizerTarget, circuit_target, vector_target
 from qkred.records.outcomes import Outcomes
@@ -122,6 +123,4 @@ def _axes(record: ShadowRecord, sites: list[int]) -> np.ndarray:
         return np.eye(3)[settings.bases[:, sites]]
     if isinstance(settings, CliffordSettings):
         return (np.eye(3)[settings.letters()] * (1 - 2.0 * settings.signs[..., None]))[:, sites]
-    up, down = np.stack([settings.unitaries[site][:, 0].conj().T for site in sites], axis=-1)
-    axes = np.stack([2 * (up.conj() * down).real, 2 * (up.conj() * down).imag, abs(up) ** 2 - abs(down) ** 2], axis=-1)
-    return axes / np.linalg.norm(axes, axis=-1, keepdims=True)
+    return np.stack([bloch_axes(settings.unitaries[site]) for site in sites], axis=1)

@@ -10,7 +10,7 @@ from qkred.proof.arrays import Arrays
 from qkred.proof.ceilings.parities import MOST_MIXED_SITES, products, residual, scored
 from qkred.protocols.target.criteria import ERROR_RATES, FIDELITY, TargetClaim, TargetEvidence, counts_under
 from qkred.protocols.target.lab.shots import TRAINING_SHARE, LabShots
-from qkred.protocols.target.parties.parts import growths, links_of
+from qkred.protocols.target.parties.parts import growths, links_of, longest_within
 from qkred.protocols.target.stabilizer.checks import binary_entropy, subject
 from qkred.protocols.target.stabilizer.group import StabilizerTarget
 from qkred.protocols.target.stabilizer.paulis import PauliRows
@@ -68,8 +68,7 @@ class TurnedStabilizers:
         pairs, entropies = self.generators.across(parties)[0], binary_entropy(rates)
         if are_many:
             grown = growths(links_of(self.generators, parties), rates)
-            parts = (steps[: (np.cumsum([rates[x].sum() for x in steps]) < _PASSING).sum()] for steps in grown)
-            few, surest = np.array([row for step in max(parts, key=len, default=[]) for row in step], int), every
+            few, surest = longest_within(grown, rates, _PASSING), every
         else:
             commutation = self.generators.commutation(parties[0])
             few, surest = pair_up(commutation, rates), pair_up(commutation, entropies)

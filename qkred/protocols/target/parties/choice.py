@@ -8,7 +8,7 @@ from qkred.proof.ceilings.stabilizers import penalties
 from qkred.protocols.target.criteria import ERROR_RATES, check_criterion
 from qkred.protocols.target.design import Rehearse
 from qkred.protocols.target.outlook import ScoreOutlook, TargetBudget
-from qkred.protocols.target.parties.parts import growths, links_of
+from qkred.protocols.target.parties.parts import growths, links_of, longest_within
 from qkred.protocols.target.stabilizer.choice import GUESSED_ERROR, blocks_among, pilot_fidelity, pilot_rates
 from qkred.protocols.target.stabilizer.design import METHODS, StabilizerDesign
 from qkred.protocols.target.stabilizer.fidelity import fidelity_outlook
@@ -61,12 +61,9 @@ def _planned_part(
     """One fault fails several generators, so a fidelity is taken to be a power of Π (1 − e), which a pilot finds."""
     costs = -np.log1p(-pilot_rates(sampler, rehearse, rng))
     grown = list(growths(links_of(sampler.generators, parties), costs))
-
-    def within(limit: float) -> np.ndarray:
-        parts = (steps[: (np.cumsum([costs[step].sum() for step in steps]) <= limit).sum()] for steps in grown)
-        return np.array([row for step in max(parts, key=len, default=[]) for row in step], int)
-
-    if not len(trial := within(-np.log(_SAFE_FIDELITY))):
+    if not len(trial := longest_within(grown, costs, -np.log(_SAFE_FIDELITY))):
         return trial
     fidelity = pilot_fidelity(replace(sampler, blocks=blocks_among(sampler.generators, trial)), rehearse, rng, 3)[0]
-    return within(costs[trial].sum() * np.log(_SAFE_FIDELITY) / np.log(np.clip(fidelity, 0.1, 0.999)))
+    return longest_within(
+        grown, costs, costs[trial].sum() * np.log(_SAFE_FIDELITY) / np.log(np.clip(fidelity, 0.1, 0.999))
+    )

@@ -1,7 +1,7 @@
 """Find generators that fail seldom and join many parties, for when the whole target may not pass."""
 
 import heapq
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -43,6 +43,12 @@ def growths(links: list[Link], costs: np.ndarray) -> Iterator[list[list[int]]]:
                 for other in [*around[party], *around[start[0]] * (len(steps) == 1)]:
                     heapq.heappush(queue, (sum(costs[row] for row in other[2:] if row not in chosen), other))
         yield steps
+
+
+def longest_within(grown: Iterable[list[list[int]]], costs: np.ndarray, limit: float) -> np.ndarray:
+    """The generators of the longest start of any of the `growths` whose costs add up to at most `limit`."""
+    parts = (steps[: (np.cumsum([costs[step].sum() for step in steps]) <= limit).sum()] for steps in grown)
+    return np.array([row for step in max(parts, key=len, default=[]) for row in step], int)
 
 
 def largest_part(

@@ -21,7 +21,7 @@ def repeat_notices(settings: np.ndarray, outcomes: np.ndarray, counts: np.ndarra
 
     Entry i saw `outcomes[i]` `counts[i]` times in `settings[i]`. Settings and outcomes are numbers, such as `marks`.
     """
-    entries = entry_marks(settings, outcomes, counts)
+    entries = settings * 1_000_003 + outcomes * 0x2545F4914F6CDD1D + counts * 0x1B873593CC9E2D51
     ordered = np.sort(entries)
     if 2 * np.count_nonzero(ordered[1:] == ordered[:-1]) < min(len(entries), 8):
         return ()
@@ -37,11 +37,6 @@ def repeat_notices(settings: np.ndarray, outcomes: np.ndarray, counts: np.ndarra
         "The very same counts appear twice for a setting. If a file, a job or a block of rows was given twice, the "
         "bound is not valid: give it once.",
     )
-
-
-def entry_marks(settings: np.ndarray, outcomes: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """A number for each entry, which two entries share only if they are equal."""
-    return settings * 1_000_003 + outcomes * 0x2545F4914F6CDD1D + counts * 0x1B873593CC9E2D51
 
 
 def surprise_of(counts: np.ndarray, starts: np.ndarray) -> np.ndarray:
