@@ -8,7 +8,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import qkred
-from qkred.protocols.shadows.entropy.simulation import random_axes, sample_blocks, simulated_record
+from qkred.circuits.local import random_axes
+from qkred.protocols.shadows.entropy.simulation import sample_blocks, simulated_record
 
 _PAIR = 0.98 * np.outer([1, 0, 0, 1], [1, 0, 0, 1]) / 2 + 0.02 * np.eye(4) / 4
 

@@ -1,6 +1,10 @@
 """Fixtures that tests in several folders share."""
 
+import os
+
 import pytest
+
+os.environ["QKRED_PROGRESS"] = "0"  # on a busy machine it would get into what the commands print
 
 
 @pytest.fixture

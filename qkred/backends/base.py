@@ -204,6 +204,10 @@ class Backend:
         """Estimate the tasks without running or sending anything."""
         return Cost(len(tasks), sum(len(task.work) * task.shots for task in tasks))
 
+    def simulation_seconds(self, work: Work, shots: int) -> float:
+        """About how long this computer takes to simulate the work, or 0 if that is not known."""
+        return 0.0
+
     def describe(self) -> dict[str, Any]:
         """JSON values for the certificate, such as "physical_qubits". Sentences under "notices" become warnings."""
         return {}

@@ -41,6 +41,11 @@ class IdealBackend(Backend):
             self.chunk_size(task.work, task.shots)
         return super().cost(tasks)
 
+    def simulation_seconds(self, work: Work, shots: int) -> float:
+        """Known for local settings."""
+        local = simulated_locally(work, self.preparation)
+        return 0.0 if local is None else self._simulator(local.bits).seconds(local, shots)
+
     def save(self) -> tuple[dict[str, Any], dict[str, bytes]]:
         """The preparation is all that it needs."""
         return {"kind": "ideal"}, {}

@@ -70,3 +70,17 @@ def axis_unitaries(axes: np.ndarray) -> np.ndarray:
     theta, lam = polar_angles(axes)
     cos, sin, phase = np.cos(theta / 2), np.sin(theta / 2), np.exp(1j * lam)
     return np.stack([cos, -sin * phase, sin, cos * phase], axis=-1).reshape(*theta.shape, 2, 2)
+
+
+def upward(axes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of each axis and its opposite always the same one, and whether the bit must then be flipped."""
+    flips = axes @ [1, np.e / 10, np.pi] < 0  # no axis that a lab would choose lies at right angles to this one
+    return np.where(flips[..., None], -axes, axes) + 0.0, flips
+
+
+def random_axes(ensemble: str, settings: int, sites: int, rng: np.random.Generator) -> np.ndarray:
+    """Random axes of the ensemble "pauli" or "haar", with shape (settings, sites, 3)."""
+    if ensemble == "pauli":
+        return np.eye(3)[rng.integers(3, size=(settings, sites))]
+    directions = rng.standard_normal((settings, sites, 3))
+    return directions / np.linalg.norm(directions, axis=2, keepdims=True)

@@ -18,6 +18,7 @@ from qkred.cli.common import print_json
 from qkred.cli.examples import with_example
 from qkred.cli.flags import GroupedCommand, signature_of
 from qkred.support.errors import InputError, QkredError
+from qkred.support.progress import command_progress
 from qkred.support.spelling import SPELL_OUT
 from qkred.support.version import __version__
 
@@ -60,7 +61,7 @@ def _reporting(command: Callable[..., None]) -> Callable[..., None]:
     @wraps(command)
     def guarded(**arguments: Any) -> None:
         try:
-            with _seldom_collecting():
+            with _seldom_collecting(), command_progress("Reading the input", not arguments.get("as_json")):
                 command(**arguments)
         except (typer.Exit, typer.Abort, typer.BadParameter):
             raise

@@ -19,6 +19,7 @@ from qkred.runs.storage.directory import Run
 from qkred.runs.storage.store import Store, check_unused
 from qkred.support.errors import InputError
 from qkred.support.options import takes
+from qkred.support.progress import announce
 
 
 @takes(Request)
@@ -106,6 +107,7 @@ def _begin(draft: Draft, request: Request, confirm: Consent | None) -> Iterator[
     """The draft as a locked run, once its cost is agreed. A directory with a manifest is the record of that consent."""
     run, path = draft.run, request.out
     agree(run, draft.backend, draft.quote, confirm)
+    announce(draft.wait)
     if draft.backend.paid or isinstance(draft.backend, Fetchable):
         path = path or Path(f"qkred-run-{datetime.now():%Y%m%d-%H%M%S}-{run.manifest.id[:4]}")
     store = run.store if path is None else Store(path)

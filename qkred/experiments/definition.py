@@ -50,8 +50,11 @@ def experiment_request(path: str | os.PathLike, **overrides: Any) -> Request:
     """The request in an experiment file. An override of None leaves the file's value."""
     fields = read_table(path, Experiment).model_dump(exclude={"description"}, exclude_none=True)
     folder = Path(os.path.expanduser(path)).parent
-    if os.path.isfile(beside := folder / os.path.expanduser(fields["state"])) or not is_named(fields["state"]):
-        fields["state"] = beside
+    for key in ("state", "target"):
+        if isinstance(name := fields.get(key), str) and (
+            os.path.isfile(beside := folder / os.path.expanduser(name)) or not is_named(name)
+        ):
+            fields[key] = beside
     if is_toml(fields.get("backend")):
         fields["backend"] = folder / os.path.expanduser(fields["backend"])
     given = {name: value for name, value in overrides.items() if value is not None}

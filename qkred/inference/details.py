@@ -20,6 +20,14 @@ class BetterCut(BaseModel):
     rank: int
 
 
+class OverlapEstimate(BaseModel):
+    """The `qubits` that a target's witness kept, and the estimate of a number that the Schmidt number is at least."""
+
+    qubits: list[int]
+    estimate: float | None
+    stderr: float | None
+
+
 class Details(BaseModel):
     """What every protocol can say of its data. A protocol adds its own fields, and its own words for them.
 
@@ -35,6 +43,8 @@ class Details(BaseModel):
             only a quantity that the fidelity exceeds.
         distillable_ebits: A lower limit on the distillable entanglement, which holds together with the bound.
         state, backend, seed, arguments, packages: Of a run. `arguments` is the call of `certify` that repeats it.
+        target: The name of the state whose tests a run made, if that is not the state itself.
+        overlap: Where the overlap with the target was tested.
         own_rank, better_cut: The Schmidt rank of the prepared state across the run's own cut, and a cut with more.
         file, format, bit_order: Of imported data.
         herald, heralded_share: The values of the flag qubits in the shots that were kept, and the share of those.
@@ -58,9 +68,11 @@ class Details(BaseModel):
     fidelity_of: str = "the measured state"
     fidelity_is_bounded: bool = False
     distillable_ebits: float | None = None
+    overlap: OverlapEstimate | None = None
     settings: int | None = None
     total_shots: int | None = None
     state: str | None = None
+    target: str | None = None
     state_dims: list[int] = []
     backend: str | None = None
     noisy_instructions: list[str] | None = None

@@ -42,6 +42,7 @@ class Preparation:
             rounding, or the other way round.
         parties: The user's numbers for the qubits of many parties. A is then the first, and B all the others.
         herald: The values of flag qubits, by the user's numbers. A backend reads those too, so `b` ends with them.
+        other_target: The state whose tests a run makes, if not this one.
     """
 
     source: "QuantumCircuit | BipartiteState"
@@ -57,6 +58,12 @@ class Preparation:
     other_reading: BipartiteState | None = None
     parties: tuple[tuple[int, ...], ...] = ()
     herald: Mapping[int, int] = field(default_factory=dict)
+    other_target: "Preparation | None" = None
+
+    @property
+    def target(self) -> "Preparation":
+        """The state that steers the tests of a run."""
+        return self.other_target or self
 
     @property
     def cut(self) -> Cut:

@@ -1,6 +1,7 @@
 """The linear algebra that several reasons share, in its plainest form."""
 
 from collections.abc import Iterable
+from functools import reduce
 
 import numpy as np
 
@@ -49,3 +50,13 @@ def on_each_site(vectors: np.ndarray, matrices: Iterable[np.ndarray]) -> np.ndar
     for matrix in matrices:  # the site that is done moves to the end, so that the next one leads
         vectors = vectors.reshape(len(vectors), matrix.shape[-1], -1).swapaxes(1, 2) @ matrix.swapaxes(-1, -2)
     return vectors.reshape(len(vectors), -1)
+
+
+def kronecker(stacks: list[np.ndarray]) -> np.ndarray:
+    """The Kronecker product of matrices, along their last two axes."""
+
+    def times(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        product = left[..., :, None, :, None] * right[..., None, :, None, :]
+        return product.reshape(*product.shape[:-4], left.shape[-2] * right.shape[-2], -1)
+
+    return reduce(times, stacks)

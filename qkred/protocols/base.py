@@ -55,6 +55,7 @@ class Schedule:
         files, values: What `restore` gets back: files of the run's directory, and further keys of run.json.
         arguments: Options whose default the protocol chose, for the call that repeats the run.
         version: The lowest version of the run format that holds this run.
+        uses_target: The preparation's target steers the design or the analysis, so the run must keep it.
         shortfall: Gives "", or if not even perfect data could certify anything, a sentence on the size that could.
     """
 
@@ -66,6 +67,7 @@ class Schedule:
     notices: tuple[str, ...] = ()
     version: int = 1
     shortfall: Callable[[], str] = str
+    uses_target: bool = False
 
 
 @dataclass(frozen=True, eq=False)

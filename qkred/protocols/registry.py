@@ -18,6 +18,7 @@ from qkred.states.cut import Sites, same_cut
 from qkred.support.checks import one_of
 from qkred.support.errors import InputError
 from qkred.support.options import Option
+from qkred.support.progress import progress
 
 if TYPE_CHECKING:
     from qkred.inference.certificate import Certificate
@@ -116,7 +117,8 @@ def certify_record(record: Any, options: AnalysisOptions, a: Sites = None, b: Si
     """The certificate of a record of any protocol."""
     from qkred.inference.treatment import certify_treated
 
-    return certify_treated(lambda tested: _certify(record, tested, a, b), options, record.provenance.treatment)
+    with progress("Analysing the data"):
+        return certify_treated(lambda tested: _certify(record, tested, a, b), options, record.provenance.treatment)
 
 
 def _certify(record: Any, options: AnalysisOptions, a: Sites, b: Sites) -> "Certificate":

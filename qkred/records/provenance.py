@@ -1,6 +1,6 @@
 """What a record knows beyond its outcomes."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -74,6 +74,7 @@ class Provenance:
         target: The state that imported data were meant to show, as the user gave it. It only ever steers a test.
         flags: Sites that the source says are heralds. They belong to no party.
         parties: The many parties to certify in place of a cut, as the user or the run gave them.
+        run_target: Gives the `Preparation` that a run was planned to test, if its tests use one.
     """
 
     drawn_by_qkred: bool = False
@@ -88,3 +89,4 @@ class Provenance:
     treatment: Treatment = Treatment()
     flags: tuple[int, ...] = ()
     parties: Any = None
+    run_target: Callable[[], Any] | None = field(default=None, compare=False, repr=False)

@@ -39,6 +39,7 @@ def run_recipe(details: Details) -> Recipe:
     if builds_own := command == arguments.get("protocol"):
         arguments = {name: value for name, value in arguments.items() if name not in _NOT_OF_A_CHIP}
     objects = [] if state is not None or builds_own else ["state"]
+    objects += ["target"] * bool(details.target and "target" not in arguments)
     if backend == "aer" and details.noisy_instructions is not None:
         objects.append("noise_model")
     from_profile = backend != details.backend

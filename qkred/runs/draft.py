@@ -23,6 +23,7 @@ from qkred.preparation.options import StateOptions
 from qkred.preparation.parties import load_for_parties
 from qkred.preparation.rank import own_rank
 from qkred.preparation.storage import save_preparation
+from qkred.preparation.targets import with_target
 from qkred.protocols.base import MeasurementProtocol, Schedule
 from qkred.protocols.registry import ProtocolOptions, choose_protocol, find_protocol
 from qkred.runs.consent import check_cap
@@ -32,20 +33,23 @@ from qkred.runs.storage.directory import Run
 from qkred.runs.storage.manifest import Chunk, Manifest, StateEntry
 from qkred.runs.storage.store import Store, check_unused
 from qkred.support.errors import InputError
+from qkred.support.progress import progress, wait_notice
 from qkred.support.version import __version__
 
 _BILLING = ("instance_name", "plan", "pricing", "quota_seconds_left")
 """Shown before spending, but kept out of a certificate, which is for publishing."""
+_UNUSED_TARGET = "Ignored the target, which only the protocol target and the ensembles pauli and haar use."
 _PACKAGES = ("numpy", "scipy", "stim", "qiskit", "qiskit-aer", "qiskit-ibm-runtime")
 
 
 @dataclass(frozen=True, eq=False)
 class Draft:
-    """A run that exists in memory only."""
+    """A run that exists in memory only. `wait` is a sentence on its simulation, if that will take long."""
 
     run: Run
     backend: Backend
     quote: Quote
+    wait: str = ""
 
 
 def draft_run(request: Request) -> Draft:
@@ -58,7 +62,10 @@ def draft_run(request: Request) -> Draft:
     if (stand_in := find_protocol(request.protocol).stand_in) and request.state is not None:
         raise InputError(f"The protocol {request.protocol} builds its own states. Use qkred {request.protocol}.")
     source = stand_in or request.state
-    preparation = load_for_parties(source, request.parties, request.herald, **StateOptions.values_in(request))
+    reading = {"parties": request.parties, "herald": request.herald, **StateOptions.values_in(request)}
+    preparation = load_for_parties(source, **reading)
+    if request.target is not None:
+        preparation = with_target(preparation, request.target, **reading)
     chosen = choose_protocol(preparation, ProtocolOptions.given_in(request))
     protocol = find_protocol(chosen.get("protocol", request.protocol))
     if (is_special := bool(preparation.parties or preparation.herald)) and not protocol.many_parties:
@@ -72,11 +79,13 @@ def draft_run(request: Request) -> Draft:
             f"until is {request.until}, but this state and cut allow at most {preparation.max_bound}. Lower it."
         )
     given = BackendOptions.given_in(place)
-    backend = open_backend(given.pop("backend", None), preparation, needs, **given)
+    with progress("Preparing the backend"):
+        backend = open_backend(given.pop("backend", None), preparation, needs, **given)
 
     *setting_streams, simulator_stream = np.random.SeedSequence(request.seed).spawn(3)
     streams = [None if request.seed is None else np.random.default_rng(stream) for stream in setting_streams]
-    schedule = protocol.schedule(preparation, options, backend, streams)
+    with progress("Designing the run"):
+        schedule = protocol.schedule(preparation, options, backend, streams)
     refuse_hopeless(schedule, backend)
     seeds = np.random.default_rng(simulator_stream).integers(2**62, size=len(schedule.pieces)).tolist()
     chunks = tuple(Chunk(**asdict(piece), seed=seed) for piece, seed in zip(schedule.pieces, seeds, strict=True))
@@ -87,7 +96,8 @@ def draft_run(request: Request) -> Draft:
     state, state_files = save_preparation(preparation)
     values, backend_files = backend.save()
     files = dict(schedule.files)
-    for folder, contents in (("preparation", state_files), ("backend", backend_files)):
+    target, target_files = save_preparation(other) if (other := preparation.other_target) else ("state", {})
+    for folder, contents in (("preparation", state_files), ("target", target_files), ("backend", backend_files)):
         files |= {f"{folder}/{name}": content for name, content in contents.items()}
     about = dict(backend.describe())
     notices = (
@@ -95,6 +105,7 @@ def draft_run(request: Request) -> Draft:
         *preparation.rounding_notices(),
         *(() if is_special else _choice(chosen, preparation)),
         *_ignored(request, protocol),
+        *[_UNUSED_TARGET] * bool(other and not schedule.uses_target),
         *schedule.notices,
     )
     notices += tuple(about.pop("notices", ()))
@@ -102,6 +113,7 @@ def draft_run(request: Request) -> Draft:
     details = Details.of(
         {name: value for name, value in about.items() if name not in _BILLING},
         state=preparation.name,
+        **({"target": other.name} if other else {}),
         state_dims=preparation.dims,
         backend=backend.name,
         **{name: value for name in ("depth", "two_qubit_gates") if (value := getattr(cost, name)) is not None},
@@ -117,6 +129,7 @@ def draft_run(request: Request) -> Draft:
         created=datetime.now(UTC).isoformat(timespec="seconds"),
         protocol=protocol.name,
         state=StateEntry(**state),
+        **dict[str, Any](target=target) if schedule.uses_target else {},
         max_bound=preparation.max_bound,
         analysis=AnalysisOptions.values_in(request),
         until=request.until,
@@ -134,6 +147,11 @@ def draft_run(request: Request) -> Draft:
         notices += (
             f"The circuit has Schmidt rank {details.own_rank} across these halves. {cut_hint(details.better_cut)}",
         )
+    seconds = sum(
+        backend.simulation_seconds(schedule.parts[part], shots) for part, shots in {(c.part, c.shots) for c in chunks}
+    )
+    if wait := wait_notice("The simulation", seconds):
+        notices += (wait,)
     if backend.remote:
         notices += cap_warnings(cost.qpu_seconds, cap)
     if place.max_shots is not None and cost.executions > place.max_shots:
@@ -150,7 +168,7 @@ def draft_run(request: Request) -> Draft:
         warnings=notices,
         details=about,
     )
-    return Draft(run, backend, quote)
+    return Draft(run, backend, quote, wait)
 
 
 def refuse_hopeless(schedule: Schedule, backend: Backend) -> None:
@@ -182,6 +200,7 @@ def _arguments(
     given = BackendOptions.given_in(place)
     arguments = {
         "state": os.fspath(request.state) if isinstance(request.state, str | os.PathLike) else None,
+        "target": os.fspath(request.target) if isinstance(request.target, str | os.PathLike) else None,
         **preparation.cut_arguments(request.a, request.b, request.dims),
         "backend": os.fspath(request.backend) if is_toml(request.backend) else backend.name,
         "qubits": place.qubits and list(place.qubits),

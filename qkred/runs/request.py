@@ -36,6 +36,10 @@ class OutOption(Options):
 class RunArguments(StateOptions, PartiesOption, HeraldOption, ProtocolOptions, BackendOptions, OutOption):
     """Everything that `certify` takes but the state."""
 
+    target: Option[Any] = Option(
+        None, "The state whose tests are made. It is never trusted. Default: the state itself.", metavar="STATE"
+    )
+
     @classmethod
     def of(cls, *positional: Any, **named: Any) -> Self:
         """The constructor, which also takes the options of a protocol that was registered from outside."""

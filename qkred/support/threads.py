@@ -1,16 +1,22 @@
 """The threads of one process. It uses a second core only if BLAS may."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, suppress
 from contextvars import ContextVar, copy_context
 from functools import cache
 from threading import Event, Thread
-from typing import Any
+from typing import Any, TypeVar
 
 import scipy.linalg  # noqa: F401  (loads both BLAS libraries, so that `_blas` finds them)
 from threadpoolctl import ThreadpoolController
 
-from qkred.support.progress import hide_progress
+from qkred.support.progress import hide_progress, progress
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_MOST_THREADS = 4  # each holds its own arrays
 
 _abandoned: ContextVar[Event | None] = ContextVar("abandoned", default=None)
 
@@ -29,8 +35,7 @@ def ahead(work: Callable[[], object]) -> Iterator[None]:
 
     So the work may be left out: with one core, if it fails, or if the block does. Whoever asks then does it.
     """
-    # Some packages bring a BLAS of their own that has no threads.
-    if max((each["num_threads"] for each in _blas().info()), default=1) == 1:
+    if _cores() == 1:
         yield
         return
     abandoned = Event()
@@ -52,10 +57,29 @@ def ahead(work: Callable[[], object]) -> Iterator[None]:
             thread.join()
 
 
+def in_parallel(work: Callable[[Item], Result], items: Sequence[Item], label: str) -> list[Result]:
+    """The result for each item, from one thread a core. It suits arrays that are too small for BLAS to share."""
+    results: list[Result] = []
+    pool = ThreadPoolExecutor(min(_cores(), _MOST_THREADS))
+    with progress(label, len(items)) as advance, one_blas_thread():
+        try:
+            for result in pool.map(work, items) if len(items) > 1 else map(work, items):
+                results.append(result)
+                advance(1)
+        finally:
+            pool.shutdown(cancel_futures=True)
+    return results
+
+
 def stop_if_abandoned() -> None:
     """Call this often in work that may run `ahead`, so that an interruption need not wait for its end."""
     if (abandoned := _abandoned.get()) and abandoned.is_set():
         raise InterruptedError
+
+
+def _cores() -> int:
+    """Some packages bring a BLAS of their own that has no threads."""
+    return max((each["num_threads"] for each in _blas().info()), default=1)
 
 
 @cache

@@ -17,8 +17,8 @@ from qkred.backends.aer.sampling import check_width, sample_circuits, sample_swe
 from qkred.backends.aer.whole import check_simulable, noiseless_circuits, sample_whole
 from qkred.backends.base import Backend, Cost, Task, TaskResult, direct_details, outcomes_of
 from qkred.backends.ideal import simulated_locally
-from qkred.backends.simulation.channels import Unsupported
 from qkred.backends.simulation.dense import PreparedState
+from qkred.backends.simulation.fusion import Unsupported
 from qkred.backends.simulation.local import LocalSimulator, NoiselessSimulator
 from qkred.circuits.local import LocalSettings, sweep_angles
 from qkred.circuits.measurement import measurement_sweep, setting_circuits, with_readout
@@ -102,6 +102,13 @@ class AerBackend(Backend):
             circuits = setting_circuits(self.preparation, work[:_COST_SAMPLE])
         depth, gates = np.mean([(circuit.depth(), circuit.num_nonlocal_gates()) for circuit in circuits], axis=0)
         return Cost(len(tasks), executions, None, float(depth), float(gates))
+
+    def simulation_seconds(self, work: Work, shots: int) -> float:
+        """Known for local settings."""
+        if (local := simulated_locally(work, self.preparation)) is None:
+            return 0.0
+        self._local(local)
+        return self._simulators[local.bits].seconds(local, shots)
 
     def save(self) -> tuple[dict[str, Any], dict[str, bytes]]:
         """The noise model, if there is one."""

@@ -13,7 +13,8 @@ from qiskit.utils import apply_prefix
 from qiskit_aer.noise import NoiseModel, thermal_relaxation_error
 from qiskit_aer.noise.device import basic_device_gate_errors, basic_device_readout_errors
 
-from qkred.backends.simulation.channels import Channels, kron
+from qkred.backends.simulation.channels import Channels
+from qkred.backends.simulation.fusion import kron
 from qkred.circuits.targets import gate_error
 
 

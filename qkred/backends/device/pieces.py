@@ -13,7 +13,7 @@ import rustworkx as rx
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import csr_array
 
-from qkred.backends.simulation.mps.order import chain_order
+from qkred.backends.simulation.pure.order import chain_order
 
 _QUBITS_TRIED = 200_000  # over all the ways to lay one shape
 _SEARCH_STEPS = 2_000_000

@@ -13,8 +13,8 @@ from qkred.backends.base import Backend, Cost, Task, TaskResult
 from qkred.backends.device.base import DeviceBackend
 from qkred.backends.device.compiler import Compiler, Program, check_instructions, is_sweep
 from qkred.backends.device.noise import CalibratedChannels, DeviceNoise
-from qkred.backends.simulation.channels import Unsupported
 from qkred.backends.simulation.dense import PreparedState
+from qkred.backends.simulation.fusion import Unsupported
 from qkred.backends.simulation.local import LocalSimulator
 from qkred.circuits.targets import restrict
 from qkred.circuits.work import WholeCircuits, Work, local_form
@@ -59,6 +59,12 @@ class SimulatedDevice(Rehearsable):
         for task in tasks[:1]:
             self._local(task.work)
         return super().cost(tasks)
+
+    def simulation_seconds(self, work: Work, shots: int) -> float:
+        """Known for local settings."""
+        if (settings := local_form(work)) is None:
+            return 0.0
+        return (self._local(work) or self._simulators[settings.bits]).seconds(settings, shots)
 
     def describe(self) -> dict[str, Any]:
         """As for the real device, and what the simulation approximates."""

@@ -4,8 +4,7 @@ A classical bit is a wire like a qubit, which only ever holds |0⟩ or |1⟩. As
 its last Kronecker factor.
 """
 
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
-from functools import cache, reduce
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from itertools import count
 from typing import Any
 
@@ -14,9 +13,8 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction, Clbit, Delay, Gate, IfElseOp, Reset
 from qiskit.quantum_info import Operator
 
+from qkred.backends.simulation.fusion import Channel, Unsupported, kron
 from qkred.states.paulis import pauli_strings
-
-Channel = tuple[np.ndarray, tuple[int, ...]]
 
 BASIS_STATES = np.array([[1.0, 0, 0, 1], [1.0, 0, 0, -1]])
 """|0⟩ and |1⟩ by their Pauli expectations. Half of each is the effect of finding that state."""
@@ -25,10 +23,6 @@ TRACE = np.array([1.0, 0, 0, 0])
 _MOST_GATE_QUBITS = 4
 _KEEP = [np.outer(state, state) / 2 for state in BASIS_STATES]
 _SET = [np.outer(state, TRACE) for state in BASIS_STATES]
-
-
-class Unsupported(Exception):
-    """A simulator cannot take this circuit: it has a loop, say, or is too large. The message may say why."""
 
 
 class Channels:
@@ -111,37 +105,3 @@ def unitary_transfer(unitary: np.ndarray) -> np.ndarray:
     """The matrix Tr(P U Q U†) / d over Pauli strings P and Q."""
     basis = pauli_strings(len(unitary).bit_length() - 1).reshape(unitary.size, -1)
     return (basis.conj() @ kron(unitary, unitary.conj()) @ basis.T).real / len(unitary)
-
-
-def kron(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """`np.kron` for two matrices, at a fifth of its overhead."""
-    return (left[:, None, :, None] * right[None, :, None, :]).reshape(len(left) * len(right), -1)
-
-
-def fuse(channels: Iterable[Channel]) -> tuple[list[Channel], dict[int, np.ndarray]]:
-    """The same linear map as fewer matrices on several wires each, and then at most one matrix on each wire."""
-    blocks: list[Channel] = []
-    waiting: dict[int, np.ndarray] = {}
-    last: dict[int, int] = {}
-    for matrix, wires in channels:
-        if len(wires) == 1:
-            (wire,) = wires
-            waiting[wire] = matrix @ waiting[wire] if wire in waiting else matrix
-            continue
-        size = round(len(matrix) ** (1 / len(wires)))
-        matrix = matrix @ reduce(kron, [waiting.pop(wire, _identity(size)) for wire in wires[::-1]])
-        index = last.get(wires[0], -1)
-        if len(wires) == 2 and index >= 0 and index == last.get(wires[1]) and len(blocks[index][1]) == 2:
-            earlier, order = blocks[index]
-            if order != wires:
-                matrix = matrix.reshape([size] * 4).transpose(1, 0, 3, 2).reshape(matrix.shape)
-            blocks[index] = matrix @ earlier, order
-        else:
-            last.update(dict.fromkeys(wires, len(blocks)))
-            blocks.append((matrix, wires))
-    return blocks, waiting
-
-
-@cache
-def _identity(size: int) -> np.ndarray:
-    return np.eye(size)

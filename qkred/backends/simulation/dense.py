@@ -8,7 +8,8 @@ from itertools import islice
 import numpy as np
 from qiskit import QuantumCircuit
 
-from qkred.backends.simulation.channels import BASIS_STATES, TRACE, Channel, Channels, Unsupported, fuse, kron
+from qkred.backends.simulation.channels import BASIS_STATES, TRACE, Channels
+from qkred.backends.simulation.fusion import Channel, Unsupported, fuse, kron
 from qkred.frames.sampling import draw_outcomes
 from qkred.records.outcomes import Outcomes
 

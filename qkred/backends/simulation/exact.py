@@ -23,6 +23,10 @@ class ExactSampler:
     def __init__(self, state: np.ndarray) -> None:
         self._state, self._n = np.ascontiguousarray(state), state.ndim
 
+    def seconds(self, settings: int, shots: int) -> float:
+        """About how long so many settings take."""
+        return settings * 2**self._n * 1e-7
+
     def chunk_size(self, shots: int) -> int:
         """About a million outcome probabilities at a time."""
         return max(1024, 2**20 >> self._n)

@@ -36,6 +36,10 @@ class FrameSampler:
         pauli = np.sort(np.abs(settings.menu @ self._rotations), axis=2)[..., 1] < _OFF_AXIS
         return bool(pauli[np.arange(settings.bits), settings.choices].all())
 
+    def seconds(self, settings: int, shots: int) -> float:
+        """About how long so many settings take."""
+        return settings * len(self._wires) * (shots * 2e-8 + len(self._wires) * 1e-8)
+
     def chunk_size(self, shots: int) -> int:
         """A few seconds of work."""
         return int(np.clip(_BITS_A_CHUNK // (max(shots, 100) * len(self._wires)), 1, 4096))

@@ -7,11 +7,13 @@ from typing import Protocol, Self
 import numpy as np
 from qiskit import QuantumCircuit
 
-from qkred.backends.simulation.channels import Channels, Unsupported
+from qkred.backends.simulation.channels import Channels
 from qkred.backends.simulation.dense import MOST_DENSE_QUBITS, noisy_state
 from qkred.backends.simulation.exact import ExactSampler, FactorSampler
 from qkred.backends.simulation.frames import FrameSampler
-from qkred.backends.simulation.mps.sampler import ChainSampler
+from qkred.backends.simulation.fusion import Unsupported
+from qkred.backends.simulation.pieces import PieceSampler
+from qkred.backends.simulation.pure.sampler import PureSampler
 from qkred.backends.simulation.readings import NoisySweep, Observables
 from qkred.circuits.local import LocalSettings
 from qkred.preparation.load import Preparation
@@ -30,6 +32,9 @@ class LocalSampler(Protocol):
     """One way to draw outcomes. `notices` say what it approximates."""
 
     notices: tuple[str, ...]
+
+    def seconds(self, settings: int, shots: int) -> float:
+        """About how long so many settings take."""
 
     def chunk_size(self, shots: int) -> int:
         """How many settings to take at once."""
@@ -75,8 +80,8 @@ class LocalSimulator:
         return sampler.chunk_size(shots)
 
     def sampler(self, settings: LocalSettings) -> LocalSampler:
-        """The exact state if it is small, else stim, else a matrix-product state. Raises `TooLarge` if none will do."""
-        sampler = self._choose(settings) or self._chain
+        """The exact state if it is small, else stim, else exact pieces, else a pure state; or else `TooLarge`."""
+        sampler = self._choose(settings) or self._pieces or self._pure
         if isinstance(sampler, Unsupported):
             clifford = (
                 "It is Clifford, but not all the measurements are Pauli" if self._frames else "It is not Clifford"
@@ -98,6 +103,14 @@ class LocalSimulator:
                 raise
             return None
         return self
+
+    def seconds(self, settings: LocalSettings, shots: int) -> float:
+        """About how long the settings take, here or else shot by shot on Aer."""
+        try:
+            return self.sampler(settings).seconds(len(settings), shots)
+        except TooLarge:
+            circuit = self._circuit()
+            return len(settings) * shots * len(circuit) * (2e-7 + 2**circuit.num_qubits * 1e-9)
 
     def sample(self, settings: LocalSettings, shots: int, seed: int) -> Outcomes:
         """Draw the outcomes."""
@@ -132,9 +145,16 @@ class LocalSimulator:
         return None if form is None else FrameSampler(form, self._wires, self._noise is not None)
 
     @cached_property
-    def _chain(self) -> LocalSampler | Unsupported:
+    def _pieces(self) -> LocalSampler | None:
         try:
-            return ChainSampler(self._circuit(), self._wires, self._noise)
+            return PieceSampler(self._circuit(), self._wires, self._noise or Channels())
+        except Unsupported:
+            return None
+
+    @cached_property
+    def _pure(self) -> LocalSampler | Unsupported:
+        try:
+            return PureSampler(self._circuit(), self._wires, self._noise)
         except Unsupported as error:
             return error.with_traceback(None)
 

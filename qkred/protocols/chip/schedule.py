@@ -12,9 +12,9 @@ from qkred.circuits.graph_state import GraphState
 from qkred.circuits.work import Work
 from qkred.protocols.base import MeasuredPart, Schedule, StoredSchedule, Streams
 from qkred.protocols.options import SettingOptions
+from qkred.protocols.outlook import ScoreOutlook, TargetBudget
 from qkred.protocols.target.choice import choose_design, rehearsal
 from qkred.protocols.target.design import Design, TargetRecord
-from qkred.protocols.target.outlook import ScoreOutlook, TargetBudget
 from qkred.protocols.target.parties.choice import choose_for_parties
 from qkred.protocols.target.schedule import PART, run_record, schedule_of, stored_settings
 from qkred.protocols.target.stabilizer.choice import pilot_fidelity

@@ -18,11 +18,13 @@ from qkred.records.shadow import ShadowRecord
 from qkred.states.cut import Cut
 from qkred.support.checks import MAX_QUBITS
 
+_FEW_CUTS = 3  # each of so many is worth the slowest test of a target
+
 
 def certify_cuts(record: ShadowRecord, options: AnalysisOptions, cuts: Sequence[Cut]) -> Iterator[Certificate]:
     """Each cut's certificate. Where moments are dear and the witness can do without them, it is tested alone."""
     screen = Screen(record, cuts) if len(cuts) > 1 else None
-    shared = cache(lambda: LocalShadows(record, cuts[0], options))
+    shared = cache(lambda: LocalShadows(record, cuts[0], options, len(cuts) > _FEW_CUTS))
     fits: SharedFits = {}
     for cut in cuts:
         alone = screen is not None and _witness_suffices(record, options, cut)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from qkred.backends.base import Backend
+from qkred.circuits.ensembles import LOCAL_ENSEMBLES
 from qkred.circuits.work import Needs, Work
 from qkred.frames.ensemble import Block, Ensemble
 from qkred.inference.certificate import Certificate
@@ -17,6 +18,7 @@ from qkred.inference.options import AnalysisOptions
 from qkred.preparation.load import Preparation
 from qkred.protocols.base import MeasuredPart, MeasurementProtocol, Schedule, StoredSchedule, Streams
 from qkred.protocols.calibration import Study
+from qkred.protocols.overlap.claims import OVERLAP
 from qkred.protocols.planning import Inquiry, Offer
 from qkred.protocols.shadows.analysis import CRITERIA, check_analysis
 from qkred.protocols.shadows.calibration import STUDY
@@ -25,7 +27,7 @@ from qkred.protocols.shadows.design.gate import is_shadow_design
 from qkred.protocols.shadows.entropy import run as local_run
 from qkred.protocols.shadows.entropy.bound import ENTROPY
 from qkred.protocols.shadows.entropy.calibration import WIDE_STUDY
-from qkred.protocols.shadows.entropy.certificate import MOST_QUBITS, certify_any_width
+from qkred.protocols.shadows.entropy.certificate import LOCAL_METHODS, MOST_QUBITS, certify_any_width
 from qkred.protocols.shadows.entropy.details import EntropyDetails
 from qkred.protocols.shadows.entropy.exhibits import window_exhibits
 from qkred.protocols.shadows.evidence import fewest_settings
@@ -61,12 +63,13 @@ class Shadows(MeasurementProtocol[ShadowRecord, ShadowOptions]):
     auxiliary_parts = ("marginal",)
 
     def volunteer(self, preparation: Preparation, given: Mapping[str, Any]) -> dict[str, Any] | None:
-        needs_local = len(preparation.a + preparation.b) > MAX_QUBITS or given.get("method") == ENTROPY.name
+        needs_local = len(preparation.a + preparation.b) > MAX_QUBITS or given.get("method") in LOCAL_METHODS
+        needs_local |= preparation.other_target is not None
         return {"ensemble": "pauli"} if needs_local and "ensemble" not in given else None
 
     def needs(self, preparation: Preparation, options: ShadowOptions) -> Needs:
         dimension = 2 ** (qubits := len(preparation.a + preparation.b))
-        if qubits > MAX_QUBITS or options.method == ENTROPY.name:
+        if qubits > MAX_QUBITS or options.method in LOCAL_METHODS:
             local_run.check_window_run(options, qubits)
         else:
             check_analysis(options, dimension, options.until is not None)
@@ -85,7 +88,8 @@ class Shadows(MeasurementProtocol[ShadowRecord, ShadowOptions]):
             drawn = local_run.draw_axes(preparation, options, backend, streams[0])
         else:
             drawn = draw_schedule(preparation, options, backend, streams)
-        return replace(drawn, shortfall=partial(shortfall, preparation, options))
+        is_local = options.ensemble in LOCAL_ENSEMBLES
+        return replace(drawn, shortfall=partial(shortfall, preparation, options), uses_target=is_local)
 
     def restore(self, stored: StoredSchedule) -> Mapping[str, Work]:
         return local_run.stored_axes(stored) if local_run.has_axes(stored) else stored_settings(stored)
@@ -148,4 +152,4 @@ class Shadows(MeasurementProtocol[ShadowRecord, ShadowOptions]):
 
 
 PROTOCOL = Shadows()
-PROTOCOL.criteria[ENTROPY.name] = ENTROPY
+PROTOCOL.criteria.update({each.name: each for each in (ENTROPY, OVERLAP)})

@@ -26,12 +26,12 @@ from qkred.protocols.calibration import (
     Trial,
     qubit_state,
 )
+from qkred.protocols.outlook import TargetBudget
 from qkred.protocols.target.certificate import judge_evidence
 from qkred.protocols.target.choice import choose_design
 from qkred.protocols.target.criteria import TargetEvidence
 from qkred.protocols.target.dense.design import WitnessDesign
 from qkred.protocols.target.design import Design, TargetRecord
-from qkred.protocols.target.outlook import TargetBudget
 from qkred.protocols.target.sources import Source, matrix_source, pair_generators, pair_source, read_out
 from qkred.protocols.target.stabilizer.choice import choose_stabilizers
 from qkred.protocols.target.stabilizer.group import StabilizerTarget

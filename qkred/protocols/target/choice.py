@@ -7,12 +7,12 @@ import numpy as np
 from qkred.backends.base import Backend, Task
 from qkred.preparation.load import Preparation
 from qkred.protocols.chunks import spans
+from qkred.protocols.outlook import ScoreOutlook, TargetBudget
 from qkred.protocols.target.criteria import check_criterion
 from qkred.protocols.target.dense import design as dense
 from qkred.protocols.target.dense.choice import choose_fidelity, choose_probes
 from qkred.protocols.target.dense.probes import ProbeFamily, TargetProbe, pad, principal_part
 from qkred.protocols.target.design import Design, Rehearse, TargetSettings
-from qkred.protocols.target.outlook import ScoreOutlook, TargetBudget
 from qkred.protocols.target.parties.choice import choose_for_parties
 from qkred.protocols.target.stabilizer import design as stabilizer
 from qkred.protocols.target.stabilizer.choice import choose_stabilizers

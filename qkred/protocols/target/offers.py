@@ -8,9 +8,9 @@ from qkred.circuits.work import Needs
 from qkred.inference.bounds import bound_from_ebits
 from qkred.proof.conclusion import LARGE_BOUND
 from qkred.protocols.options import MAX_SETTINGS, SettingOptions
+from qkred.protocols.outlook import TargetBudget
 from qkred.protocols.planning import TOO_SMALL, Inquiry, Offer, PlanOption, round_up
 from qkred.protocols.target.choice import check_target, choose_design
-from qkred.protocols.target.outlook import TargetBudget
 
 _DEVIATIONS = 1.2816  # nine runs in ten fall short by less
 _SAMPLE = 32

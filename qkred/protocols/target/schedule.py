@@ -15,10 +15,10 @@ from qkred.preparation.load import Preparation
 from qkred.protocols.base import MeasuredPart, Schedule, StoredSchedule, Streams
 from qkred.protocols.chunks import Piece, round_ends, spans
 from qkred.protocols.options import SettingOptions
+from qkred.protocols.outlook import LinearScale, ScoreOutlook, TargetBudget
 from qkred.protocols.target.choice import choose_design, heralded_rows
 from qkred.protocols.target.dense.design import WitnessDesign
 from qkred.protocols.target.design import Design, TargetRecord, TargetSettings
-from qkred.protocols.target.outlook import LinearScale, ScoreOutlook, TargetBudget
 from qkred.protocols.target.stabilizer.design import StabilizerDesign
 from qkred.records.heralds import noted
 from qkred.records.provenance import Provenance

@@ -6,8 +6,8 @@ import math
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -24,7 +24,7 @@ from qkred.records.outcomes import Outcomes
 from qkred.records.provenance import Provenance
 from qkred.records.settings import CliffordSettings
 from qkred.runs.storage.chunk import FinishedChunk, joined_outcomes, pack_chunk, unpack_chunk
-from qkred.runs.storage.manifest import FORMAT, VERSION, Cap, Journal, Manifest
+from qkred.runs.storage.manifest import FORMAT, VERSION, Cap, Journal, Manifest, StateEntry
 from qkred.runs.storage.store import Store
 from qkred.support.errors import InputError
 
@@ -99,6 +99,13 @@ class Run:
     def preparation(self) -> Preparation:
         """The state that the run measures."""
         return self.drafted or restore_preparation(self.manifest.state.model_dump(), self.folder("preparation"))
+
+    @cached_property
+    def target(self) -> Preparation:
+        """The state that steers its tests."""
+        if self.drafted or not isinstance(entry := self.manifest.target, StateEntry):
+            return self.preparation.target
+        return restore_preparation(entry.model_dump(), self.folder("target"))
 
     def work(self, index: int) -> Work:
         """What a chunk runs."""
@@ -211,14 +218,14 @@ class Run:
             return unpack_chunk(self.store.read(name), work, self.tag(index))
 
     def _provenance(self, finished: list[FinishedChunk], needed: range) -> Provenance:
-        manifest, partial = self.manifest, len(finished) < len(needed)
+        manifest, is_partial = self.manifest, len(finished) < len(needed)
         notices = manifest.notices
-        if partial:
+        if is_partial:
             notice = f"This run is partial: {len(finished)} of its {len(needed)} chunks are analysed. {self.obstacle()}"
             if manifest.until is None:
                 notice += " The confidence holds only if the decision to stop did not depend on the results."
             notices += (notice,)
-        details = {**manifest.details, "partial": partial}
+        details = {**manifest.details, "partial": is_partial}
         if manifest.until is not None:
             details |= {"until": manifest.until, "stopped_early": len(needed) < len(manifest.chunks)}
         # A charge may settle after its chunk was collected, so a journal knows more than the chunk's file.
@@ -233,7 +240,8 @@ class Run:
             details["jobs"] = jobs
         twirled = all(part.details.get("twirled") for part in finished)
         sequential = manifest.until is not None
-        return Provenance(True, sequential, manifest.max_bound, notices, details, twirled, self._joined(finished))
+        known = Provenance(True, sequential, manifest.max_bound, notices, details, twirled, self._joined(finished))
+        return replace(known, run_target=partial(getattr, self, "target")) if manifest.target else known
 
     def _joined(self, finished: list[FinishedChunk]) -> tuple[tuple[int, ...], ...] | None:
         """The sets of sites that the measurement's gates touched together, if every chunk says."""

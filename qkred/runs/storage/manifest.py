@@ -49,6 +49,7 @@ class Manifest(_Frozen):
     """Everything that was fixed before the first shot. A protocol may add keys of its own.
 
     Attributes:
+        target: The state that steers the tests: the `state` itself, or another whose files lie in target/.
         analysis: The `AnalysisOptions` that were chosen before the data existed.
         blocks: For each part that consists of Clifford settings, the sites that share a Clifford.
         backend: What `Backend.save` gave; its files lie in backend/.
@@ -64,6 +65,7 @@ class Manifest(_Frozen):
     created: str
     protocol: str
     state: StateEntry
+    target: Literal["state"] | StateEntry | None = None
     max_bound: PositiveInt
     analysis: dict[str, Any]
     until: int | None = None

@@ -18,7 +18,7 @@ from qkred.backends.device.noise import CalibratedChannels, DeviceNoise
 from qkred.backends.opening.names import open_backend
 from qkred.backends.simulation.frames import FrameSampler
 from qkred.backends.simulation.local import LocalSimulator, NoiselessSimulator
-from qkred.backends.simulation.mps.sampler import ChainSampler
+from qkred.backends.simulation.pure.sampler import PureSampler
 from qkred.circuits.local import LocalSettings
 from qkred.circuits.targets import restrict
 from qkred.preparation.clifford.group import bloch_rotation
@@ -253,6 +253,7 @@ def test_trajectories_give_the_noisy_distribution(monkeypatch):
     task = Task("t", LocalSettings.of_paulis(np.full((repeats, 2), 2), np.zeros((repeats, 2), dtype=int)), 1, 1)
     exact = open_backend("aer", preparation, noise_model=model).run(Task("t", task.work[:1], 10**8, 1))
     monkeypatch.setattr(LocalSimulator, "_exact", None)
+    monkeypatch.setattr(LocalSimulator, "_pieces", None)
     backend = open_backend("aer", preparation, noise_model=model)
     seen, mean = backend.run(task).outcomes.dense(4).sum(axis=0), exact.outcomes.dense(4)[0] * repeats / 10**8
     assert chi2.sf(((seen - mean) ** 2 / mean).sum(), 3) > 1e-4
@@ -270,17 +271,14 @@ def ladder(rungs, numbers):
 
 @pytest.mark.parametrize("numbers", [np.arange(40), np.random.default_rng(3).permutation(40)])
 def test_a_ladder_stays_small_however_it_is_numbered(numbers):
-    assert ChainSampler(ladder(20, numbers), tuple(range(40)), None)._chain.bonds.max() <= 8
+    assert PureSampler(ladder(20, numbers), tuple(range(40)), None)._state.bonds.max() <= 8
 
 
 @pytest.mark.parametrize("backend", ["ideal", "aer"])
 def test_what_will_not_fit_is_refused_and_not_truncated(backend, monkeypatch):
-    monkeypatch.setattr("qkred.backends.simulation.mps.state.MOST_BOND", 2)
+    monkeypatch.setattr("qkred.backends.simulation.pure.chain.MOST_BOND", 2)
     circuit = ladder(15, range(30))
     with pytest.raises(InputError, match="bond dimension above 2"):
-        open_backend(backend, load_preparation(circuit)).chunk_size(paulis(3, 30), 10)
-    circuit.reset(3)
-    with pytest.raises(InputError, match="instruction reset"):
         open_backend(backend, load_preparation(circuit)).chunk_size(paulis(3, 30), 10)
 
 

@@ -9,8 +9,8 @@ from qiskit import QuantumCircuit
 from qkred.preparation.load import load_preparation
 from qkred.proof.conclusion import with_test
 from qkred.proof.syndromes import read_rates
+from qkred.protocols.outlook import TargetBudget
 from qkred.protocols.target.design import TargetRecord
-from qkred.protocols.target.outlook import TargetBudget
 from qkred.protocols.target.stabilizer.checks import binary_entropy, tally
 from qkred.protocols.target.stabilizer.choice import choose_stabilizers
 from qkred.protocols.target.stabilizer.group import circuit_target, vector_target

@@ -9,10 +9,10 @@ import pytest
 from qkred.preparation.load import load_preparation
 from qkred.proof import covering
 from qkred.proof.covering import coverage, pauli_traces
+from qkred.protocols.outlook import TargetBudget
 from qkred.protocols.target.choice import choose_design
 from qkred.protocols.target.dense.estimator import LocalEstimator, best_chances
 from qkred.protocols.target.dense.probes import TargetProbe, principal_part
-from qkred.protocols.target.outlook import TargetBudget
 from qkred.states.ensembles import haar_state, induced_state
 from tests.protocols.target.cases import PAULIS, born
 

@@ -12,7 +12,8 @@ from qiskit.circuit import Delay
 from qiskit.quantum_info import PTM
 from qiskit_aer.noise import NoiseModel
 
-from qkred.backends.simulation.channels import Channel, Channels, Unsupported
+from qkred.backends.simulation.channels import Channels
+from qkred.backends.simulation.fusion import Channel, Unsupported
 
 
 class NoisyOperations(Channels):

@@ -15,7 +15,8 @@ from itertools import count
 import numpy as np
 from qiskit import QuantumCircuit
 
-from qkred.backends.simulation.channels import BASIS_STATES, TRACE, Channel, Channels, Unsupported, fuse, kron
+from qkred.backends.simulation.channels import BASIS_STATES, TRACE, Channels
+from qkred.backends.simulation.fusion import Channel, Unsupported, fuse, kron
 
 _MOST_LEGS = 12  # 128 MB
 

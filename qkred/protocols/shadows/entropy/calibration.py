@@ -7,11 +7,12 @@ from functools import cache, reduce
 
 import numpy as np
 
+from qkred.circuits.local import random_axes
 from qkred.inference.certificate import Certificate
 from qkred.proof.paulis import to_matrices
 from qkred.protocols.calibration import CalibrationCase, Study, Trial, method_options
 from qkred.protocols.shadows.entropy.certificate import certify_any_width
-from qkred.protocols.shadows.entropy.simulation import random_axes, sample_blocks, simulated_record
+from qkred.protocols.shadows.entropy.simulation import sample_blocks, simulated_record
 from qkred.records.provenance import Provenance
 from qkred.support.checks import one_of, whole_number
 

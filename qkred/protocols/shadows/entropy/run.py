@@ -42,7 +42,9 @@ def check_window_run(options: ShadowOptions, qubits: int) -> None:
     """Refuse a run that the entropy bound could not analyse."""
     if options.ensemble not in LOCAL_ENSEMBLES:
         if qubits <= MAX_QUBITS:
-            raise InputError("The entropy bound needs each qubit measured alone. Use the ensemble pauli or haar.")
+            raise InputError(
+                f"The method {options.method} needs each qubit measured alone. Use the ensemble pauli or haar."
+            )
         raise InputError(
             f"A and B hold {qubits} qubits together, and the limit is {MAX_QUBITS} for the ensemble "
             f"{options.ensemble}. Use the ensemble pauli or haar, or name fewer qubits with a and b."

@@ -25,14 +25,6 @@ def sample_blocks(blocks: Sequence[np.ndarray], axes: np.ndarray, shots: int, rn
     return bits
 
 
-def random_axes(ensemble: str, settings: int, sites: int, rng: np.random.Generator) -> np.ndarray:
-    """Random axes of the ensemble "pauli" or "haar", with shape (settings, sites, 3)."""
-    if ensemble == "pauli":
-        return np.eye(3)[rng.integers(3, size=(settings, sites))]
-    directions = rng.standard_normal((settings, sites, 3))
-    return directions / np.linalg.norm(directions, axis=2, keepdims=True)
-
-
 def simulated_record(
     ensemble: str, axes: np.ndarray, bits: np.ndarray, a: Sequence[int], until: bool = False
 ) -> ShadowRecord:

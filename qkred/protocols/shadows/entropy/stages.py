@@ -10,6 +10,7 @@ from scipy.special import ndtri
 from qkred.inference import splitting
 from qkred.inference.options import AnalysisOptions
 from qkred.inference.proofs import outcome_data, settings_arrays
+from qkred.preparation.targets import target_of
 from qkred.proof.ceilings.entropy import LARGEST_WINDOW, VISITS
 from qkred.protocols.shadows.design.gate import keep_sites
 from qkred.protocols.shadows.entropy.data.geometry import Neighbourhood, circuit_couplings
@@ -20,6 +21,8 @@ from qkred.protocols.shadows.entropy.learning.windows import WindowSearch
 from qkred.records.provenance import Provenance
 from qkred.records.shadow import ShadowRecord
 from qkred.states.cut import Cut
+from qkred.support.checks import MAX_QUBITS
+from qkred.support.errors import InputError
 
 COUPLINGS = "couplings"
 """The key of a record's details under which a run hands over the pairs of qubits that its circuit joins."""
@@ -47,10 +50,12 @@ class LocalShadows:
 
     Attributes:
         design, shots, data: The independent rows on the sites `labels`: as found, packed, and in the kernel's form.
+        is_shared: So many cuts are tested that each must be quick.
         bets: The tests are finite-sample.
     """
 
-    def __init__(self, record: ShadowRecord, cover: Cut, options: AnalysisOptions) -> None:
+    def __init__(self, record: ShadowRecord, cover: Cut, options: AnalysisOptions, is_shared: bool = False) -> None:
+        self.cover, self.is_shared = cover, is_shared
         self.labels, self.options, self.may_stop = cover.a + cover.b, options, record.provenance.sequential
         self.bets = self.may_stop or options.guarantee == "finite-sample"
         self.design = local_rows(record, cover)
@@ -59,7 +64,7 @@ class LocalShadows:
         arrays = settings_arrays(settings)
         self.data = outcome_data(outcomes, self.labels, settings.dims, **arrays, stopped_early=self.may_stop)
         self._places = {label: site for site, label in enumerate(self.labels)}
-        self._couplings = _known_couplings(record.provenance, cover)
+        self._couplings = _known_couplings(record, cover)
 
     @cached_property
     def stages(self) -> list[Stage]:
@@ -79,7 +84,7 @@ class LocalShadows:
         """A record of a few qubits, in the settings that the first stage did not learn from."""
         sites, rows = self.sites(few.a + few.b), slice(self.stages[0].rows.start, None)
         settings, outcomes = keep_sites(self.design.settings[rows], self.design.outcomes[rows], sites)
-        provenance = replace(provenance, notices=(), details={}, max_bound=None, target=None)
+        provenance = replace(provenance, notices=(), details={}, max_bound=None, target=None, run_target=None)
         return ShadowRecord(settings, outcomes, few.a + few.b, few.a, few.b, provenance=provenance)
 
     def _stage(self, training: LocalShots, rows: range) -> Stage:
@@ -104,12 +109,12 @@ def _visits(options: AnalysisOptions) -> float:
     return max(VISITS, ndtri(1 - options.confidence) ** 2 * 0.73)
 
 
-def _known_couplings(provenance: Provenance, cover: Cut) -> Sequence[Sequence[int]] | None:
-    if provenance.target is None:
-        return provenance.details.get(COUPLINGS)
-    from qkred.preparation.load import Preparation, load_preparation
-
-    target = provenance.target
-    return circuit_couplings(
-        target if isinstance(target, Preparation) else load_preparation(target, a=cover.a, b=cover.b)
-    )
+def _known_couplings(record: ShadowRecord, cover: Cut) -> Sequence[Sequence[int]] | None:
+    if record.provenance.target is None:
+        return record.provenance.details.get(COUPLINGS)
+    try:
+        return circuit_couplings(target_of(record, cover))
+    except InputError:
+        if len(cover.a + cover.b) > MAX_QUBITS:
+            raise
+        return None

@@ -10,13 +10,13 @@ from qkred.inference.bounds import bound_from_ebits
 from qkred.proof.ceilings import probe as reason
 from qkred.proof.covering import EXACT_QUBITS, coverage, pauli_traces
 from qkred.proof.cuts import fidelity_ceilings
+from qkred.protocols.outlook import ScoreOutlook, TargetBudget, WeightScale
 from qkred.protocols.target.criteria import FIDELITY, check_criterion
 from qkred.protocols.target.dense.design import METHODS, PlannedProbe, WitnessDesign
 from qkred.protocols.target.dense.estimator import LocalEstimator, best_chances
 from qkred.protocols.target.dense.polish import POLISHED_QUBITS, polished
 from qkred.protocols.target.dense.probes import ProbeFamily, TargetProbe, pad
 from qkred.protocols.target.design import Rehearse
-from qkred.protocols.target.outlook import ScoreOutlook, TargetBudget, WeightScale
 from qkred.states.bipartite import BipartiteState
 
 _MAIN_LEVEL = 0.7

@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 
 from qkred.proof.ceilings import probe
-from qkred.protocols.target.outlook import LinearScale
+from qkred.protocols.outlook import LinearScale
 from qkred.states.bipartite import SIDES, BipartiteState
 
 _WHITENINGS = np.array([0.01, 0.1, 0.4, 1.5, 1e3])

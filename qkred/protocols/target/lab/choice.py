@@ -12,11 +12,12 @@ from qkred.inference.faults import Fault
 from qkred.inference.misfit.parities import misfit_of_parities
 from qkred.inference.options import AnalysisOptions
 from qkred.inference.proofs import outcome_data
+from qkred.preparation.targets import target_of
 from qkred.proof.directions import ALONG_AXES
 from qkred.protocols.target.certificate import certify_verdict, judge_evidence
 from qkred.protocols.target.criteria import TargetEvidence
 from qkred.protocols.target.lab.ghz import GhzFrame, ghz_evidence, may_have_frame
-from qkred.protocols.target.lab.shots import LabShots, LabTest, stabilizers_of, target_of
+from qkred.protocols.target.lab.shots import LabShots, LabTest, stabilizers_of
 from qkred.protocols.target.lab.table import small_table
 from qkred.protocols.target.lab.turned import TurnedStabilizers
 from qkred.protocols.target.stabilizer.group import StabilizerTarget

@@ -3,15 +3,15 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
+from qkred.circuits.local import upward
 from qkred.inference import splitting
 from qkred.inference.faults import Fault
 from qkred.inference.proofs import outcome_data
-from qkred.preparation.load import Preparation, load_preparation
-from qkred.preparation.parties import load_for_parties
+from qkred.preparation.load import Preparation
 from qkred.proof.arrays import Arrays
 from qkred.proof.directions import Shots, shots_of
 from qkred.proof.windows import bloch_axes
@@ -59,9 +59,7 @@ class LabShots:
         sites, seen = [places[label] for label in labels], record.outcomes.shots > 0
         if not seen.any():
             raise InputError("The record holds no shots. Check that the file is the measured data.")
-        axes, outcomes = _axes(record, sites)[seen], record.outcomes[seen]
-        flips = axes @ [1, np.e / 10, np.pi] < 0
-        axes = np.where(flips[..., None], -axes, axes)
+        (axes, flips), outcomes = upward(_axes(record, sites)[seen]), record.outcomes[seen]
         keys = axes.reshape(len(axes), -1).round(9) + 0
         _, first, groups = np.unique(keys, axis=0, return_index=True, return_inverse=True)
         bits, rows = outcomes.digits(dims)[:, sites] ^ flips[outcomes.rows], groups.ravel()[outcomes.rows]
@@ -86,18 +84,6 @@ class LabShots:
     def left(self) -> np.ndarray:
         """The shots of each setting that are tested."""
         return self.outcomes.shots - np.bincount(self.shots.rows, self.training)
-
-
-def target_of(record: ShadowRecord, cut: Cut) -> Preparation:
-    """The user's target, on the qubits of the cut. It may hold the flags of a herald, or only the other qubits."""
-    target, herald = record.provenance.target, record.provenance.details.get("herald", {})
-    if not herald:
-        return load_preparation(target, a=cut.a, b=cut.b)
-    whole = load_preparation(target).cut
-    if len(whole.a + whole.b) > len(record.sites):
-        return load_for_parties(target, None, {int(flag): value for flag, value in herald.items()}, a=cut.a, b=cut.b)
-    sides: dict[str, Any] = {x: [sorted(record.sites).index(label) for label in getattr(cut, x)] for x in "ab"}
-    return load_preparation(target, **sides)
 
 
 def stabilizers_of(preparation: Preparation, cut: Cut) -> StabilizerTarget | None:

@@ -13,8 +13,9 @@ from qkred.inference.fidelity import SmallTable
 from qkred.inference.misfit.bases import misfit_of_bases
 from qkred.inference.misfit.likelihood import misfit_of_cells
 from qkred.preparation.load import load_preparation
+from qkred.preparation.targets import target_of
 from qkred.protocols.target.criteria import FIDELITY, TargetClaim, TargetEvidence
-from qkred.protocols.target.lab.shots import LabShots, LabTest, target_of
+from qkred.protocols.target.lab.shots import LabShots, LabTest
 from qkred.records.settings import CliffordSettings, UnitarySettings
 from qkred.records.shadow import ShadowRecord
 from qkred.states.cut import Cut

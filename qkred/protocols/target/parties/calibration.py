@@ -15,11 +15,11 @@ from qkred.inference.certificate import Certificate
 from qkred.inference.options import AnalysisOptions
 from qkred.preparation.parties import load_for_parties
 from qkred.protocols.calibration import CalibrationCase, Study, Trial, refuse_fault
+from qkred.protocols.outlook import TargetBudget
 from qkred.protocols.target.certificate import certify_target
 from qkred.protocols.target.choice import choose_design
 from qkred.protocols.target.design import TargetRecord
 from qkred.protocols.target.lab.choice import certify_lab, lab_test
-from qkred.protocols.target.outlook import TargetBudget
 from qkred.protocols.target.sources import matrix_source, read_out
 from qkred.records.provenance import Provenance
 from qkred.records.readers.shadows.parity import scan_settings

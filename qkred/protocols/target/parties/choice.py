@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from qkred.proof.ceilings.stabilizers import penalties
+from qkred.protocols.outlook import ScoreOutlook, TargetBudget
 from qkred.protocols.target.criteria import ERROR_RATES, check_criterion
 from qkred.protocols.target.design import Rehearse
-from qkred.protocols.target.outlook import ScoreOutlook, TargetBudget
 from qkred.protocols.target.parties.parts import growths, links_of, longest_within
 from qkred.protocols.target.stabilizer.choice import GUESSED_ERROR, blocks_among, pilot_fidelity, pilot_rates
 from qkred.protocols.target.stabilizer.design import METHODS, StabilizerDesign

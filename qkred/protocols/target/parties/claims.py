@@ -9,9 +9,9 @@ import numpy as np
 from qkred.inference.stakes import stakes
 from qkred.proof.arrays import Arrays
 from qkred.proof.syndromes import read_rates
+from qkred.protocols.outlook import TargetBudget
 from qkred.protocols.target.criteria import ERROR_RATES, FIDELITY, TargetClaim
 from qkred.protocols.target.design import TargetRecord
-from qkred.protocols.target.outlook import TargetBudget
 from qkred.protocols.target.parties.parts import largest_part
 from qkred.protocols.target.stabilizer.checks import smoothed_rates, subject, tally
 from qkred.protocols.target.stabilizer.rates import RateScheme

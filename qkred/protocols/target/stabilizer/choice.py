@@ -7,9 +7,9 @@ import numpy as np
 from qkred.proof.arrays import Arrays
 from qkred.proof.ceilings.stabilizers import shot_scores
 from qkred.proof.syndromes import read_blocks, read_rates
+from qkred.protocols.outlook import ScoreOutlook, TargetBudget
 from qkred.protocols.target.criteria import ERROR_RATES, check_criterion
 from qkred.protocols.target.design import Rehearse, TargetSettings
-from qkred.protocols.target.outlook import ScoreOutlook, TargetBudget
 from qkred.protocols.target.stabilizer.checks import smoothed_rates, tally
 from qkred.protocols.target.stabilizer.design import FALLBACK_SHARE, METHODS, StabilizerDesign, levels
 from qkred.protocols.target.stabilizer.fidelity import fidelity_outlook, most_promising

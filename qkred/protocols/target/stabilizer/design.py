@@ -14,6 +14,7 @@ from qkred.inference.options import AnalysisOptions
 from qkred.inference.stakes import stakes
 from qkred.proof.arrays import Arrays
 from qkred.proof.syndromes import read_blocks, read_rates
+from qkred.protocols.outlook import TargetBudget
 from qkred.protocols.target.criteria import (
     CRITERIA,
     ERROR_RATES,
@@ -25,7 +26,6 @@ from qkred.protocols.target.criteria import (
     counts_under,
 )
 from qkred.protocols.target.design import Design, TargetRecord, TargetSettings
-from qkred.protocols.target.outlook import TargetBudget
 from qkred.protocols.target.parties.claims import PartySearch
 from qkred.protocols.target.stabilizer.checks import part_details, smoothed_rates, subject, tally
 from qkred.protocols.target.stabilizer.fidelity import best_blocks

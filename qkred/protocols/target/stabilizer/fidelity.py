@@ -6,7 +6,7 @@ import numpy as np
 
 from qkred.proof.ceilings.stabilizers import penalties
 from qkred.proof.syndromes import VOID, Checks
-from qkred.protocols.target.outlook import LinearScale, ScoreOutlook, TargetBudget
+from qkred.protocols.outlook import LinearScale, ScoreOutlook, TargetBudget
 from qkred.protocols.target.stabilizer.checks import smoothed_rates
 
 _CAUTION = 2  # standard errors

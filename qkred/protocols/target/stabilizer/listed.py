@@ -11,8 +11,8 @@ from qkred.proof.arrays import Arrays
 from qkred.proof.ceilings.error_rates import code_lengths
 from qkred.proof.ceilings.listed import shot_weights
 from qkred.proof.syndromes import read_singly
+from qkred.protocols.outlook import EbitScale, ScoreOutlook, TargetBudget
 from qkred.protocols.target.criteria import ERROR_RATES, FIDELITY, TargetClaim, TargetEvidence
-from qkred.protocols.target.outlook import EbitScale, ScoreOutlook, TargetBudget
 from qkred.protocols.target.parties.parts import largest_part
 from qkred.protocols.target.stabilizer.checks import binary_entropy, part_details, smoothed_rates, subject, tally
 from qkred.protocols.target.stabilizer.design import levels

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qkred.proof.ceilings.error_rates import longest_length
-from qkred.protocols.target.outlook import EbitScale, ScoreOutlook
+from qkred.protocols.outlook import EbitScale, ScoreOutlook
 from qkred.protocols.target.stabilizer.checks import binary_entropy
 from qkred.protocols.target.stabilizer.structure import pair_up
 

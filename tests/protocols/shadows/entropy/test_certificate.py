@@ -12,11 +12,12 @@ from qiskit import QuantumCircuit
 from scipy.linalg import expm
 
 import qkred
+from qkred.circuits.local import random_axes
 from qkred.inference.options import AnalysisOptions
 from qkred.proof.conclusion import tolerated_bound
 from qkred.protocols.shadows.entropy.calibration import WIDE_STUDY
 from qkred.protocols.shadows.entropy.certificate import certify_windows
-from qkred.protocols.shadows.entropy.simulation import random_axes, sample_blocks, simulated_record
+from qkred.protocols.shadows.entropy.simulation import sample_blocks, simulated_record
 from qkred.protocols.shadows.entropy.stages import LocalShadows
 from qkred.records.provenance import Provenance
 from qkred.records.settings import PauliSettings

@@ -6,6 +6,7 @@ from functools import reduce
 import numpy as np
 import pytest
 
+from qkred.circuits.local import random_axes
 from qkred.proof.ceilings.entropy import read_windows
 from qkred.proof.paulis import to_matrices, to_vectors
 from qkred.protocols.shadows.entropy.data.marginals import Marginals
@@ -13,7 +14,7 @@ from qkred.protocols.shadows.entropy.data.shots import LocalShots
 from qkred.protocols.shadows.entropy.learning.chain import WindowChain
 from qkred.protocols.shadows.entropy.learning.windows import WindowSearch
 from qkred.protocols.shadows.entropy.run import settings_along
-from qkred.protocols.shadows.entropy.simulation import random_axes, sample_blocks
+from qkred.protocols.shadows.entropy.simulation import sample_blocks
 from qkred.records.outcomes import Outcomes
 from tests.protocols.shadows.entropy.samplers import X, Y, Z, draw, sample_dense
 

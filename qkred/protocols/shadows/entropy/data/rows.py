@@ -28,7 +28,7 @@ def local_rows(record: ShadowRecord, cut: Cut) -> SettingDesign:
     """Independent, uniformly drawn settings on the sites of A and then B."""
     if not is_local(record, cut):
         raise InputError(
-            "The entropy bound needs qubits that were each measured in a basis of their own, as in the ensembles "
+            "This method needs qubits that were each measured in a basis of their own, as in the ensembles "
             "pauli and haar. Use the method auto for this record."
         )
     design = independent_rows(_with_paulis(record), cut)

@@ -3,6 +3,11 @@
 import math
 from dataclasses import dataclass
 
+from scipy.special import ndtri
+
+from qkred.proof.overlaps import FEWEST_SETTINGS
+from qkred.proof.tests import CAUTION
+
 _BOLDEST = 0.95
 _MIXTURE_COST = 0.35  # nats: the favoured stake holds only a part of the wealth
 _EARLY_SETTINGS = 256
@@ -142,3 +147,16 @@ class ScoreOutlook:
         need = (_MIXTURE_COST - math.log(self.level)) / count
         rate = min(math.sqrt(2 * need / variance), _BOLDEST / room)
         return rate, need / rate + rate * variance / 2 + rate**2 * variance * room / (3 * shots)
+
+
+@dataclass(frozen=True)
+class NormalOutlook(ScoreOutlook):
+    """The same for Student's test, which needs no floor."""
+
+    def fewest_settings(self, budget: TargetBudget) -> float:
+        """Those from which the test is made."""
+        return FEWEST_SETTINGS
+
+    def _bet(self, count: float, shots: int) -> tuple[float, float]:
+        gap = -float(ndtri(self.level / CAUTION)) * math.sqrt(self._variance(shots) / count)
+        return 0.0, gap if count >= FEWEST_SETTINGS else math.inf

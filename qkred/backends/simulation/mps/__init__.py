@@ -1,1 +1,0 @@
-"""Wide circuits of low entanglement, as matrix-product states."""
