@@ -46,6 +46,11 @@ class IdealBackend(Backend):
         local = simulated_locally(work, self.preparation)
         return 0.0 if local is None else self._simulator(local.bits).seconds(local, shots)
 
+    def describe(self) -> dict[str, Any]:
+        """What the simulation approximates, if anything."""
+        notices = sorted({notice for simulator in self._simulators.values() for notice in simulator.notices})
+        return {"notices": notices} if notices else {}
+
     def save(self) -> tuple[dict[str, Any], dict[str, bytes]]:
         """The preparation is all that it needs."""
         return {"kind": "ideal"}, {}

@@ -61,7 +61,7 @@ def _reporting(command: Callable[..., None]) -> Callable[..., None]:
     @wraps(command)
     def guarded(**arguments: Any) -> None:
         try:
-            with _seldom_collecting(), command_progress("Reading the input", not arguments.get("as_json")):
+            with _seldom_collecting(), command_progress("Starting", not arguments.get("as_json")):
                 command(**arguments)
         except (typer.Exit, typer.Abort, typer.BadParameter):
             raise

@@ -6,6 +6,7 @@ import typer
 
 from qkred.cli import common
 from qkred.cli.flags import with_flags
+from qkred.support.progress import progress
 
 
 @with_flags("qkred.experiments.requests:PlanRequest")
@@ -29,4 +30,6 @@ def command(
         print(*lines, sep="\n", flush=True)
         printed.extend(lines)
 
-    print(closing_text(make_plan(PlanRequest.of(state, **options), show)))
+    with progress("Planning"):
+        found = make_plan(PlanRequest.of(state, **options), show)
+    print(closing_text(found))

@@ -29,11 +29,13 @@ _Recipe = list[tuple[str, tuple[int, ...], Turn]]
 class CliffordForm:
     """A preparation from |0…0⟩ as a stim `circuit` on the same qubits, followed by `endings[q]` on each qubit q.
 
-    `endings` has shape (n, 2, 2). A qubit whose last gates are Clifford has the identity.
+    `endings` has shape (n, 2, 2). A qubit whose last gates are Clifford has the identity. `loss` is about the
+    infidelity that rounding has added, as −ln of the fidelity.
     """
 
     circuit: stim.Circuit
     endings: np.ndarray
+    loss: float = 0.0
 
     @property
     def rotations(self) -> np.ndarray:
@@ -62,12 +64,26 @@ def clifford_form(circuit: QuantumCircuit, errors: Errors | None = None) -> Clif
     return None
 
 
+def rounded_form(circuit: QuantumCircuit) -> CliffordForm | None:
+    """That of the nearest Clifford circuit, if its measurements and conditions allow one.
+
+    >>> circuit = QuantumCircuit(2)
+    >>> _ = circuit.ry(1.5, 0), circuit.cx(0, 1)
+    >>> round(rounded_form(circuit).loss, 5), round(1 - np.cos((np.pi / 2 - 1.5) / 2).item() ** 2, 5)
+    (0.00125, 0.00125)
+    """
+    with suppress(NotClifford):
+        return _form(circuit, fused(circuit.data), None, rounds=True)
+    return None
+
+
 def _form(
     circuit: QuantumCircuit,
     runs: Iterable[tuple[CircuitInstruction, Sequence[CircuitInstruction]]],
     errors: Errors | None,
+    rounds: bool = False,
 ) -> CliffordForm:
-    reader = _Reader(circuit.num_qubits, errors)
+    reader = _Reader(StimWriter(circuit.num_qubits, rounds), errors)
     index = {qubit: place for place, qubit in enumerate(circuit.qubits)}
     for step, parts in runs:
         qubits = tuple(index[qubit] for qubit in step.qubits)
@@ -77,12 +93,14 @@ def _form(
             reader.read(step, qubits)
     written = reader.writer.finish()
     endings = [np.eye(2) if isinstance(held, int) else unitary_of(held) for held in reader.writer.held]
-    return CliffordForm(written, np.array(endings, dtype=complex).reshape(-1, 2, 2))
+    # The angles of one qubit are added, as many small turns the same way make a large one.
+    loss = float((reader.writer.rounded**2).sum() / 4) * rounds
+    return CliffordForm(written, np.array(endings, dtype=complex).reshape(-1, 2, 2), loss)
 
 
 class _Reader:
-    def __init__(self, width: int, errors: Errors | None) -> None:
-        self.writer, self._errors = StimWriter(width), errors
+    def __init__(self, writer: StimWriter, errors: Errors | None) -> None:
+        self.writer, self._errors = writer, errors
         self._results: dict[Clbit, Polynomial] = {}
         self._recipes: dict[Hashable, _Recipe] = {}
 

@@ -21,6 +21,11 @@ WERNER = ("rotated isotropic:d=2,F=0.5", 1)
 NOISY_PAIRS = ("max-entangled:d=4,noise=0.1", 4)
 UNFAITHFUL = ("unfaithful", 3)
 
+MISREAD = (0.005, 0.04)
+"""The chances that a 0 and a 1 are read wrongly, as on a transmon."""
+
+_PRECESSION = 0.15  # radians over the whole run
+
 
 @dataclass(frozen=True)
 class CalibrationCase:
@@ -96,6 +101,12 @@ def refuse_fault(case: CalibrationCase) -> None:
     """For a simulator of ideal measurements, which must not pass a case off as having been tried with its fault."""
     if case.fault:
         raise InputError(f"The design {case.design} has no fault {case.fault!r}. Take one from the standard grid.")
+
+
+def precessing(axes: np.ndarray) -> np.ndarray:
+    """The axes of a run's settings, as a state sees them whose qubits slowly precess about Z."""
+    turned = (axes[..., 0] + 1j * axes[..., 1]) * np.exp(1j * np.linspace(0, _PRECESSION, len(axes)))[:, None]
+    return np.stack([turned.real, turned.imag, axes[..., 2]], axis=-1)
 
 
 def qubit_state(name: str) -> BipartiteState:

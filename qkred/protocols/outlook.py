@@ -1,6 +1,7 @@
 """What a test is expected to show. This steers the design and the stakes, and no bound rests on it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from scipy.special import ndtri
@@ -160,3 +161,12 @@ class NormalOutlook(ScoreOutlook):
     def _bet(self, count: float, shots: int) -> tuple[float, float]:
         gap = -float(ndtri(self.level / CAUTION)) * math.sqrt(self._variance(shots) / count)
         return 0.0, gap if count >= FEWEST_SETTINGS else math.inf
+
+
+def is_clearly_better(some: Sequence[ScoreOutlook], others: Sequence[ScoreOutlook], budget: TargetBudget) -> bool:
+    """Whether the best of `some` tests should give a higher bound than any of the `others`, by more than a tenth."""
+    own, rival = (
+        math.ceil(2 ** max((each.ebits(budget.settings, budget) for each in tests), default=0.0) - 1e-9)
+        for tests in (some, others)
+    )
+    return own > 1.1 * max(rival, 1)

@@ -16,7 +16,7 @@ POWER = 0.9
 TOO_SMALL = "the violation is too small to find in practice"
 
 _PRACTICAL_EXECUTIONS = 10**8  # about seven hours of a fast device
-_MOST_DENSE_QUBITS = 10
+MOST_DENSE_QUBITS = 10
 _MOST_QUBITS_AT_HIGH_ORDER = 8
 
 
@@ -100,9 +100,9 @@ class Inquiry:
     def dense_orders(self, tests: str) -> range:
         """The moment orders for which the state is small enough to simulate many trials of these `tests`."""
         qubits = len(self.preparation.a + self.preparation.b)
-        if qubits > _MOST_DENSE_QUBITS:
+        if qubits > MOST_DENSE_QUBITS:
             raise InputError(
-                f"{tests} are not priced: their plan is limited to {_MOST_DENSE_QUBITS} qubits in A and B, and this "
+                f"{tests} are not priced: their plan is limited to {MOST_DENSE_QUBITS} qubits in A and B, and this "
                 f"cut has {qubits} (qkred run --dry-run gives the cost of a run)."
             )
         if qubits > _MOST_QUBITS_AT_HIGH_ORDER and self.order > 3:

@@ -121,6 +121,11 @@ class Outcomes:
         digits = unpack_digits(self.values, dims, sites)
         return self.from_digits(self.rows, digits, self.counts, len(self), [dims[site] for site in sites])
 
+    def flipped(self, flips: np.ndarray) -> Self:
+        """With the bits negated where `flips`, of shape (rows, qubits), is 1."""
+        masks = pack_digits(flips.astype(np.uint8), (2,) * flips.shape[1])
+        return type(self)(self.offsets, self.values ^ masks[self.rows], self.counts)
+
     def as_bytes(self, bits: int) -> np.ndarray:
         """`values` as bytes, most significant first. They are kept, as each cut of a scan asks for them."""
         kept = vars(self).setdefault("_bytes", {})

@@ -62,13 +62,13 @@ class AerBackend(Backend):
 
     def describe(self) -> dict[str, Any]:
         """The instructions that the noise model acts on, and what it leaves without noise."""
+        approximations = sorted({notice for simulator in self._simulators.values() for notice in simulator.notices})
         if self._compiler is None:
-            return {}
+            return {"notices": approximations} if approximations else {}
         notices, noisy = list(self._compiler.notices), self._compiler.model.noise_instructions
         if "delay" in self.preparation.circuit.count_ops() and "delay" not in noisy:
             notices.append("Delays in the preparation were simulated without relaxation.")
-        notices += sorted({notice for simulator in self._simulators.values() for notice in simulator.notices})
-        return {"noisy_instructions": noisy, "notices": notices}
+        return {"noisy_instructions": noisy, "notices": notices + approximations}
 
     def chunk_size(self, work: Work, shots: int) -> int:
         """A few seconds of work, so that little is lost to an interruption."""

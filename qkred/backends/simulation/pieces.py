@@ -17,28 +17,39 @@ _LARGEST_PIECE = 6  # qubits; a setting along any axes then costs 4⁶ products
 _BITS_AT_ONCE = 1 << 22
 
 
+def independent_pieces(circuit: QuantumCircuit) -> list[tuple[list[int], QuantumCircuit]]:
+    """The qubits of each, and its circuit on those alone. A circuit with classical bits is one piece."""
+    if any(step.clbits or step.is_control_flow() for step in circuit.data):
+        return [(list(range(circuit.num_qubits)), circuit)]
+    index = {qubit: wire for wire, qubit in enumerate(circuit.qubits)}
+    steps = [(step, [index[q] for q in step.qubits]) for step in circuit.data if step.name != "barrier"]
+    links = np.array([(own[0], other) for _, own in steps for other in own], int).reshape(-1, 2)
+    count, labels = connected_components(coo_array((np.ones(len(links)), tuple(links.T)), (len(index),) * 2), False)
+    wires = [np.flatnonzero(labels == label).tolist() for label in range(count)]
+    circuits = [QuantumCircuit([circuit.qubits[wire] for wire in own]) for own in wires]
+    for step, own in steps:
+        circuits[labels[own[0]]]._append(step)
+    return list(zip(wires, circuits, strict=True))
+
+
 class PieceSampler:
     """For the qubits `wires` of a circuit without classical bits. Raises `Unsupported` if a piece is too large."""
 
     notices: tuple[str, ...] = ()
 
     def __init__(self, circuit: QuantumCircuit, wires: tuple[int, ...], noise: Channels) -> None:
-        index = {qubit: wire for wire, qubit in enumerate(circuit.qubits)}
-        steps = [(step, [index[q] for q in step.qubits]) for step in circuit.data if step.name != "barrier"]
-        links = np.array([(own[0], other) for _, own in steps for other in own], int).reshape(-1, 2)
-        graph = coo_array((np.ones(len(links)), tuple(links.T)), shape=(len(index), len(index)))
-        labels = connected_components(graph, directed=False)[1]
-        if np.bincount(labels).max() > _LARGEST_PIECE or any(
-            step.clbits or step.is_control_flow() for step, _ in steps
-        ):
+        pieces, sites, self._width = (
+            independent_pieces(circuit),
+            {wire: site for site, wire in enumerate(wires)},
+            len(wires),
+        )
+        if any(len(own) > _LARGEST_PIECE for own, _ in pieces) or any(piece.clbits for _, piece in pieces):
             raise Unsupported
-        parts = {label: QuantumCircuit(circuit.qubits) for label in labels[list(wires)].tolist()}
-        for step, own in steps:
-            if labels[own[0]] in parts:
-                parts[labels[own[0]]]._append(step)
-        sites = [np.flatnonzero(labels[list(wires)] == label) for label in parts]
-        states = (noisy_state(x, noise, [wires[s] for s in own]) for x, own in zip(parts.values(), sites, strict=True))
-        self._pieces, self._width = list(zip(sites, map(ExactSampler, states), strict=True)), len(wires)
+        self._pieces = []
+        for own, piece in pieces:
+            if read := [wire for wire in own if wire in sites]:
+                placed = QuantumCircuit(circuit.qubits).compose(piece, own)  # the noise knows each qubit by its number
+                self._pieces.append(([sites[wire] for wire in read], ExactSampler(noisy_state(placed, noise, read))))
 
     def seconds(self, settings: int, shots: int) -> float:
         """About how long so many settings take."""

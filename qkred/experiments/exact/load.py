@@ -2,11 +2,13 @@
 
 from dataclasses import replace
 
+from qkred.criteria.hankel import MAX_EXACT_ORDER
 from qkred.experiments.exact.result import ExactReport
 from qkred.experiments.exact.summary import apply_criteria
 from qkred.experiments.requests import ExactRequest, StateRequest
 from qkred.preparation.load import load_preparation
 from qkred.states.bipartite import BipartiteState
+from qkred.support.checks import MAX_QUBITS, whole_number
 from qkred.support.options import takes
 
 _ABOUT_THE_MATRIX = (
@@ -34,13 +36,18 @@ def certify_exact(request: ExactRequest) -> ExactReport:
 
     `state` is a circuit, a state of Qiskit, QuTiP or stim, an array, a file or a named state. Nothing is measured: the
     criteria are computed from the state itself. For their definitions and sources see `reduction_bound`,
-    `hankel_bound`, `correlation_bound`, `purity_bound` and `fidelity_bound`.
+    `hankel_bound`, `correlation_bound`, `purity_bound` and `fidelity_bound`. A circuit of more than 12 qubits must be
+    Clifford or have a pure state, and gets the bounds that follow from its stabilizers or its Schmidt weights.
 
     >>> report = certify_exact("unfaithful", order=5)
     >>> report.schmidt_number_at_least, report.bounds["fidelity"], report.least_order[2]
     (3, 2, 5)
     """
     preparation = load_preparation(request.state, **StateRequest.values_in(request))
+    if preparation.is_circuit and len(preparation.a + preparation.b) > MAX_QUBITS and request.unfaithful is None:
+        from qkred.experiments.exact.wide import wide_report
+
+        return wide_report(preparation, whole_number("order", request.order, 3, MAX_EXACT_ORDER))
     state = preparation.state()
     report = apply_criteria(state, request.order, request.unfaithful)
 

@@ -6,7 +6,9 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from qkred.criteria.catalogue import STATE_CRITERIA
+from qkred.inference.bounds import bound_text
 from qkred.report.sheet import Sheet
+from qkred.report.wording import dimensions
 from qkred.support.table import Table
 
 
@@ -33,7 +35,8 @@ class ExactReport:
         schmidt_number_at_least: The best bound.
         bounds: The bound of each criterion: "reduction", "hankel" (at `order`), "correlation_matrix",
             "correlation_moments", "correlation_holder", "purity", "fidelity" and "negativity" (of the partial
-            transpose).
+            transpose). A circuit of more than 12 qubits has only some, or "stabilizers" if it is Clifford; its fields
+            about each k are then empty, and the p3-PPT test is not made.
         negativity: For each k, the `reduction_negativity` on the side where it is larger.
         least_order: For each k, the `least_detecting_order` on either side, or None if it exceeds `searched_order`.
         by_side: The same two numbers for each k and each side.
@@ -62,7 +65,7 @@ class ExactReport:
     @property
     def headline(self) -> str:
         """The claim in one line."""
-        return f"Schmidt number ≥ {self.schmidt_number_at_least}"
+        return f"Schmidt number ≥ {bound_text(self.schmidt_number_at_least, with_ebits=not self.by_side)}"
 
     def to_dict(self) -> dict[str, Any]:
         """Every field as JSON values."""
@@ -78,13 +81,15 @@ class ExactReport:
 
 def exact_sheet(report: ExactReport) -> Sheet:
     """The bound, the criteria behind it and any notices."""
-    headline = f"{report.headline} (known state, {report.dims[0]} × {report.dims[1]})"
+    headline = f"{report.headline} (known state, {dimensions(report.dims)})"
     return Sheet(headline, _tables(report), _notes(report))
 
 
 def _tables(report: ExactReport) -> list[Table]:
     labels = {name: each.label.format(order=report.order) for name, each in STATE_CRITERIA.items()}
-    criteria = [(labels.get(name, name), str(bound)) for name, bound in report.bounds.items()]
+    criteria = [(labels.get(name, name), bound_text(bound)) for name, bound in report.bounds.items()]
+    if not report.by_side:
+        return [Table(("criterion", "bound"), criteria)]
     criteria.append(("p3-PPT (shows at most 2)", "2" if report.violates_p3_ppt else "1"))
     by_k = []
     for k in range(1, report.bounds["reduction"] + 1):

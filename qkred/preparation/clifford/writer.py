@@ -21,9 +21,13 @@ def rotation_of(turn: Turn) -> np.ndarray:
 
 
 class StimWriter:
-    """The state so far is that of the lines written, then Pauli noise and feed-forward that wait, then `held`."""
+    """The state so far is that of the lines written, then Pauli noise and feed-forward that wait, then `held`.
 
-    def __init__(self, width: int) -> None:
+    If it `rounds`, a rotation that no Clifford gate equals is replaced by the nearest. `rounded` sums the angles.
+    """
+
+    def __init__(self, width: int, rounds: bool = False) -> None:
+        self.rounded, self._rounds = np.zeros(width), rounds
         self.held: list[Turn] = [0] * width
         self.fresh = [True] * width
         self._lines = [f"I {width - 1}"] if width else []
@@ -122,7 +126,10 @@ class StimWriter:
         if isinstance(held, int):
             number, rest = held, 0
         else:
-            number, rest = _split(held, self.fresh[qubit])  # type: ignore[assignment]
+            number, rest, angle = _split(held, self.fresh[qubit])  # type: ignore[assignment]
+            if angle > TOLERANCE and not self._rounds:
+                raise NotClifford
+            self.rounded[qubit] += angle
         self._write(qubit, number)
         self.held[qubit], self.fresh[qubit] = rest, False
 
@@ -142,19 +149,21 @@ def _listed(chances: np.ndarray) -> str:
     return ",".join(map(str, (chances[1:] / chances.sum()).tolist()))
 
 
-def _split(rotation: np.ndarray, fresh: bool) -> tuple[int, Turn]:
-    """A Clifford, and the rotation about Z that follows it. On |0⟩, a first rotation about Z does nothing."""
+def _split(rotation: np.ndarray, fresh: bool) -> tuple[int, Turn, float]:
+    """A Clifford, the rotation about Z that follows it, and the angle by which the two miss.
+
+    On |0⟩, a first rotation about Z does nothing.
+    """
     if (number := clifford_number(rotation)) is not None:
-        return number, 0
-    distances = np.abs(ROTATIONS[:, 2] - rotation[2]).max(axis=1)
-    if distances.min() < TOLERANCE:
-        number = int(distances.argmin())
-        rest = rotation @ ROTATIONS[number].T
-        return number, _about_z(rest[0, 0], rest[1, 0])
-    if fresh and abs(rotation[2, 2]) < TOLERANCE:
-        return WORDS.index(("H",)), _about_z(rotation[0, 2], rotation[1, 2])
-    raise NotClifford
+        return number, 0, 0.0
+    chords = np.linalg.norm(ROTATIONS[:, 2] - rotation[2], axis=1)
+    angle, tilt = 2 * float(np.arcsin(chords.min() / 2)), float(np.arcsin(min(abs(rotation[2, 2]), 1)))
+    if fresh and angle > TOLERANCE and tilt < angle + TOLERANCE and tilt < np.pi / 4:
+        return WORDS.index(("H",)), _about_z(rotation[0, 2], rotation[1, 2]), tilt
+    rest = rotation @ ROTATIONS[number := int(chords.argmin())].T
+    return number, _about_z(rest[0, 0] + rest[1, 1], rest[1, 0] - rest[0, 1]), angle
 
 
 def _about_z(cosine: float, sine: float) -> np.ndarray:
+    cosine, sine = np.array([cosine, sine]) / np.hypot(cosine, sine)
     return np.array([[cosine, -sine, 0], [sine, cosine, 0], [0, 0, 1]])

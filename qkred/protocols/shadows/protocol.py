@@ -18,8 +18,9 @@ from qkred.inference.options import AnalysisOptions
 from qkred.preparation.load import Preparation
 from qkred.protocols.base import MeasuredPart, MeasurementProtocol, Schedule, StoredSchedule, Streams
 from qkred.protocols.calibration import Study
+from qkred.protocols.overlap.calibration import OVERLAP_STUDY
 from qkred.protocols.overlap.claims import OVERLAP
-from qkred.protocols.planning import Inquiry, Offer
+from qkred.protocols.planning import MOST_DENSE_QUBITS, Inquiry, Offer
 from qkred.protocols.shadows.analysis import CRITERIA, check_analysis
 from qkred.protocols.shadows.calibration import STUDY
 from qkred.protocols.shadows.cuts import certify_cuts
@@ -36,6 +37,7 @@ from qkred.protocols.shadows.moments.higher_order import make_batches, reduction
 from qkred.protocols.shadows.options import ShadowOptions
 from qkred.protocols.shadows.planning.offers import shadow_offers
 from qkred.protocols.shadows.planning.shortfall import shortfall
+from qkred.protocols.shadows.planning.wide import wide_offers
 from qkred.protocols.shadows.schedule import draw_schedule, ensemble_needs, run_record, stored_settings
 from qkred.protocols.shadows.snapshots.units import independent_units, record_cut
 from qkred.protocols.shadows.thinning import thin_shadows
@@ -140,15 +142,14 @@ class Shadows(MeasurementProtocol[ShadowRecord, ShadowOptions]):
         return window_exhibits(EntropyDetails.of(certificate.details))
 
     def offers(self, inquiry: Inquiry) -> Iterator[Offer]:
-        if (qubits := len(inquiry.preparation.a + inquiry.preparation.b)) > MAX_QUBITS:
-            raise InputError(
-                f"Shadows of {qubits} qubits are not priced. Run them with --ensemble pauli on a simulator to see "
-                "their bound, and with --dry-run on a device to see their cost."
-            )
-        return shadow_offers(inquiry)
+        inquiry.preparation.check_size(MOST_QUBITS)
+        if len(inquiry.preparation.a + inquiry.preparation.b) <= MOST_DENSE_QUBITS:
+            return shadow_offers(inquiry)
+        inquiry.later.append(wide_offers)
+        return iter(())
 
     def studies(self) -> list[Study]:
-        return [STUDY, WIDE_STUDY]
+        return [STUDY, WIDE_STUDY, OVERLAP_STUDY]
 
 
 PROTOCOL = Shadows()

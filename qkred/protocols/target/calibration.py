@@ -96,7 +96,8 @@ def _simulator(case: CalibrationCase, confidence: float) -> Callable[[np.random.
         outcomes = source(settings.choices % 3, case.shots, rng)
         outcomes = read_out(outcomes, settings.choices // 3, _BIAS * ("biased readout" in faults), rng)
         record = TargetRecord(design, settings, outcomes, tuple(a), tuple(b))
-        return _trial(case, [design.evidence(record, a, b, m, budget.alpha) for m in case.methods], a, b, budget)
+        analyses = (AnalysisOptions(method=method, confidence=confidence) for method in case.methods)
+        return _trial(case, [design.evidence(record, a, b, options) for options in analyses], a, b, budget)
 
     return trial
 
@@ -153,7 +154,7 @@ def _bench(state: str, aim: str, faults: list[str], budget: TargetBudget) -> tup
             2 * count,
         )
     preparation = load_preparation(qubit_state(aim))
-    design, n_a = choose_design(preparation, budget, None, rng)[0], len(preparation.a)
+    design, n_a = choose_design(preparation, budget, None, rng, may_approximate=False)[0], len(preparation.a)
     rho = (_saturating(design) if state == _SATURATING else qubit_state(state)).density_matrix()
     n = n_a + len(preparation.b)
     if len(rho) != 2**n:

@@ -50,7 +50,7 @@ def run_evidence(record: TargetRecord, cut: Cut, options: AnalysisOptions) -> Ta
     if cut.parties:
         found = record.design.party_evidence(record, places, options.method, alpha)
     else:
-        found = record.design.evidence(record, places[0], places[1], options.method, alpha)
+        found = record.design.evidence(record, places[0], places[1], options)
     if record.by_peak and not record.provenance.sequential and not found.describe(None)[1]:
         # The peak is never below the final wealth, so falling back on that for a drifting source only lowers the bound.
         claims = [replace(each, arguments=Arrays(each.arguments, running=True)) for each in found.claims]

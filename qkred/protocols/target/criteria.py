@@ -56,7 +56,7 @@ class TargetEvidence:
     claims: Sequence[TargetClaim]
     most: int
     describe: Callable[[Any], tuple[dict[str, Any], list[str]]]
-    witness: Callable[[Claim, int], LearnedWitness] | None = None
+    witness: Callable[[Claim, int], LearnedWitness | None] | None = None
     faults: Sequence[Fault] = ()
     dimension: Callable[[Sequence[int]], int] = lambda sites: 2 ** len(sites)
 

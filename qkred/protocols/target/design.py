@@ -12,6 +12,7 @@ from qkred.backends.base import Chip
 from qkred.circuits.local import PAULI_AXES, LocalSettings
 from qkred.inference.faults import Fault
 from qkred.inference.misfit.parities import misfit_of_parities
+from qkred.inference.options import AnalysisOptions
 from qkred.inference.proofs import outcome_data
 from qkred.proof.arrays import Arrays
 from qkred.protocols.target.criteria import TargetEvidence
@@ -93,8 +94,8 @@ class Design(ABC):
         """The distribution of those, for a proof's data."""
 
     @abstractmethod
-    def evidence(self, record: "TargetRecord", a: list[int], b: list[int], method: str, alpha: float) -> TargetEvidence:
-        """The claims for the cut into the places `a` and `b`, whose levels add up to no more than `alpha`."""
+    def evidence(self, record: "TargetRecord", a: list[int], b: list[int], options: AnalysisOptions) -> TargetEvidence:
+        """The claims for the cut into the places `a` and `b`, whose levels add up to no more than 1 − confidence."""
 
     @abstractmethod
     def party_evidence(

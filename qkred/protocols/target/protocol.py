@@ -16,7 +16,7 @@ from qkred.protocols.calibration import Study
 from qkred.protocols.options import SettingOptions
 from qkred.protocols.planning import Inquiry, Offer
 from qkred.protocols.target.certificate import certify_target
-from qkred.protocols.target.choice import check_target
+from qkred.protocols.target.choice import check_target, has_design
 from qkred.protocols.target.criteria import CRITERIA, check_criterion
 from qkred.protocols.target.design import TargetRecord
 from qkred.protocols.target.details import TargetDetails
@@ -24,7 +24,6 @@ from qkred.protocols.target.lab.choice import certify_lab, lab_test
 from qkred.protocols.target.lab.shots import LabTest
 from qkred.protocols.target.offers import target_offers
 from qkred.protocols.target.schedule import PART, draw_schedule, run_record, stored_settings
-from qkred.protocols.target.stabilizer.group import circuit_target
 from qkred.protocols.thinning import Thinning, by_shots
 from qkred.records.provenance import Provenance
 from qkred.records.shadow import ShadowRecord
@@ -35,6 +34,8 @@ from qkred.support.errors import InputError
 MOST_QUBITS = 1000
 _MOST_BYTES = 4 * 10**9
 _FEWEST_SETTINGS = 16
+_ON_SHADOWS = {"protocol": "shadows", "ensemble": "pauli"}
+"""No uneven choice of bases is known to help any other wide target, and shadows have all the tests of even ones."""
 
 
 class KnownTarget(MeasurementProtocol[TargetRecord, SettingOptions]):
@@ -56,12 +57,14 @@ class KnownTarget(MeasurementProtocol[TargetRecord, SettingOptions]):
     def volunteer(self, preparation: Preparation, given: Mapping[str, Any]) -> dict[str, Any] | None:
         if preparation.parties or preparation.herald:
             return {}
-        is_wide = MAX_QUBITS < len(preparation.a + preparation.b) <= MOST_QUBITS
-        is_free = not {"ensemble", "marginal_settings"} & given.keys() and given.get("method", "auto") in (
-            "auto",
-            *CRITERIA,
+        if given.get("protocol") == self.name:
+            return {} if has_design(preparation) else _ON_SHADOWS
+        is_wide = len(preparation.a + preparation.b) > MAX_QUBITS
+        is_free = given.keys().isdisjoint(("ensemble", "marginal_settings"))
+        is_free &= (
+            given.get("method", "auto") in ("auto", *CRITERIA) and len(preparation.a + preparation.b) <= MOST_QUBITS
         )
-        return {} if is_wide and is_free and circuit_target(preparation) else None
+        return {} if (is_wide or preparation.other_target) and is_free and has_design(preparation) else None
 
     def needs(self, preparation: Preparation, options: SettingOptions) -> Needs:
         check_target(preparation, options.method)
@@ -122,7 +125,7 @@ class KnownTarget(MeasurementProtocol[TargetRecord, SettingOptions]):
 
     def offers(self, inquiry: Inquiry) -> Iterator[Offer]:
         inquiry.preparation.check_size(MOST_QUBITS)
-        return target_offers(inquiry)
+        return target_offers(inquiry) if has_design(inquiry.preparation) or inquiry.preparation.parties else iter(())
 
     def studies(self) -> list[Study]:
         from qkred.protocols.target import calibration

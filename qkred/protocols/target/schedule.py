@@ -47,7 +47,7 @@ def draw_schedule(preparation: Preparation, options: SettingOptions, backend: Ba
         count, shots, 1 - options.confidence, options.measurement_error, options.method, options.until
     )
     drawing, choosing = map(np.random.default_rng, streams)
-    design, outlooks = choose_design(preparation, budget, backend, choosing)
+    design, outlooks = choose_design(preparation, budget, backend, choosing, options.guarantee != "finite-sample")
     return schedule_of(design, outlooks, budget, preparation, backend, drawing)
 
 
@@ -86,6 +86,7 @@ def schedule_of(
         notices=tuple(notices),
         version=3 if special else 2,
         shortfall=partial(shortfall, outlooks, budget),
+        uses_target=preparation.other_target is not None,
     )
 
 

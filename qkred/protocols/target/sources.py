@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from qkred.frames.sampling import sample_outcomes
-from qkred.protocols.target.stabilizer.paulis import PauliRows
+from qkred.preparation.clifford.rows import PauliRows
 from qkred.records.outcomes import Outcomes
 from qkred.records.settings import PauliSettings
 from qkred.support.errors import InputError

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 
+from qkred.inference.options import AnalysisOptions
 from qkred.preparation.load import load_preparation
 from qkred.proof.conclusion import with_test
 from qkred.proof.syndromes import read_rates
@@ -91,7 +92,7 @@ def noisy_case(circuit, a, method):
     settings = design.draw(1500, rng)
     labels = tuple(range(settings.bits))
     record = TargetRecord(design, settings, exact_outcomes(rho, settings), labels[: len(a)], labels[len(a) :])
-    claim = design.evidence(record, list(record.a), list(record.b), method, 0.01).claims[0]
+    claim = design.evidence(record, list(record.a), list(record.b), AnalysisOptions(method=method)).claims[0]
     return design.sampler, rho, with_test(claim, record.a, record.b)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from qkred.circuits.local import random_axes
 from qkred.inference.certificate import Certificate
 from qkred.proof.paulis import to_matrices
-from qkred.protocols.calibration import CalibrationCase, Study, Trial, method_options
+from qkred.protocols.calibration import MISREAD, CalibrationCase, Study, Trial, method_options, precessing
 from qkred.protocols.shadows.entropy.certificate import certify_any_width
 from qkred.protocols.shadows.entropy.simulation import sample_blocks, simulated_record
 from qkred.records.provenance import Provenance
@@ -19,8 +19,6 @@ from qkred.support.checks import one_of, whole_number
 _DESIGNS = {"wide pauli": "pauli", "wide haar": "haar", "wide until": "pauli"}
 _METHODS = ("entropy", "auto", "finite-sample")
 _FAULTS = ("", "drift", "biased readout", "spoilt settings")
-_MISREAD = (0.005, 0.04)
-_PRECESSION = 0.15  # radians over the whole run
 _SPOILT = 0.01  # the share of settings that see white noise
 _TRIAL_SHARE = 0.125
 
@@ -98,9 +96,9 @@ def _simulator(case: CalibrationCase, confidence: float) -> Callable[[np.random.
 
     def trial(rng: np.random.Generator) -> Trial:
         axes = random_axes(ensemble, settings, qubits, rng)
-        bits = sample_blocks(blocks, _drifted(axes) if case.fault == "drift" else axes, shots, rng)
+        bits = sample_blocks(blocks, precessing(axes) if case.fault == "drift" else axes, shots, rng)
         if case.fault == "biased readout":
-            bits ^= rng.random(bits.shape) < np.take(_MISREAD, bits)
+            bits ^= rng.random(bits.shape) < np.take(MISREAD, bits)
         if case.fault == "spoilt settings":
             spoilt = rng.random(settings) < _SPOILT
             bits[spoilt] = rng.integers(2, size=bits[spoilt].shape)
@@ -123,12 +121,6 @@ def _bound(certificate: Certificate, case: CalibrationCase, pairs: int) -> int:
     most = (1 - _SPOILT) * pairs if case.fault == "spoilt settings" else math.log2(case.schmidt_number)
     is_false = certificate.details.get("distillable_ebits", 0) > most
     return max(certificate.schmidt_number_at_least, is_false * (case.schmidt_number + 1))
-
-
-def _drifted(axes: np.ndarray) -> np.ndarray:
-    """The axes as a state sees them whose qubits slowly precess about Z."""
-    turned = (axes[..., 0] + 1j * axes[..., 1]) * np.exp(1j * np.linspace(0, _PRECESSION, len(axes)))[:, None]
-    return np.stack([turned.real, turned.imag, axes[..., 2]], axis=-1)
 
 
 def _warns_of_bias(certificate: Certificate) -> bool:

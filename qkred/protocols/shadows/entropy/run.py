@@ -13,7 +13,6 @@ from qkred.protocols.base import MeasuredPart, Schedule, StoredSchedule
 from qkred.protocols.chunks import Piece, round_ends, spans
 from qkred.protocols.shadows.entropy.certificate import check_entropy_analysis
 from qkred.protocols.shadows.entropy.data.geometry import circuit_couplings
-from qkred.protocols.shadows.entropy.data.rows import flipped
 from qkred.protocols.shadows.entropy.stages import COUPLINGS, fewest_settings
 from qkred.protocols.shadows.options import ShadowOptions
 from qkred.records.provenance import Provenance
@@ -103,7 +102,7 @@ def axes_record(stored: StoredSchedule, measured: Mapping[str, MeasuredPart], pr
     arrays = unpack_arrays(stored.file(_FILE))
     if "choices" in arrays:
         flips, bases = np.divmod(np.concatenate([piece.choices for piece in pieces]), 3)
-        settings, outcomes = PauliSettings(bases), flipped(outcomes, flips)
+        settings, outcomes = PauliSettings(bases), outcomes.flipped(flips)
     else:
         settings = settings_along(np.concatenate([piece.axes() for piece in pieces]))
     if (couplings := arrays.get(COUPLINGS)) is not None:

@@ -10,9 +10,11 @@ from qkred.inference.bounds import bound_from_ebits
 from qkred.proof.ceilings import probe as reason
 from qkred.proof.covering import EXACT_QUBITS, coverage, pauli_traces
 from qkred.proof.cuts import fidelity_ceilings
-from qkred.protocols.outlook import ScoreOutlook, TargetBudget, WeightScale
+from qkred.protocols.outlook import ScoreOutlook, TargetBudget, WeightScale, is_clearly_better
+from qkred.protocols.overlap.choice import OverlapSearch
+from qkred.protocols.overlap.model import TargetModel
 from qkred.protocols.target.criteria import FIDELITY, check_criterion
-from qkred.protocols.target.dense.design import METHODS, PlannedProbe, WitnessDesign
+from qkred.protocols.target.dense.design import METHODS, OVERLAP_SHARE, PlannedProbe, WitnessDesign
 from qkred.protocols.target.dense.estimator import LocalEstimator, best_chances
 from qkred.protocols.target.dense.polish import POLISHED_QUBITS, polished
 from qkred.protocols.target.dense.probes import ProbeFamily, TargetProbe, pad
@@ -32,10 +34,12 @@ def choose_probes(
     budget: TargetBudget,
     rehearse: Rehearse | None,
     rng: np.random.Generator,
+    may_approximate: bool = False,
 ) -> tuple[WitnessDesign, list[ScoreOutlook]]:
     """The design for a state from `principal_part` on qubits of dimensions `dims`, and what its tests should show.
 
     The first probe is the one that promises most. The others give the fidelity, and a bound if the state disappoints.
+    If it `may_approximate`, and the overlap on uniform bases promises clearly more, that takes the first one's place.
     """
     check_criterion(budget.method, METHODS)
     ideal = _Expectation(state, dims)
@@ -49,6 +53,12 @@ def choose_probes(
         probes += [own] * (own is not flat)
         words[own] = "the target without its noise" if state.noise else "the target state"
     design, outlooks = expected.design(probes, budget)
+    if may_approximate and budget.method == "auto" and not budget.until and (vector := expected.leading_vector()).any():
+        search = OverlapSearch(TargetModel.of_vector(vector), range(dims[0].bit_length() - 1), True)
+        plan = search.normal(replace(budget, alpha=OVERLAP_SHARE * budget.alpha))
+        if plan and is_clearly_better([plan.outlook], outlooks, budget):
+            design, outlooks = expected.design(probes[-1:], budget, uniform=True)
+            design, outlooks = replace(design, target=vector.astype(np.complex64)), [plan.outlook, *outlooks]
     named = [replace(each, fidelity_with=words.get(each.probe, "")) for each in design.probes]
     return replace(design, probes=named, best_bound=ideal.family.best_bound), outlooks
 
@@ -98,6 +108,10 @@ class _Expectation:
     def family(self) -> ProbeFamily:
         return ProbeFamily.of(self.state, self.dims)
 
+    def leading_vector(self) -> np.ndarray:
+        """The state's main component, with the root of its weight for a norm."""
+        return pad(self.state.factor[:, 0].reshape(self.state.dims), self.dims).ravel()
+
     def witnesses(self, budget: TargetBudget) -> list[TargetProbe]:
         """Of the highest k that the budget should rule out, and of a lower one; none if a fidelity will do."""
         family = self.family
@@ -124,16 +138,16 @@ class _Expectation:
         return []
 
     def design(
-        self, probes: list[TargetProbe], budget: TargetBudget, polish: bool = True
+        self, probes: list[TargetProbe], budget: TargetBudget, polish: bool = True, uniform: bool = False
     ) -> tuple[WitnessDesign, list[ScoreOutlook]]:
-        """The design that serves the first probe best, and the others a little."""
+        """The design that serves the first probe best, and the others a little; or one of `uniform` bases."""
         n, demands = self._n, np.zeros(4**self._n)
         for place, probe in enumerate(probes):
             squares = probe.coefficients() ** 2
             squares[0] = 0
             squares *= (_MINOR_DEMAND if place else 1) / (squares / coverage(np.full(3**n, 3.0**-n), n)).sum()
             demands += squares
-        chances = best_chances(demands, n)
+        chances = np.full(3**n, 3.0**-n) if uniform else best_chances(demands, n)
         del demands, squares
         weights = [_MAIN_LEVEL, *[(1 - _MAIN_LEVEL) / max(len(probes) - 1, 1)] * (len(probes) - 1)]
         planned = [

@@ -2,17 +2,21 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
 from qkred.inference.drift import drift_warnings
+from qkred.inference.options import AnalysisOptions
+from qkred.inference.proofs import outcome_data
 from qkred.inference.stakes import stakes
 from qkred.inference.witness import LearnedWitness
 from qkred.proof.arrays import Arrays
 from qkred.proof.ceilings import probe as reason
 from qkred.proof.claim import Claim
 from qkred.proof.tests import Bet
+from qkred.protocols.overlap.claims import OverlapTests
+from qkred.protocols.overlap.model import TargetModel
 from qkred.protocols.target.criteria import FIDELITY, WITNESS, TargetClaim, TargetEvidence, check_criterion
 from qkred.protocols.target.dense.probes import TargetProbe
 from qkred.protocols.target.design import Design, TargetRecord, TargetSettings
@@ -22,6 +26,9 @@ from qkred.support.errors import InputError
 
 METHODS = (FIDELITY, WITNESS)
 """A fidelity is a witness too, so "witness" counts every test."""
+
+OVERLAP_SHARE = 0.8
+"""Of the error budget. The rest gives the fidelity, and a bound that is proved for this amount of data."""
 
 _PLANNED = ("weight", "stake", "fidelity_with")
 
@@ -51,11 +58,15 @@ class PlannedProbe:
 
 @dataclass(frozen=True, eq=False)
 class WitnessDesign(Design):
-    """Pauli bases that are drawn with `chances`. Unlimited data from the target would give the bound `best_bound`."""
+    """Pauli bases that are drawn with `chances`. Unlimited data from the target would give the bound `best_bound`.
+
+    With the amplitudes of a `target`, the bases are uniform, and the overlap with it is the main test.
+    """
 
     chances: np.ndarray
     probes: Sequence[PlannedProbe]
     best_bound: int
+    target: np.ndarray | None = None
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> Self:
@@ -68,7 +79,7 @@ class WitnessDesign(Design):
             )
             for place, amplitudes in enumerate(arrays["amplitudes"])
         ]
-        return cls(arrays["chances"], probes, int(arrays["reach"]))
+        return cls(arrays["chances"], probes, int(arrays["reach"]), arrays.get("target"))
 
     def arrays(self) -> dict[str, Any]:
         return {
@@ -77,6 +88,7 @@ class WitnessDesign(Design):
             **{f"shifts_{place}": each.shifts for place, each in enumerate(self.probes)},
             "chances": self.chances,
             "reach": self.best_bound,
+            **({} if self.target is None else {"target": self.target}),
         }
 
     @property
@@ -97,7 +109,8 @@ class WitnessDesign(Design):
     def drawing(self) -> dict[str, Any]:
         return {"chances": self.chances}
 
-    def evidence(self, record: TargetRecord, a: list[int], b: list[int], method: str, alpha: float) -> TargetEvidence:
+    def evidence(self, record: TargetRecord, a: list[int], b: list[int], options: AnalysisOptions) -> TargetEvidence:
+        method, alpha = options.method, 1 - options.confidence
         check_criterion(method, METHODS)
         n_a = self.dims[0].bit_length() - 1
         if not same_cut((a, b), (range(n_a), range(n_a, self.n))):
@@ -106,20 +119,35 @@ class WitnessDesign(Design):
                 "or measure again: with the protocol target for that cut, or with shadows for every cut."
             )
         counted = [each for each in self.probes if method != FIDELITY or not each.probe.k]
-        total = sum(each.weight for each in counted)
-        claims = [each.claim(record.data, alpha * each.weight / total) for each in counted]
+        overlap = self._overlap(record, a, options, OVERLAP_SHARE * alpha) if method == "auto" else None
+        unit = alpha * (1 - OVERLAP_SHARE * bool(overlap)) / sum(each.weight for each in counted)
+        claims = [each.claim(record.data, unit * each.weight) for each in counted]
         claims[-1] = replace(claims[-1], test=reason.test(claims[-1], sorted(a), sorted(b)))
+        claims[:0] = cast(list[TargetClaim], overlap.claims(TargetClaim)) if overlap else []
 
-        def witness(claim: Claim, k: int) -> LearnedWitness:
+        def witness(claim: Claim, k: int) -> LearnedWitness | None:
+            if claim.reason != "probe":
+                return None
             return LearnedWitness(claim.arguments["amplitudes"].ravel(), self.dims, k, claim.arguments["side"])
 
         def describe(_: Claim | None) -> tuple[dict[str, Any], list[str]]:
             """A fidelity comes last, and its scores scatter less than those of a witness."""
             bet, name = claims[-1].test, f"fidelity with {claims[-1].fidelity_with}"
             assert isinstance(bet, Bet)
-            return {"design": "witnesses"}, drift_warnings(bet.stages[0].values, name)
+            own = overlap.details(claims[0]) if overlap else {}
+            return {"design": "witnesses", **own}, drift_warnings(bet.stages[0].values, name)
 
         return TargetEvidence(claims, self.best_bound, describe, witness if a + b == list(range(self.n)) else None)
+
+    def _overlap(
+        self, record: TargetRecord, a: list[int], options: AnalysisOptions, level: float
+    ) -> OverlapTests | None:
+        if self.target is None or options.guarantee == "finite-sample":
+            return None
+        flips, bases = np.divmod(record.settings.choices, 3)
+        data = outcome_data(record.outcomes.flipped(flips), record.a + record.b, [2] * self.n, bases=bases)
+        only = replace(options, guarantee="asymptotic")
+        return OverlapTests.plan(TargetModel.of_vector(self.target), data, a, only, level)
 
     def party_evidence(
         self, record: TargetRecord, parties: list[list[int]], method: str, alpha: float

@@ -12,6 +12,7 @@ from qkred.inference.faults import Fault
 from qkred.inference.misfit.parities import misfit_of_parities
 from qkred.inference.options import AnalysisOptions
 from qkred.inference.proofs import outcome_data
+from qkred.preparation.clifford.rows import PauliRows
 from qkred.preparation.targets import target_of
 from qkred.proof.directions import ALONG_AXES
 from qkred.protocols.target.certificate import certify_verdict, judge_evidence
@@ -22,7 +23,6 @@ from qkred.protocols.target.lab.table import small_table
 from qkred.protocols.target.lab.turned import TurnedStabilizers
 from qkred.protocols.target.stabilizer.group import StabilizerTarget
 from qkred.protocols.target.stabilizer.listed import list_evidence, list_party_evidence, measured_stabilizers
-from qkred.protocols.target.stabilizer.paulis import PauliRows
 from qkred.protocols.target.stabilizer.structure import pairs_held
 from qkred.records.balancing.bias import readout_assumption, readout_warnings
 from qkred.records.settings import CliffordSettings, PauliSettings

@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from qkred.inference.stakes import fixed_stakes
+from qkred.preparation.clifford.rows import PauliRows
 from qkred.proof.arrays import Arrays
 from qkred.proof.ceilings.parities import MOST_MIXED_SITES, products, residual, scored
 from qkred.protocols.target.criteria import ERROR_RATES, FIDELITY, TargetClaim, TargetEvidence, counts_under
@@ -13,7 +14,6 @@ from qkred.protocols.target.lab.shots import TRAINING_SHARE, LabShots
 from qkred.protocols.target.parties.parts import growths, links_of, longest_within
 from qkred.protocols.target.stabilizer.checks import binary_entropy, subject
 from qkred.protocols.target.stabilizer.group import StabilizerTarget
-from qkred.protocols.target.stabilizer.paulis import PauliRows
 from qkred.protocols.target.stabilizer.structure import pair_up
 
 _MOST_RESIDUAL = 0.02  # of a generator that counts as measured; the kernel charges for it

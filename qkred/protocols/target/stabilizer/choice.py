@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from qkred.preparation.clifford.rows import PauliRows
 from qkred.proof.arrays import Arrays
 from qkred.proof.ceilings.stabilizers import shot_scores
 from qkred.proof.syndromes import read_blocks, read_rates
@@ -14,7 +15,6 @@ from qkred.protocols.target.stabilizer.checks import smoothed_rates, tally
 from qkred.protocols.target.stabilizer.design import FALLBACK_SHARE, METHODS, StabilizerDesign, levels
 from qkred.protocols.target.stabilizer.fidelity import fidelity_outlook, most_promising
 from qkred.protocols.target.stabilizer.group import StabilizerTarget
-from qkred.protocols.target.stabilizer.paulis import PauliRows
 from qkred.protocols.target.stabilizer.rates import RateScheme
 from qkred.protocols.target.stabilizer.sampler import StabilizerSampler
 from qkred.protocols.target.stabilizer.structure import blocks_of, classes_of, pair_up

@@ -12,6 +12,7 @@ from qkred.inference.criterion import share_budget
 from qkred.inference.drift import drift_warnings
 from qkred.inference.options import AnalysisOptions
 from qkred.inference.stakes import stakes
+from qkred.preparation.clifford.rows import PauliRows
 from qkred.proof.arrays import Arrays
 from qkred.proof.syndromes import read_blocks, read_rates
 from qkred.protocols.outlook import TargetBudget
@@ -29,7 +30,6 @@ from qkred.protocols.target.design import Design, TargetRecord, TargetSettings
 from qkred.protocols.target.parties.claims import PartySearch
 from qkred.protocols.target.stabilizer.checks import part_details, smoothed_rates, subject, tally
 from qkred.protocols.target.stabilizer.fidelity import best_blocks
-from qkred.protocols.target.stabilizer.paulis import PauliRows
 from qkred.protocols.target.stabilizer.rates import RateScheme
 from qkred.protocols.target.stabilizer.sampler import StabilizerSampler
 from qkred.protocols.target.stabilizer.structure import pair_up, pairs_held
@@ -101,7 +101,8 @@ class StabilizerDesign(Design):
         parts = [self.sampler.of_kinds(kinds[kinds != -2], rng), second.of_kinds(kinds[places], rng)]
         return TargetSettings.concatenate(parts)[np.argsort(np.argsort(kinds == -2, kind="stable"))]
 
-    def evidence(self, record: TargetRecord, a: list[int], b: list[int], method: str, alpha: float) -> TargetEvidence:
+    def evidence(self, record: TargetRecord, a: list[int], b: list[int], options: AnalysisOptions) -> TargetEvidence:
+        method, alpha = options.method, 1 - options.confidence
         sampler, inside = self.sampler, self.sampler.generators.inside([*a, *b])
         planned, learned, by_rates = levels(method, alpha, (len(self.planned) > 1) + (self.fallback is not None))
         # A generator that acts outside A and B counts for nothing.

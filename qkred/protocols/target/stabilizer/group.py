@@ -1,19 +1,25 @@
 """The stabilizer group of a target on A and B."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
+import stim
 
+from qkred.preparation.clifford.generators import images_of_z, stabilizers
+from qkred.preparation.clifford.rows import PauliRows
 from qkred.preparation.load import Preparation
-from qkred.protocols.target.stabilizer.paulis import PauliRows
+from qkred.proof.algebra import gf2_rank
 from qkred.records.heralds import herald_text
 from qkred.support.errors import InputError
 
 if TYPE_CHECKING:
-    import stim
+    from qkred.preparation.stabilizer import CliffordForm
+
+_FEW_EBITS = 6  # shadows can show about so many by the overlap, also those that rounding would drop
+_LOSS_OF_FEW, _LOSS_OF_MANY = 0.05, 0.12  # the infidelity for each ebit up to which the rounded target shows more
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +43,30 @@ def circuit_target(preparation: Preparation) -> StabilizerTarget | None:
         return None
     from qkred.preparation.stabilizer import clifford_form
 
-    if (form := clifford_form(preparation.circuit)) is None:
+    form = clifford_form(preparation.circuit)
+    return form and _target_of_form(form, preparation)
+
+
+@lru_cache(maxsize=1)
+def rounded_target(preparation: Preparation) -> StabilizerTarget | None:
+    """That of the nearest Clifford circuit, if it is entangled and so near that its tests are the best."""
+    if not preparation.is_circuit:
         return None
+    from qkred.preparation.stabilizer import rounded_form
+
+    form = rounded_form(preparation.circuit)
+    if (
+        not form
+        or form.loss > _LOSS_OF_MANY * len(preparation.labels)
+        or not (found := _target_of_form(form, preparation))
+    ):
+        return None
+    ebits = gf2_rank(found.generators.commutation(range(len(preparation.a)))) // 2
+    is_near = 0 < form.loss <= (_LOSS_OF_MANY if ebits > _FEW_EBITS else _LOSS_OF_FEW) * ebits
+    return replace(found, fidelity=math.exp(-form.loss), is_exact=False) if is_near else None
+
+
+def _target_of_form(form: "CliffordForm", preparation: Preparation) -> StabilizerTarget | None:
     sites = list(preparation.a + preparation.b)
     generators, rotations = stabilizers(form.circuit, preparation.num_qubits, sites), form.rotations[sites]
     if not (flags := len(preparation.herald)):
@@ -61,8 +89,6 @@ def _heralded(generators: PauliRows, preparation: Preparation) -> PauliRows:
 
 def vector_target(vector: np.ndarray, fidelity: float) -> StabilizerTarget | None:
     """The target of a unit vector on qubits, or None if that is no stabilizer state."""
-    import stim
-
     sizes = np.abs(vector)
     if sizes[sizes > 1e-3 * sizes.max()].min() < 0.999 * sizes.max():
         return None
@@ -75,7 +101,7 @@ def vector_target(vector: np.ndarray, fidelity: float) -> StabilizerTarget | Non
     if abs(overlap := np.vdot(nearest, vector)) < 0.9999:  # stim rounds generously
         return None
     is_exact = max(1 - fidelity, float(np.linalg.norm(vector - overlap * nearest))) < 1e-6  # stim's single precision
-    return StabilizerTarget(_images_of_z(tableau).lightened(), rotations, fidelity, is_exact)
+    return StabilizerTarget(images_of_z(tableau).lightened(), rotations, fidelity, is_exact)
 
 
 def _without_phase(vector: np.ndarray, terms: list[int]) -> tuple[np.ndarray, np.ndarray | None]:
@@ -89,43 +115,3 @@ def _without_phase(vector: np.ndarray, terms: list[int]) -> tuple[np.ndarray, np
     ]
     turned[terms[1]] *= np.exp(-1j * phase)
     return turned, rotations
-
-
-def stabilizers(circuit: "stim.Circuit", width: int, sites: Sequence[int]) -> PauliRows:
-    """Light generators of the Paulis on `sites` that have the same sign after every run of a circuit from |0…0⟩."""
-    import stim
-
-    try:
-        tableau = (stim.Circuit(f"I {width - 1}") + circuit).to_tableau()
-        rows, records = _images_of_z(tableau), np.zeros((width, 0), np.uint8)
-    except ValueError:  # it measures or resets
-        rows, records = _flows(circuit, width)
-    others = sorted(set(range(width)) - set(sites))
-    kept = rows.subgroup(np.hstack([records, rows.x[:, others], rows.z[:, others]])).lightened()
-    # The signs are the same in every run, so any one run shows them.
-    simulator = stim.TableauSimulator(seed=0)
-    simulator.set_num_qubits(width)
-    simulator.do(circuit)
-    undo = simulator.current_inverse_tableau()
-    strings = (stim.PauliString.from_numpy(xs=x > 0, zs=z > 0) for x, z in zip(kept.x, kept.z, strict=True))
-    signs = np.array([undo(string).sign == -1 for string in strings], dtype=np.uint8)
-    return PauliRows(kept.x, kept.z, signs).on_sites(sites)
-
-
-def _images_of_z(tableau: "stim.Tableau") -> PauliRows:
-    _, _, x, z, _, signs = tableau.to_numpy()
-    return PauliRows(*(array.astype(np.uint8) for array in (x, z, signs)))
-
-
-def _flows(circuit: "stim.Circuit", width: int) -> tuple[PauliRows, np.ndarray]:
-    """Unsigned stabilizers of one run, and the measurement results on which the sign of each depends."""
-    import stim
-
-    flows = (stim.Circuit("R " + " ".join(map(str, range(width)))) + circuit).flow_generators()
-    x, z = np.zeros((2, len(flows), width), np.uint8)
-    records = np.zeros((len(flows), circuit.num_measurements), np.uint8)
-    for row, flow in enumerate(flows):
-        xs, zs = flow.output_copy().to_numpy()
-        x[row, : len(xs)], z[row, : len(zs)] = xs, zs
-        records[row, flow.measurements_copy()] = 1
-    return PauliRows(x, z, np.zeros(len(flows), np.uint8)), records

@@ -7,6 +7,7 @@ import numpy as np
 
 from qkred.inference import splitting
 from qkred.inference.stakes import stakes
+from qkred.preparation.clifford.rows import PauliRows
 from qkred.proof.arrays import Arrays
 from qkred.proof.ceilings.error_rates import code_lengths
 from qkred.proof.ceilings.listed import shot_weights
@@ -16,7 +17,6 @@ from qkred.protocols.target.criteria import ERROR_RATES, FIDELITY, TargetClaim, 
 from qkred.protocols.target.parties.parts import largest_part
 from qkred.protocols.target.stabilizer.checks import binary_entropy, part_details, smoothed_rates, subject, tally
 from qkred.protocols.target.stabilizer.design import levels
-from qkred.protocols.target.stabilizer.paulis import PauliRows
 from qkred.protocols.target.stabilizer.structure import pair_up, pairs_held
 
 _SEARCHED_BASES = 64

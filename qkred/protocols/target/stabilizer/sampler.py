@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from qkred.preparation.clifford.rows import PauliRows
 from qkred.proof.generators import parity_product
 from qkred.proof.syndromes import LARGE_BLOCK, fitting
 from qkred.protocols.target.design import TargetSettings
-from qkred.protocols.target.stabilizer.paulis import PauliRows
 
 _CELLS_AT_ONCE = 2**21
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from qkred.preparation.clifford.rows import PauliRows
 from qkred.proof.algebra import gf2_rank
-from qkred.protocols.target.stabilizer.paulis import PauliRows
 
 
 def pair_up(commutation: np.ndarray, costs: np.ndarray) -> np.ndarray:

@@ -2,13 +2,9 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from qkred.protocols.shadows.design.bases import SettingDesign
 from qkred.protocols.shadows.design.gate import cut_sites, independent_rows
 from qkred.protocols.shadows.snapshots.units import independent_units
-from qkred.records.numerals import pack_digits
-from qkred.records.outcomes import Outcomes
 from qkred.records.settings import CliffordSettings, PauliSettings, site_bits
 from qkred.records.shadow import ShadowRecord
 from qkred.states.cut import Cut
@@ -40,12 +36,6 @@ def local_rows(record: ShadowRecord, cut: Cut) -> SettingDesign:
     return replace(design, settings=drawn.settings, outcomes=drawn.outcomes, complete=False)
 
 
-def flipped(outcomes: Outcomes, flips: np.ndarray) -> Outcomes:
-    """The outcomes with the bits negated where `flips`, of shape (rows, sites), is 1."""
-    masks = pack_digits(flips.astype(np.uint8), (2,) * flips.shape[1])
-    return replace(outcomes, values=outcomes.values ^ masks[outcomes.rows])
-
-
 def _with_paulis(record: ShadowRecord) -> ShadowRecord:
     """Cliffords on single qubits are signed Pauli bases. Like all Clifford settings, they count as drawn at random."""
     if not isinstance(settings := record.settings, CliffordSettings):
@@ -55,5 +45,5 @@ def _with_paulis(record: ShadowRecord) -> ShadowRecord:
     bases = settings.letters()
     provenance = replace(record.provenance, drawn_by_qkred=True)
     return replace(
-        record, settings=PauliSettings(bases), outcomes=flipped(record.outcomes, settings.signs), provenance=provenance
+        record, settings=PauliSettings(bases), outcomes=record.outcomes.flipped(settings.signs), provenance=provenance
     )
