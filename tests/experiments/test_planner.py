@@ -78,9 +78,9 @@ def test_a_device_plan_has_the_cost_of_its_dry_run():
     assert best.qpu_seconds == pytest.approx(quote.qpu_seconds, rel=0.05)
 
 
-def test_a_large_cut_prices_the_target_alone_and_says_so():
+def test_a_large_cut_prices_only_local_settings_and_says_so():
     plan = qkred.plan("ghz:n=12")
-    assert [(option.protocol, option.target) for option in plan.options] == [("target", 2)]
+    assert [(option.protocol, option.target) for option in plan.options] == [("target", 2), ("shadows", 2)]
     refused = [warning.split(" are not priced")[0] for warning in plan.warnings if "limited to 10 qubits" in warning]
     assert refused == ["Shadows", "Permutation tests"]
 

@@ -9,7 +9,7 @@ import numpy as np
 from qkred.backends.simulation.fusion import Unsupported
 from qkred.backends.simulation.pieces import independent_pieces
 from qkred.backends.simulation.pure.chain import Chain
-from qkred.backends.simulation.pure.program import Program
+from qkred.backends.simulation.pure.program import PureCircuit
 from qkred.backends.simulation.pure.vector import Amplitudes
 from qkred.experiments.exact.result import ExactReport
 from qkred.inference.bounds import bound_from_ebits
@@ -60,7 +60,7 @@ def _schmidt_coefficients(preparation: Preparation) -> Iterator[np.ndarray]:
         if not all(sides):
             continue
         try:
-            program = Program(circuit)
+            program = PureCircuit(circuit)
             if program.is_dynamic or len(sides[0] + sides[1]) < len(wires):
                 raise Unsupported("its state is mixed, by measurements or by qubits that are traced out")
             found = _by_chain(program, sides[0], rng) if len(wires) > _QUICK_QUBITS else None
@@ -76,7 +76,7 @@ def _schmidt_coefficients(preparation: Preparation) -> Iterator[np.ndarray]:
         yield found
 
 
-def _by_chain(program: Program, a: list[int], rng: np.random.Generator) -> np.ndarray | None:
+def _by_chain(program: PureCircuit, a: list[int], rng: np.random.Generator) -> np.ndarray | None:
     """A takes the end of the chain that it is nearer to."""
     places = np.argsort(program.order)
     order = program.order if places[a].mean() <= places.mean() else program.order[::-1]

@@ -80,7 +80,7 @@ def _target(kind: str, n: int) -> np.ndarray:
 
 
 def _source(target: np.ndarray, form: str | None, rank: str | None) -> list[np.ndarray]:
-    """The pure parts, whose squared norms are their chances. The best state of a rank weighs its Schmidt vectors alike."""
+    """The pure parts, with their chances as squared norms. The best state of a rank has equal Schmidt weights."""
     # Of equal Schmidt weights, this picks the vectors with a definite number of ones.
     lean = 1 + 1e-6 * np.bitwise_count(np.arange(len(target)))[:, None]
     left, values, right = np.linalg.svd(lean * target, full_matrices=False)

@@ -8,7 +8,7 @@ from functools import cache, partial
 import numpy as np
 
 from qkred.proof.ceilings import conditional
-from qkred.proof.overlaps import FEWEST_SETTINGS, LEAST_SHIFT
+from qkred.proof.overlaps import LEAST_SHIFT
 from qkred.protocols.outlook import LinearScale, NormalOutlook, ScoreOutlook, TargetBudget
 from qkred.protocols.overlap.candidates import Candidate, KeptPart, Rehearsal, WholeState, sites_by_nearness
 from qkred.protocols.overlap.model import QUICK_QUBITS, TargetModel
@@ -52,8 +52,6 @@ class OverlapSearch:
 
     def normal(self, budget: TargetBudget) -> OverlapPlan | None:
         """The best plan for Student's test, if one may certify anything."""
-        if budget.settings < FEWEST_SETTINGS:
-            return None
         return _best((self._shaped(each, budget) for each in self._candidates()), budget)
 
     def bet(self, budget: TargetBudget) -> OverlapPlan | None:

@@ -13,7 +13,7 @@ from qkred.inference.stakes import stakes
 from qkred.proof.arrays import Arrays
 from qkred.proof.claim import Claim
 from qkred.proof.counts import setting_count
-from qkred.proof.overlaps import Ratio
+from qkred.proof.overlaps import FEWEST_SETTINGS, Ratio
 from qkred.proof.tests import Bet
 from qkred.protocols.outlook import TargetBudget
 from qkred.protocols.overlap.choice import OverlapPlan, OverlapSearch
@@ -55,6 +55,8 @@ class OverlapTests:
     ) -> "OverlapTests | None":
         """None if the target promises nothing across the cut into the places `a` and the rest. It sees no outcome."""
         shots, may_stop = np.add.reduceat(data["counts"], data["offsets"][:-1]), bool(data.get("stopped_early"))
+        if len(shots) < FEWEST_SETTINGS and not may_stop:
+            return None
         size = (_OPEN_ENDED_SETTINGS, int(shots[0])) if may_stop else (len(shots), round(1 / np.mean(1 / shots)))
         budget = TargetBudget(*size, level, options.measurement_error, until=2 if may_stop else None)
         with progress("Choosing a witness for the target"):
@@ -78,6 +80,8 @@ class OverlapTests:
 
     def claims(self, kind: Callable[..., Claim] = Claim) -> list[Claim]:
         """With their tests. A bet is left out if it could not reach the bound that the other claim gives."""
+        if setting_count(self.data) < FEWEST_SETTINGS:  # a run that may stop has set the level aside for later
+            return []
         first = self._claim(self.plans[0], kind)
         for plan in self.plans[1:]:
             highest = 2 ** len(plan.candidate.own)

@@ -15,7 +15,7 @@ from qkred.proof.ceilings.overlap import MOST_QUBITS
 from qkred.support.checks import MAX_QUBITS
 
 if TYPE_CHECKING:
-    from qkred.backends.simulation.pure.program import Program
+    from qkred.backends.simulation.pure.program import PureCircuit
 
 QUICK_QUBITS = 16
 """Up to here, the state vector takes no time worth saving."""
@@ -33,18 +33,18 @@ class TargetModel:
         weight: The part of a mixed target that this state makes up, where that is known.
     """
 
-    def __init__(self, labels: Sequence[int], program: "Program | None" = None, wires: Sequence[int] = ()) -> None:
+    def __init__(self, labels: Sequence[int], program: "PureCircuit | None" = None, wires: Sequence[int] = ()) -> None:
         self.labels, self._program, self._wires, self.weight = tuple(labels), program, list(wires), 1.0
 
     @classmethod
     def of(cls, target: Preparation, labels: Sequence[int]) -> Self | None:
         """None if the target's circuit cannot be followed."""
-        from qkred.backends.simulation.pure.program import Program  # an analysis without a target needs no Qiskit
+        from qkred.backends.simulation.pure.program import PureCircuit  # an analysis without a target needs no Qiskit
 
         sites, wires = target.a + target.b, [target.labels.index(label) for label in labels]
         is_small = len(sites) <= MAX_QUBITS and target.num_qubits <= QUICK_QUBITS
         with suppress(Unsupported):
-            model = cls(labels, Program(target.circuit) if target.is_circuit else None, wires)
+            model = cls(labels, PureCircuit(target.circuit) if target.is_circuit else None, wires)
             if is_small or not target.is_circuit:
                 tensor = target.padded_state().factor.reshape(*[2] * len(sites), -1)
                 factor = np.moveaxis(tensor, [sites.index(wire) for wire in wires], range(len(wires)))

@@ -70,7 +70,6 @@ def target_share(record: ShadowRecord, cut: Cut, shadows: LocalShadows) -> Targe
 
 def score_target(share: TargetShare, in_order: bool) -> TargetFindings:
     """Score the shots. Drift is looked for only if the rows are `in_order` of measurement."""
-    if share.tests is None:
+    if not (share.tests and (claims := share.tests.claims())):
         return TargetFindings(warnings=share.warnings)
-    claims = share.tests.claims()
     return TargetFindings(tuple(claims), tuple(overlap_drift(claims[0]) * in_order), share.tests.details(claims[0]))

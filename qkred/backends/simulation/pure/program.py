@@ -64,7 +64,7 @@ class _Branch:
 _Step = Channel | _Error | _Measurement | _Branch
 
 
-class Program:
+class PureCircuit:
     """The error of each gate is replaced by its Pauli twirl. Raises `Unsupported` for an instruction that it lacks.
 
     Attributes:

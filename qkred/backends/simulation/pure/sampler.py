@@ -11,7 +11,7 @@ from qkred.backends.simulation.channels import Channels
 from qkred.backends.simulation.frames import TWIRL_NOTICE, pooled
 from qkred.backends.simulation.fusion import Unsupported
 from qkred.backends.simulation.pure.chain import Chain
-from qkred.backends.simulation.pure.program import Program, PureState
+from qkred.backends.simulation.pure.program import PureCircuit, PureState
 from qkred.backends.simulation.pure.vector import Amplitudes
 from qkred.backends.simulation.readings import Observables
 from qkred.preparation.simulation import MAX_SIMULATED_QUBITS
@@ -37,7 +37,7 @@ class PureSampler:
     """
 
     def __init__(self, circuit: QuantumCircuit, wires: tuple[int, ...], noise: Channels | None) -> None:
-        self._program = program = Program(circuit, noise)
+        self._program = program = PureCircuit(circuit, noise)
         if program.is_dynamic and program.width <= MAX_QUBITS:
             raise Unsupported("its measurements are better simulated shot by shot")
         self._wires, self._is_random = list(wires), program.is_noisy or program.is_dynamic

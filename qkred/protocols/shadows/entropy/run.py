@@ -9,6 +9,7 @@ from qkred.backends.base import Backend
 from qkred.circuits.ensembles import LOCAL_ENSEMBLES
 from qkred.circuits.local import PAULI_AXES, LocalSettings, axis_unitaries
 from qkred.preparation.load import Preparation
+from qkred.proof.overlaps import FEWEST_SETTINGS
 from qkred.protocols.base import MeasuredPart, Schedule, StoredSchedule
 from qkred.protocols.chunks import Piece, round_ends, spans
 from qkred.protocols.shadows.entropy.certificate import check_entropy_analysis
@@ -49,8 +50,11 @@ def check_window_run(options: ShadowOptions, qubits: int) -> None:
             f"{options.ensemble}. Use the ensemble pauli or haar, or name fewer qubits with a and b."
         )
     check_entropy_analysis(options, qubits, options.until is not None)
-    if options.settings < (needed := fewest_settings(options, options.until is not None)):
-        raise InputError(f"The entropy bound needs at least {needed} settings. Give more; 1000 or more is usual.")
+    needed = fewest_settings(options, options.until is not None)
+    if options.settings < (needed := min(needed, FEWEST_SETTINGS) if options.method in ("auto", "overlap") else needed):
+        raise InputError(
+            f"The tests of local shadows need at least {needed} settings. Give more; 1000 or more is usual."
+        )
 
 
 def check_axes_run(options: ShadowOptions, qubits: int) -> None:

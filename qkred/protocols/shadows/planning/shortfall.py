@@ -5,6 +5,7 @@ import math
 from qkred.circuits.ensembles import LOCAL_ENSEMBLES, ensemble_blocks
 from qkred.frames.ensemble import Block, Ensemble, clifford_block
 from qkred.preparation.load import Preparation
+from qkred.proof.overlaps import FEWEST_SETTINGS
 from qkred.protocols.shadows import evidence
 from qkred.protocols.shadows.entropy import stages
 from qkred.protocols.shadows.options import ShadowOptions
@@ -35,6 +36,8 @@ def shortfall(preparation: Preparation, options: ShadowOptions) -> str:
             needed = math.floor(needed * _WITH_TRAINING) - 1
         if options.method == "auto" and options.ensemble in LOCAL_ENSEMBLES:
             needed = min(needed, stages.fewest_settings(options, False))
+    if options.ensemble in LOCAL_ENSEMBLES and options.method in ("auto", "overlap"):
+        needed = min(needed, FEWEST_SETTINGS) if options.method == "auto" else FEWEST_SETTINGS
     return (
         f"Its tests start at {needed:,} settings, however many shots each has, and real data need several times as "
         "many: qkred plan prices them."

@@ -19,6 +19,7 @@ from qkred.protocols.shadows.entropy.calibration import WIDE_STUDY
 from qkred.protocols.shadows.entropy.certificate import certify_windows
 from qkred.protocols.shadows.entropy.simulation import sample_blocks, simulated_record
 from qkred.protocols.shadows.entropy.stages import LocalShadows
+from qkred.protocols.shadows.targeted import TargetShare
 from qkred.records.provenance import Provenance
 from qkred.records.settings import PauliSettings
 from qkred.states.cut import Cut
@@ -198,7 +199,7 @@ def test_too_few_settings_are_not_tested(record):
 def test_cuts_that_share_their_windows_get_what_they_get_alone(record):
     part, whole = record[:500], Cut(tuple(range(20)), tuple(range(20, 40)))
     shadows = LocalShadows(part, whole, AnalysisOptions())
-    certify_windows(part, whole, shadows)
+    certify_windows(part, whole, shadows, TargetShare())
     shared = certify_windows(part, Cut(*map(tuple, LEGS.values())), shadows)
     assert shared.ebits == pytest.approx(qkred.analyze(part, **LEGS).ebits, abs=0.01)
 
