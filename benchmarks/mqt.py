@@ -38,7 +38,7 @@ def command(*words):
         made = subprocess.run([sys.executable, "-m", "qkred", *words, "--json"], capture_output=True, timeout=LONGEST)
     except subprocess.TimeoutExpired:
         return {"error": "unfinished"}, LONGEST
-    return json.loads(made.stdout), time.perf_counter() - start
+    return json.loads(made.stdout or '{"error": "failed"}'), time.perf_counter() - start
 
 
 def row(path):
@@ -56,6 +56,8 @@ if __name__ == "__main__":
         folder = Path(sys.argv[1] if sys.argv[1:] else scratch)
         if not sys.argv[1:]:
             write_circuits(folder)
-        print("| family | qubits | Schmidt rank | fidelity's limit | certified | test | seconds |\n" + "| --- " * 7 + "|")
+        print(
+            "| family | qubits | Schmidt rank | fidelity's limit | certified | test | seconds |\n" + "| --- " * 7 + "|"
+        )
         for path in sorted(folder.glob("*.qpy")):
             print("|", " | ".join(map(str, row(path))), "|", flush=True)

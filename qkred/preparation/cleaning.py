@@ -1,6 +1,7 @@
 """Reduce a user's circuit to plain instructions that every backend reads the same way."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ NOTICES = "qkred_notices"
 
 _STANDARD = {name: gate.base_class for name, gate in get_standard_gate_name_mapping().items()}
 _MAX_INSTRUCTIONS = 2_000_000
+_SMALL_MATRIX, _LARGEST_MATRIX = 4, 12  # qubits of a gate without a definition; the matrix of 12 takes 270 MB
 
 
 def clean_circuit(
@@ -165,12 +167,14 @@ def _definition(operation: Any) -> QuantumCircuit:
         if (definition := getattr(operation, "definition", None)) is not None:
             return definition
         circuit = QuantumCircuit(operation.num_qubits, operation.num_clbits)
-        if hasattr(operation, "__array__"):
-            circuit.unitary(np.asarray(operation), circuit.qubits)
+        has_matrix = hasattr(operation, "__array__") and operation.num_qubits <= _LARGEST_MATRIX
+        if operation.name not in _STANDARD and not (has_matrix and operation.num_qubits <= _SMALL_MATRIX):
+            with suppress(QiskitError):
+                circuit.append(operation, circuit.qubits, circuit.clbits)
+                return transpile(circuit, basis_gates=["u", "cx"], optimization_level=0, qubits_initially_zero=False)
+        if has_matrix:
+            (circuit := circuit.copy_empty_like()).unitary(np.asarray(operation), circuit.qubits)
             return circuit
-        if operation.name not in _STANDARD:
-            circuit.append(operation, circuit.qubits, circuit.clbits)
-            return transpile(circuit, basis_gates=["u", "cx"], optimization_level=0, qubits_initially_zero=False)
     except (QiskitError, TypeError, ValueError):
         pass
     raise InputError(f"The instruction {operation.name!r} has no definition. Define it by standard gates.")

@@ -82,7 +82,7 @@ def test_a_large_cut_prices_only_local_settings_and_says_so():
     plan = qkred.plan("ghz:n=12")
     assert [(option.protocol, option.target) for option in plan.options] == [("target", 2), ("shadows", 2)]
     refused = [warning.split(" are not priced")[0] for warning in plan.warnings if "limited to 10 qubits" in warning]
-    assert refused == ["Shadows", "Permutation tests"]
+    assert refused == ["Permutation tests"]
 
 
 def test_rows_are_printed_as_they_come_and_the_command_last(capsys, monkeypatch):

@@ -12,6 +12,7 @@ from qkred.proof import tables
 from qkred.records.outcomes import Outcomes
 from tests.proof.checking import assert_no_forgery_passes, plain_p_values, verified
 from tests.protocols.fixed import labs
+from tests.protocols.overlap.circuits import scrambler, w_state
 from tests.protocols.target.cases import bell_pairs, cluster, pairs_chip
 from tests.protocols.target.test_imported import measured
 from tests.protocols.target.test_lab import ghz_scan
@@ -32,6 +33,8 @@ RUNS = {
     "pauli shadows": ("max-entangled:d=4,r=3", {"ensemble": "pauli", "guarantee": "finite-sample", "settings": 900}, 3),
     "haar shadows": ("max-entangled:d=3,r=2", {"ensemble": "haar", "method": "witness", "settings": 300}, 2),
     "wide shadows": (spoilt(bell_pairs(7), 3), {"ensemble": "pauli", "settings": 600, "shots": 20}, 64),
+    "overlap": (scrambler(11, 9), {"a": [7, 2], "method": "overlap", "settings": 100, "shots": 100}, 4),
+    "conditional": (w_state(6), {"a": [4, 0, 3], "method": "overlap", "settings": 150, "shots": 30}, 2),
     "pairs": (spoilt(bell_pairs(4), 1), {"protocol": "target", "noise_model": NOISE, "settings": 200}, 8),
     "cluster": (cluster(8), {"a": [0, 1, 4], "protocol": "target", "noise_model": NOISE, "settings": 300}, 8),
     "dense target": ("max-entangled:d=4,r=3", {"protocol": "target", "settings": 600}, 3),

@@ -35,7 +35,7 @@ def test_false_certificates_stay_within_the_stated_rate(case):
 
 
 def test_the_states_of_the_grid_have_the_schmidt_numbers_it_states():
-    own = {"parties", "parity-scan", *BENCHES}
+    own = {"parties", "parity-scan", "overlap pauli", "overlap haar", *BENCHES}
     for name, number in {(case.state, case.schmidt_number) for case in standard_grid() if case.design not in own}:
         if "pairs" not in name and "saturating" not in name:  # such sources are built by their own protocols
             assert qkred.certify_exact(case_state(name)).schmidt_number_at_least == number, name

@@ -103,7 +103,10 @@ class OverlapSearch:
         return OverlapPlan(part, shift, 0.0, control, outlook)
 
     def _fidelity(self, candidate: Candidate) -> float:
-        return self._model.weight * _FIDELITY_A_QUBIT**candidate.size
+        chain = self._model.chain if isinstance(candidate, KeptPart) else None
+        # Of a long chain, only what was truncated near the kept qubits matters.
+        left = chain.fidelity ** min(1, QUICK_QUBITS / len(chain.order)) if chain else 1.0
+        return left * self._model.weight * _FIDELITY_A_QUBIT**candidate.size
 
 
 def _moments(rehearsal: Rehearsal, k: float) -> tuple[np.ndarray, float]:

@@ -165,7 +165,7 @@ def not_clifford(n):
 @pytest.mark.parametrize(
     ("state", "options", "message"),
     [
-        (not_clifford(14), {}, "needs a Clifford circuit"),
+        (not_clifford(14), {"parties": "each"}, "far from any Clifford circuit"),
         (bell_pairs(501), {}, "limit is 1000"),
         (bell_pairs(400), {"settings": 10**6}, "GB of memory"),
         ("bell", {"method": "hankel"}, "does not apply"),

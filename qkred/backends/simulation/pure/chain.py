@@ -45,6 +45,7 @@ class Chain:
             weights, rows = np.linalg.eigh(rest.T @ rest.conj())
             rows = rows[:, ::-1][:, : min(kept_bond, len(rest), int((weights >= _FAINT**2 * weights[-1]).sum()))].T
             chain.tensors[place], rest = rows.reshape(len(rows), 2, -1), rest @ rows.conj().T
+        chain.fidelity = float(np.linalg.norm(rest) ** 2)
         return chain
 
     @property
