@@ -1,63 +1,58 @@
-"""Certify the halves of every family of MQT Bench at 16 qubits, and print the table of docs/performance.md.
+"""Certify the halves of every family of MQT Bench at 16 qubits, and print the table of the manual.
 
-Install mqt.bench, then: python -m benchmarks.mqt. Each family runs in a process of its own, and is stopped if it takes
-too long. Give a folder of .qpy files to take the circuits from there.
+Install mqt.bench, then: python -m benchmarks.mqt [FAMILY …]. Each runs in a process of its own, which is stopped if it
+takes too long. The seconds are those of `certify`, with the default 1000 × 100.
 """
 
-import json
+import contextlib
 import subprocess
 import sys
-import tempfile
 import time
-from pathlib import Path
 
 SIZES = (16, 15, 17, 14, 18, 13)  # some families have no circuit of 16 qubits
-LONGEST = 300
+LONGEST = 240
 
 
-def write_circuits(folder):
+def circuit_of(name):
     from mqt.bench import BenchmarkLevel, get_benchmark
-    from mqt.bench.benchmarks import get_available_benchmark_names
-    from qiskit import qpy
 
-    for name in get_available_benchmark_names():
-        for size in SIZES:
-            try:
-                circuit = get_benchmark(name, BenchmarkLevel.ALG, size)
-            except ValueError:
-                continue
-            with open(folder / f"{name}.qpy", "wb") as file:
-                qpy.dump(circuit, file)
-            break
+    for size in SIZES:
+        with contextlib.suppress(ValueError, AssertionError):
+            return get_benchmark(name, BenchmarkLevel.ALG, size)
+    raise ValueError(f"{name} has no circuit of about 16 qubits")
 
 
-def command(*words):
-    """Its JSON, or else why there is none, and its seconds."""
+def print_cells(name):
+    import qkred
+
+    circuit = circuit_of(name)
+    print(circuit.num_qubits, end=" | ", flush=True)
+    try:
+        bounds = (exact := qkred.certify_exact(circuit)).bounds
+        print(held := exact.schmidt_number_at_least, bounds.get("fidelity", held), sep=" | ", end=" | ", flush=True)
+    except qkred.InputError as refusal:
+        print("mixed" if "mixed" in str(refusal) else "too long", "", sep=" | ", end=" | ", flush=True)
     start = time.perf_counter()
     try:
-        made = subprocess.run([sys.executable, "-m", "qkred", *words, "--json"], capture_output=True, timeout=LONGEST)
-    except subprocess.TimeoutExpired:
-        return {"error": "unfinished"}, LONGEST
-    return json.loads(made.stdout or '{"error": "failed"}'), time.perf_counter() - start
+        made = qkred.certify(circuit, seed=1)
+    except qkred.InputError:
+        print("refused", "", f"{time.perf_counter() - start:.0f}", sep=" | ", end="")
+        return
+    bound = made.schmidt_number_at_least
+    print(bound, made.method * (bound > 1), f"{time.perf_counter() - start:.0f}", sep=" | ", end="")
 
 
-def row(path):
-    (exact, _), (run, seconds) = command("exact", path), command("run", path, "--seed", "1")
-    held = "mixed" if "error" in exact else exact["schmidt_number_at_least"]
-    near = exact.get("bounds", {}).get("fidelity", held)
-    if "error" in run:
-        return path.stem, "", held, near, run["error"], "", f"{seconds:.0f}"
-    bound, qubits = run["schmidt_number_at_least"], len(run["details"]["a"] + run["details"]["b"])
-    return path.stem, qubits, held, near, bound, run["method"] * (bound > 1), f"{seconds:.0f}"
+def row(name):
+    command = [sys.executable, "-c", f"from benchmarks.mqt import print_cells; print_cells({name!r})"]
+    try:
+        return subprocess.run(command, stdout=subprocess.PIPE, timeout=LONGEST).stdout.decode()
+    except subprocess.TimeoutExpired as stopped:
+        return f"{(stopped.stdout or b'').decode()}unfinished"
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(sys.argv[1] if sys.argv[1:] else scratch)
-        if not sys.argv[1:]:
-            write_circuits(folder)
-        print(
-            "| family | qubits | Schmidt rank | fidelity's limit | certified | test | seconds |\n" + "| --- " * 7 + "|"
-        )
-        for path in sorted(folder.glob("*.qpy")):
-            print("|", " | ".join(map(str, row(path))), "|", flush=True)
+    from mqt.bench.benchmarks import get_available_benchmark_names
+
+    print("| family | qubits | Schmidt rank | by fidelity | certified | test | seconds |\n" + "| --- " * 7 + "|")
+    for name in sys.argv[1:] or get_available_benchmark_names():
+        print(f"| {name} | {row(name)} |", flush=True)

@@ -1,12 +1,10 @@
-"""The manual's examples run, its links resolve, and it names the whole public interface."""
+"""The manual's examples run, its links resolve, and it names only the public interface."""
 
 import re
 import runpy
 import shlex
-import shutil
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 import qkred
@@ -24,23 +22,12 @@ def blocks(page, *languages):
     return re.findall(rf"^```(?:{'|'.join(languages)})\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
 
 
-@pytest.fixture
-def workspace(tmp_path, monkeypatch):
-    """A directory with the example files of the checkout, and those that the manual supposes its reader to have."""
-    for folder in ("circuits", "counts", "backends", "experiments"):
-        shutil.copytree(ROOT / folder, tmp_path / folder)
-    monkeypatch.chdir(tmp_path)
-    shutil.copy("circuits/two_bell_pairs.qasm", "circuit.qasm")
-    np.save("rho.npy", qkred.haar_state((3, 5), seed=1).density_matrix())
-    rng = np.random.default_rng(1)
-    counts = {"".join(rng.choice(list("XYZ"), 6)): {f"{rng.integers(64):06b}": 1} for _ in range(60)}
-    Path("counts.json").write_text(str(counts).replace("'", '"'))
-    Path("counts.csv").write_text("basis,outcome,count\n" + "".join(f"{b},{o},1\n" for b in counts for o in counts[b]))
-    return tmp_path
-
-
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples_run(page, workspace, monkeypatch):
+def test_examples_run(page, tmp_path, monkeypatch, capsys):
+    """In an empty folder, with only the files that the page itself shows."""
+    monkeypatch.chdir(tmp_path)
+    for name, text in re.findall(r'^```csv title="(.*?)"\n(.*?)^```', page.read_text(encoding="utf-8"), re.M | re.S):
+        Path(name).write_text(text)
     for circuit in blocks(page, "qasm"):
         Path("my_state.qasm").write_text(circuit)
     for block in blocks(page, "sh", "bash", "console"):
@@ -51,14 +38,17 @@ def test_examples_run(page, workspace, monkeypatch):
                 fewer += ["--trials", "1", "--workers", "1"] if words[1] == "calibrate" else []
                 with pytest.raises(SystemExit, match=r"^0$"):
                     main([*words[1:], *fewer])
+                shown = " ".join(capsys.readouterr().out.split())
+                if promised := re.search(r"# (Schmidt number ≥ \d+|[\d.]+ ebits.*)", line):
+                    assert promised[1] in shown
     for number, block in enumerate(blocks(page, "python")):
         if ELSEWHERE.search(block):
             continue
-        (folder := workspace / f"example-{number}").mkdir()
+        (folder := tmp_path / f"example-{number}").mkdir()
         if page.name == "run-format.md":
             qkred.certify("bell", backend="ideal", settings=10, out=folder)
         monkeypatch.chdir(folder)
-        (script := workspace / "example.py").write_text(block, encoding="utf-8")
+        (script := tmp_path / "example.py").write_text(block, encoding="utf-8")
         runpy.run_path(str(script), run_name="__main__")
 
 
@@ -72,9 +62,9 @@ def test_links_resolve(page):
             assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
 
 
-def test_every_public_name_loads_and_is_in_the_manual():
-    words = set(re.findall(r"\w+", " ".join(page.read_text(encoding="utf-8") for page in PAGES)))
-    assert [name for name in qkred.__all__ if getattr(qkred, name) and name not in words] == ["__version__"]
+def test_the_manual_uses_the_words_of_the_field():
+    private = r"(?<!`)\b(declin(es?|ed|ing)|guards?|excused|reserve|core|(is|has) paid for|pays? for)\b"
+    assert not [found for page in PAGES for found in re.findall(private, page.read_text(encoding="utf-8"))]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -1,4 +1,4 @@
-"""The rules of docs/architecture.md that the import contracts do not cover."""
+"""The rules of docs/reference/architecture.md that the import contracts do not cover."""
 
 import ast
 import re

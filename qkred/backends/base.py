@@ -209,7 +209,10 @@ class Backend:
         return 0.0
 
     def describe(self) -> dict[str, Any]:
-        """JSON values for the certificate, such as "physical_qubits". Sentences under "notices" become warnings."""
+        """JSON values for the certificate, such as "physical_qubits". Sentences under "notices" become warnings.
+
+        Those under "notes" say what the backend chose.
+        """
         return {}
 
     def save(self) -> tuple[dict[str, Any], dict[str, bytes]]:

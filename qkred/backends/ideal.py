@@ -1,6 +1,6 @@
 """Samples from the exact outcome distribution, with no circuits."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -48,8 +48,7 @@ class IdealBackend(Backend):
 
     def describe(self) -> dict[str, Any]:
         """What the simulation approximates, if anything."""
-        notices = sorted({notice for simulator in self._simulators.values() for notice in simulator.notices})
-        return {"notices": notices} if notices else {}
+        return approximations(self._simulators.values())
 
     def save(self) -> tuple[dict[str, Any], dict[str, bytes]]:
         """The preparation is all that it needs."""
@@ -78,6 +77,12 @@ class IdealBackend(Backend):
     @cached_property
     def _rho(self) -> np.ndarray:
         return self.preparation.padded_state().density_matrix()
+
+
+def approximations(simulators: Iterable["LocalSimulator"]) -> dict[str, Any]:
+    """What they approximate, as a part of `Backend.describe`."""
+    notes = sorted({notice for simulator in simulators for notice in simulator.notices})
+    return {"notes": notes} if notes else {}
 
 
 def simulated_locally(work: Work, preparation: Preparation) -> LocalSettings | None:

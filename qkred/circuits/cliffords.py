@@ -10,10 +10,9 @@ import stim
 from qkred.circuits.ensembles import ensemble_blocks
 from qkred.circuits.graph_form import graph_form
 from qkred.records.settings import Blocks, CliffordSettings, mask_type, site_bits
-from qkred.support.checks import whole_number
+from qkred.support.checks import MAX_WIDE_QUBITS, whole_number
 from qkred.support.errors import InputError
 
-_MOST_QUBITS = 1000
 _LARGEST_BLOCK = 128  # the time to draw a setting grows as the square of this, or faster
 _MOST_SETTINGS = 10**7
 _MOST_WIDE_MASKS = 2 * 10**6  # settings times qubits, past 16 qubits
@@ -35,8 +34,8 @@ def random_settings(
     >>> len(settings), settings.blocks
     (5, ((0, 1), (2,)))
     """
-    n_a = whole_number("n_a", n_a, 1, _MOST_QUBITS)
-    n_b = whole_number("n_b", n_b, 0, _MOST_QUBITS - n_a)
+    n_a = whole_number("n_a", n_a, 1, MAX_WIDE_QUBITS)
+    n_b = whole_number("n_b", n_b, 0, MAX_WIDE_QUBITS - n_a)
     blocks = ensemble_blocks(ensemble, n_a, n_b)
     if (largest := max(map(len, blocks))) > _LARGEST_BLOCK:
         raise InputError(

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 from qkred.support.errors import InputError
@@ -18,6 +19,14 @@ def with_example(word: str) -> str:
     if match[2] not in examples:
         raise InputError(f"There is no example {match[2]!r}. The examples are: {', '.join(examples)}.")
     return f"{match[1] or ''}{examples[match[2]]}"
+
+
+def twin_hint(words: Sequence[object], message: str) -> str:
+    """A sentence on a missing file that an error's `message` names, if an example has the same name."""
+    paths = (word.rpartition("=")[2] for word in words if isinstance(word, str))
+    missing = (path for path in paths if not os.path.lexists(path) and os.path.basename(path) in message)
+    name = next((name for name in map(os.path.basename, missing) if name in _examples()), "")
+    return name and f"A file of that name comes with qkred: give example:{name}."
 
 
 def _examples() -> dict[str, Path]:

@@ -15,7 +15,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from qkred.cli.common import print_json
-from qkred.cli.examples import with_example
+from qkred.cli.examples import twin_hint, with_example
 from qkred.cli.flags import GroupedCommand, signature_of
 from qkred.support.errors import InputError, QkredError
 from qkred.support.progress import command_progress
@@ -59,7 +59,7 @@ def _reporting(command: Callable[..., None]) -> Callable[..., None]:
     """`command`, ending in a message and an exit status whatever goes wrong."""
 
     @wraps(command)
-    def guarded(**arguments: Any) -> None:
+    def reporting(**arguments: Any) -> None:
         try:
             with _seldom_collecting(), command_progress("Starting", not arguments.get("as_json")):
                 command(**arguments)
@@ -69,10 +69,12 @@ def _reporting(command: Callable[..., None]) -> Callable[..., None]:
             if os.environ.get("QKRED_DEBUG") or getattr(error, "errno", None) == errno.EPIPE:
                 raise
             status = 130 if isinstance(error, KeyboardInterrupt) else 2 if isinstance(error, InputError) else 1
-            _complain("\n".join([_explain(error), *getattr(error, "__notes__", ())]), status, arguments.get("as_json"))
+            words = [word for value in arguments.values() for word in (value if isinstance(value, list) else [value])]
+            lines = [_explain(error), twin_hint(words, str(error)), *getattr(error, "__notes__", ())]
+            _complain("\n".join(filter(None, lines)), status, arguments.get("as_json"))
             raise typer.Exit(status) from None
 
-    return guarded
+    return reporting
 
 
 @contextmanager

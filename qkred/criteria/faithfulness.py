@@ -7,6 +7,8 @@ from qkred.support.checks import whole_number
 from qkred.support.errors import InputError, QkredError, require
 
 MAX_SDP_DIMENSION = 100
+"""The program has several matrices of this size, and the solver's memory grows with its fourth power."""
+
 TOLERANCE = 1e-6
 """The paper's unfaithful states lie on the boundary of the test, so it must allow for the solver's error."""
 

@@ -183,8 +183,8 @@ def _robust_order(operators: ReducedOperators, k: int, max_order: int) -> int | 
     values, counts = spectrum.values, spectrum.counts
     nodes, multiplicities = _distinct(spectrum)
     frobenius = math.hypot((k - 1 / d_b) * math.sqrt(d_b) * state.error("A"), state.error())
-    reach = k * state.error("A") + state.error()
-    x = Chebyshev.identity(domain=[values.min() - reach, values.max() + reach])
+    margin = k * state.error("A") + state.error()
+    x = Chebyshev.identity(domain=[values.min() - margin, values.max() + margin])
     for order in range(3, min(max_order, _MOST_ROBUST_ORDER) + 1):
         weights = multiplicities * (1.0 if order % 2 else np.maximum(k - nodes, 0))
         rows = np.array(list(_lanczos(nodes, weights, (order + 1) // 2))).reshape(-1, 2)

@@ -9,6 +9,8 @@ from qkred.support.checks import whole_number
 from qkred.support.errors import InputError
 
 _CANDIDATES = 4
+"""The search is local, so it starts from a few leading eigenvectors. More only cost time."""
+
 _ASCENT_STEPS = 100
 
 

@@ -7,10 +7,10 @@ from scipy.special import ndtri
 
 from qkred.inference.bounds import bound_text
 from qkred.inference.faults import ESTABLISHED, Verdict, bound_within, sigmas_text
+from qkred.inference.options import POWER
 from qkred.proof.conclusion import LARGE_BOUND
 
 _CLEAR = 2.0  # standard errors
-_POWER = 0.9
 _BET_COST = 1.0  # standard errors that a finite-sample test needs beyond a normal approximation
 _NO_CLAIM = "A bound that is not reached says nothing against the state."
 
@@ -37,10 +37,11 @@ def advise(verdict: Verdict, hints: Hints) -> str:
     found, bound, more = verdict.conclusion, verdict.bound, f"More {hints.unit}"
     highest, error = found.statement.highest, found.statement.error
     if any(
-        fault.sigmas >= ESTABLISHED and (limit < verdict.unguarded or bound == 1) for fault, limit in verdict.faults
+        fault.sigmas >= ESTABLISHED and (limit < verdict.without_faults or bound == 1)
+        for fault, limit in verdict.faults
     ):
         return f"{more} will not help until the systematic error is found."
-    if bound < verdict.unguarded:
+    if bound < verdict.without_faults:
         return f"{more} would show whether the systematic error is real."
     name, room = ("dimension", "these parties") if found.statement.parties else ("Schmidt number", "this cut and state")
     if bound >= highest:
@@ -53,7 +54,7 @@ def advise(verdict: Verdict, hints: Hints) -> str:
         if claim.test and claim.first_k <= k <= claim.last_k:
             mean, stderr = claim.test.estimate(error)
             cost = _BET_COST * (claim.test.guarantee == "finite-sample")
-            needed = float(ndtri(_POWER) - ndtri(claim.level)) + cost
+            needed = float(ndtri(POWER) - ndtri(claim.level)) + cost
             leads += [((mean - claim.test.ceiling(k)) / max(stderr, 1e-12), needed)] * math.isfinite(mean + stderr)
     lead, needed = max(leads, default=(0.0, 0.0))
     if lead > _CLEAR / 2:

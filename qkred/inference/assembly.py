@@ -77,7 +77,7 @@ def _listed(verdict: Verdict) -> tuple[HypothesisTest, ...]:
     bound, statement, tests = verdict.bound, verdict.conclusion.statement, []
     beyond = bound if bound_text(bound) != bound_text(bound + 1) else 2 * bound - 1  # a claim that reads differently
     ks = range(1, bound + 1) if bound <= _EVERY_K else sorted({1, bound // 2, bound - 1, beyond})
-    is_stopped = bound < verdict.unguarded
+    is_stopped = bound < verdict.without_faults
     for claim in statement.claims:
         if (test := claim.test) is None:
             continue

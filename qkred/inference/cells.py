@@ -14,6 +14,7 @@ from qkred.support.threads import one_blas_thread
 _MOST_STEPS = 1000
 _MOST_FITTED_ENTRIES = 10**7  # cells × D²
 _MOST_FITTED_DIMENSION = 64
+"""A fit has D² unknowns, and here takes tens of seconds. Larger tables are checked side by side."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -125,6 +125,11 @@ class Certificate:
         return math.log2(self.schmidt_number_at_least)
 
     @property
+    def notes(self) -> tuple[str, ...]:
+        """What qkred chose for you. Unlike a warning, a note is no reason to doubt the claim."""
+        return tuple(self.details.get("notes", ()))
+
+    @property
     def headline(self) -> str:
         """The claim in one line."""
         bound, depth = bound_text(self.schmidt_number_at_least, with_ebits=True), self.depth_at_least
@@ -139,7 +144,7 @@ class Certificate:
     def to_dict(self) -> dict[str, Any]:
         """Every field but the witness and the proof, as JSON values. A number that the data cannot give is None."""
         fields = {name: value for name, value in vars(self).items() if name not in ("witness", "proof")}
-        fields["ebits"] = self.ebits
+        fields |= {"ebits": self.ebits, "notes": self.notes}
         fields["moments"] = {name: asdict(estimate) for name, estimate in self.moments.items()}
         fields["tests"] = [asdict(test) | {"rejected": test.rejected} for test in self.tests]
         return _plain(fields)

@@ -29,7 +29,7 @@ class Criterion(Generic[Data]):
         finite_sample: It can give tests whose error rate is proved for any amount of data.
         by_order: Its tests come in several moment orders.
         always_shown: It is made even when it does not count, at level 0.
-        needs_ideal: Its tests cannot pay for a measurement error, so they do not count once one is stated.
+        needs_ideal: Its tests cannot allow for a measurement error, so they do not count once one is stated.
     """
 
     name: str

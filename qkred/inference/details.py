@@ -43,6 +43,7 @@ class Details(BaseModel):
             only a quantity that the fidelity exceeds.
         distillable_ebits: A lower limit on the distillable entanglement, which holds together with the bound.
         state, backend, seed, arguments, packages: Of a run. `arguments` is the call of `certify` that repeats it.
+        notes: Sentences on what qkred chose for a run, such as its protocol.
         target: The name of the state whose tests a run made, if that is not the state itself.
         overlap: Where the overlap with the target was tested.
         own_rank, better_cut: The Schmidt rank of the prepared state across the run's own cut, and a cut with more.
@@ -72,6 +73,7 @@ class Details(BaseModel):
     settings: int | None = None
     total_shots: int | None = None
     state: str | None = None
+    notes: list[str] = []
     target: str | None = None
     state_dims: list[int] = []
     backend: str | None = None

@@ -44,12 +44,12 @@ class Verdict:
     """The kernel's conclusion on the claims that the faults leave standing.
 
     Attributes:
-        unguarded: The bound if there were no faults.
+        without_faults: The bound if there were no faults.
         faults: Those that are warned of, each with the highest bound that it cannot explain.
     """
 
     conclusion: Conclusion
-    unguarded: int
+    without_faults: int
     faults: Sequence[tuple[Fault, int]] = ()
 
     @property
@@ -82,7 +82,7 @@ class Verdict:
     @property
     def warnings(self) -> list[str]:
         """A sentence on each fault."""
-        return [_warning(fault, self.unguarded, limit) for fault, limit in self.faults]
+        return [_warning(fault, self.without_faults, limit) for fault, limit in self.faults]
 
 
 def judge(

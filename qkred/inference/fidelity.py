@@ -13,6 +13,7 @@ import numpy as np
 
 from qkred.inference import splitting
 from qkred.inference.cells import CellTable, can_fit, fit_factor
+from qkred.inference.splitting import TRAINING_SHARE_TO_FIT
 from qkred.inference.stakes import BET_SIGMAS, fixed_stakes
 from qkred.proof.arrays import Arrays
 from qkred.proof.ceilings.projectors import MOST_LEVELS
@@ -26,8 +27,9 @@ from qkred.support.errors import InputError
 
 _MOST_ENTRIES = 2**24  # settings × D², which a proof holds
 _MOST_POLISHED = 2**28  # settings × D³, the work of one step
-_TRAINING_SHARE = 0.25
 _GUESSED_NOISE = 0.05
+"""White noise in the guess that sets the stake, so that no outcome counts as impossible."""
+
 _SOFTNESS = 0.003  # of the largest eigenvalue, while the scores are polished
 _NEARLY_PLAIN = 0.98  # the overlap from which a fitted state gives way to one with the amplitudes 0, ±1 and ±i
 
@@ -79,7 +81,7 @@ class SmallTable:
 
         Without a `state`, one is fitted to a part of the counts. With `flat` its Schmidt weights are made equal.
         """
-        cells, share = self.cells, _TRAINING_SHARE * (state is None)
+        cells, share = self.cells, TRAINING_SHARE_TO_FIT * (state is None)
         totals = cells.counts.sum(axis=1)
         if state is None:
             training, totals = splitting.split_counts(cells.counts, share)

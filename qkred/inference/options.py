@@ -15,7 +15,11 @@ def _error_size(name: str, value: object) -> float:
 
 
 GUARANTEES = ("any", "finite-sample", "asymptotic")
+POWER = 0.9
+"""Plans and advice size a run to succeed nine times in ten, as is usual in the design of experiments."""
+
 MAX_ORDER = 15
+"""The longest word that a proof may hold. Moments of higher orders drown in their own variance."""
 
 
 @dataclass(kw_only=True)
@@ -40,6 +44,6 @@ class AnalysisOptions(ConfidenceOption):
     )
     measurement_error: Option[float] = Option(
         0.0,
-        "Pay for measurements whose outcomes, in each setting, are off by up to this total variation distance.",
+        "Allow for measurements whose outcomes, in each setting, are off by up to this total variation distance.",
         _error_size,
     )

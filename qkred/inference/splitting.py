@@ -11,6 +11,12 @@ import numpy as np
 
 from qkred.proof import counts as kernel
 
+TRAINING_SHARE_TO_FIT = 1 / 4
+"""Of the counts, where a whole state is learned. It widens the test's error by 15%."""
+
+TRAINING_SHARE_TO_SELECT = 1 / 8
+"""Where a target is known, and only a few rates or a phase are learned. It widens the error by 7%."""
+
 
 class Sliceable(Protocol):
     """Data with a row for each setting."""

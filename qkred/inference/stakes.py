@@ -11,7 +11,12 @@ BET_SIGMAS = 3.7
 _FRACTIONS = (0.01, 0.03, 0.08, 0.2, 0.4, 0.65, 0.85, 0.97)  # any stake is within a factor of 2 of one of these
 _PLANNED_UNITS = 10**5  # the stakes must not depend on when a run stops, so all runs spread them alike
 _MULTIPLES = np.array([1 / 16, 1 / 3, 1, 3])  # of the best stake for the foreseen variance, which may be wrong
+REHEARSED_SETTINGS = 512
+"""The last training settings, on which a stake is chosen. Growth is flat near the best stake, so more add little."""
+
 _SHARES = np.array([0.05, 0.2, 0.55, 0.2])
+"""Of the first wealth. The favoured stake has over half, so hedging costs less than a bit of evidence."""
+
 _LARGEST_LOSS = 0.95  # of the wealth, on one count
 
 

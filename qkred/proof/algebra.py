@@ -30,7 +30,7 @@ def gf2_null(bits: np.ndarray) -> np.ndarray:
 def _echelon(bits: np.ndarray) -> list[int]:
     """Numbers of different lengths that span the rows."""
     pivots: dict[int, int] = {}
-    for packed in np.packbits(bits.astype(bool), axis=1):
+    for packed in np.packbits(bits[bits.any(axis=1)].astype(bool), axis=1):
         row = int.from_bytes(packed.tobytes())
         while row and row.bit_length() in pivots:
             row ^= pivots[row.bit_length()]

@@ -46,7 +46,8 @@ class Claim:
 
     def rejects(self, k: int, error: float = 0.0) -> bool:
         """Whether it shows that the Schmidt number exceeds k."""
-        return self.level > 0 and self.first_k <= k <= self.last_k and self.p_value(k, error) <= self.level
+        test, counts = self.test, self.level > 0 and self.first_k <= k <= self.last_k
+        return counts and test is not None and test.exceeds(test.ceiling(k), self.level, error)
 
     def sides(self, *parties: tuple[int, ...]) -> list[list[int]]:
         """The places in its data of each party's sites. Leaving sites out cannot raise a Schmidt number."""

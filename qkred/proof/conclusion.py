@@ -12,14 +12,14 @@ from . import ceilings
 from .arrays import require
 from .claim import HIGHEST, Claim, Statement
 from .cuts import largest_union
-from .tests import Test
 
 LARGE_BOUND = 64
 """Above this a bound's neighbours are too close to tell apart, so its tolerance is that of half the bound."""
 
 _SLACK = 1 + 1e-9  # 1 − 0.99 is not exactly 0.01
 _BOUND_BITS = 44  # a larger bound is found to this many binary digits
-_LEAST_TOLERANCE = 1e-7
+_FAR = 2**20  # halving such a range takes more steps than finding a limit does
+_LEAST_TOLERANCE = 1e-7  # no apparatus is known to be better
 
 
 def with_test(claim: Claim, *parties: tuple[int, ...]) -> Claim:
@@ -39,6 +39,8 @@ def first_standing(claims: Iterable[Claim], highest: int, error: float) -> int:
             continue
         # A ceiling for k holds for every lower k too, so bisection may jump over those.
         low, high = bound, min(claim.last_k + 1, highest)
+        if claim.test and high > _FAR * low:  # then the limit on the mean answers nearly all the steps
+            claim.test.limit(claim.level, error, claim.test.ceiling(low))
         while high - low > max(1, low >> _BOUND_BITS):
             middle = math.isqrt(low * high) if high > 4 * low else (low + high) // 2
             low, high = (middle, high) if claim.rejects(middle, error) else (low, middle)
@@ -88,14 +90,14 @@ class Conclusion:
             if claim.rejects(1, error):
                 groups.append(frozenset(range(len(self.statement.parties))))
             elif (test := claim.test) and test.cuts:
-                groups += test.cuts.groups(partial(_exceeds, test, claim.level, error))
+                groups += test.cuts.groups(partial(test.exceeds, level=claim.level, error=error))
         return groups
 
     @cached_property
     def guarantee(self) -> str:
         """Either "finite-sample", if tests of that kind reach the bound, or "asymptotic"."""
         proved = _finite(self.statement.claims)
-        is_proved = set(self.counted) <= set(proved) or (self.bound > 1 and self._reach(proved))
+        is_proved = set(self.counted) <= set(proved) or (self.bound > 1 and self._give_bound(proved))
         return "finite-sample" if is_proved else "asymptotic"
 
     @cached_property
@@ -103,7 +105,7 @@ class Conclusion:
         """What the bound is about if the state drifts: the "average" of the tested states, "one" of them, or ""."""
         for kinds in (["average"], ["average", "one"]):
             claims = [claim for claim in self.statement.claims if claim.test and claim.test.drift in kinds]
-            if claims and self._reach(claims) and self.guarantee == "finite-sample":
+            if claims and self._give_bound(claims) and self.guarantee == "finite-sample":
                 return kinds[-1]
         return ""
 
@@ -115,13 +117,13 @@ class Conclusion:
 
         def stands(error: float) -> bool:
             is_deep = goal > 1 or max(map(len, self.groups_at(error)), default=0) >= len(self.entangled)
-            return is_deep and _reaches(self.counted, goal, error)
+            return is_deep and _rule_out_below(self.counted, goal, error)
 
         return largest_error(stands, self.statement.error) or None
 
-    def _reach(self, claims: list[Claim]) -> bool:
+    def _give_bound(self, claims: list[Claim]) -> bool:
         """Whether these claims alone give the bound."""
-        return _reaches(claims, self.bound, self.statement.error)
+        return _rule_out_below(claims, self.bound, self.statement.error)
 
 
 def conclude(statement: Statement) -> Conclusion:
@@ -173,15 +175,11 @@ def largest_error(stands: Callable[[float], bool], least: float = 0.0) -> float:
     return max(least, candidate(low) if low >= 0 else 0.0)
 
 
-def _exceeds(test: Test, level: float, error: float, mean: float) -> bool:
-    return test.p_value(mean, error) <= level
-
-
 def _finite(claims: Iterable[Claim]) -> list[Claim]:
     return [claim for claim in claims if claim.level > 0 and claim.test and claim.test.guarantee == "finite-sample"]
 
 
-def _reaches(claims: list[Claim], bound: int, error: float) -> bool:
+def _rule_out_below(claims: list[Claim], bound: int, error: float) -> bool:
     """Whether every k below `bound` is rejected. It goes down from there, since the highest k gives way first."""
     claims = sorted(claims, key=lambda claim: claim.first_k)
     while bound > 1:

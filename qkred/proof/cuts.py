@@ -14,6 +14,7 @@ import numpy as np
 from .arrays import require
 
 MOST_LISTED_PARTIES = 12
+"""They have 2,047 cuts, each of which needs a singular value decomposition."""
 
 
 @dataclass(frozen=True, eq=False)

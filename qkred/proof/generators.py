@@ -54,13 +54,22 @@ class Generators:
 
     def inside(self, sites: Sequence[int]) -> np.ndarray:
         """Whether each row acts on these `sites` alone."""
-        return np.delete(self.support, list(sites), axis=1).sum(axis=1) == 0
+        outside = np.ones(self.x.shape[1], np.uint8)
+        outside[list(sites)] = 0
+        return ~(self.support & outside).any(axis=1)
 
     def commutation(self, sites: Sequence[int]) -> np.ndarray:
         """1 for each two rows that anticommute when only `sites` are looked at."""
-        part = self.on_sites(sites)
-        half = parity_product(part.x, part.z.T)
-        return half ^ half.T
+        x, z = (each.take(np.array(sites, int), axis=1) for each in (self.x, self.z))
+        # Rows that leave the sites alone, and sites where no two rows can clash, need no arithmetic.
+        rows, clash = np.flatnonzero((x | z).any(axis=1)), np.flatnonzero(x.any(axis=0) & z.any(axis=0))
+        x, z = (each[rows].take(clash, axis=1) for each in (x, z))
+        with_x, with_z = (np.flatnonzero(each.any(axis=1)) for each in (x, z))
+        first, second = np.nonzero(parity_product(x[with_x], z[with_z].T))
+        found = np.zeros((len(self), len(self)), np.uint8)
+        found[rows[with_x[first]], rows[with_z[second]]] = 1
+        found[rows[with_z[second]], rows[with_x[first]]] ^= 1
+        return found
 
     def across(self, parties: Sequence[list[int]]) -> tuple[int, Cuts]:
         """A number r of Bell pairs that the rows hold across every cut of the parties, and the cuts of their fidelity.

@@ -28,6 +28,7 @@ SLACK = 1e-8
 """By this part a ceiling is raised. The Schmidt weights from the least shift up are at least so exact."""
 
 LEAST_SHIFT = 1e-6
+"""Schmidt weights come with an error of about 10⁻¹⁶, so from here up they are exact to within `SLACK`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +84,7 @@ class Ratio(Test):
     def estimate(self, error: float) -> tuple[float, float]:
         if not (lower := float(np.mean(self.lower.values + error * self.lower.spans))) > 0:
             return math.nan, math.nan
-        ratio = float(self.upper.paid(error).mean()) / lower
+        ratio = float(self.upper.less_error(error).mean()) / lower
         return ratio, Student(self.ceiling, [self._less(max(ratio, 0.0))]).estimate(error)[1] / lower
 
     def _less(self, k: float) -> Scores:

@@ -1,6 +1,7 @@
 """Which stabilizers each setting of local Pauli bases read, and which of them failed. None of it depends on a cut."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -18,6 +19,8 @@ LARGE_BLOCK = 6
 VOID = 2
 """Stands in `Checks.fails` for a large block of which a generator failed that was read beside its stabilizer."""
 
+_CELLS_AT_ONCE = 1 << 19
+
 
 @dataclass(frozen=True, eq=False)
 class Checks:
@@ -34,22 +37,47 @@ class Checks:
 
     def combine(self, table: np.ndarray, how: np.ufunc = np.add) -> np.ndarray:
         """For each outcome the sum, product or highest of `table[check, fails]` over the checks that were read."""
-        table = np.vstack([table, np.full(table.shape[1], how.identity or 0)])
-        total, firsts = np.full(len(self.rows), table[-1, 0], float), self.rows * table.shape[1]
-        for which, fails in zip(self.which, self.fails, strict=True):
-            how(total, table[which].take(firsts + fails), out=total)
+        neutral, is_sum = float(how.identity or 0), how is np.add
+        require(is_sum or np.all(table[:, 0] == neutral), "a check that passes changes a score")
+        # Most checks pass, so start from that, and then put in each failure.
+        passed = np.append(table[:, 0], 0.0).take(self.which, mode="wrap").sum(axis=0) if is_sum else None
+        total = np.full(len(self.rows), neutral) if passed is None else passed[self.rows]
+        steps = np.full((len(table), VOID + 1), neutral)
+        steps[:, : table.shape[1]] = table - table[:, :1] * is_sum
+        matters = np.append((steps != neutral).any(axis=1), False)
+        for checks, outcomes, cells in self._failures:
+            if matters[checks].any():
+                how.at(total, outcomes, steps.take(cells))
         return total
+
+    @cached_property
+    def _failures(self) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """For a few slots at a time: their checks, and each failure's outcome and place in a table of three columns."""
+        parts, step = [], max(1, _CELLS_AT_ONCE // max(len(self.rows), 1))
+        for start in range(0, len(self.fails), step):
+            slots, outcomes = np.nonzero(fails := self.fails[start : start + step])
+            checks = self.which[start + slots, self.rows[outcomes]]
+            cells, read = checks * (VOID + 1) + fails[slots, outcomes], checks >= 0
+            parts.append((np.unique(checks), outcomes[read].astype(np.int32), cells[read].astype(np.int32)))
+        return parts
 
     def means(self, values: np.ndarray) -> np.ndarray:
         """The mean over each setting's shots of a value for each outcome."""
-        return np.bincount(self.rows, values * self.counts) / np.bincount(self.rows, self.counts)
+        firsts, counts, shots = self._weights
+        return np.add.reduceat(values * counts, firsts) / shots
+
+    @cached_property
+    def _weights(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each setting's first outcome, each outcome's count, and each setting's shots."""
+        firsts = np.searchsorted(self.rows, np.arange(len(self.settings)))
+        return firsts, self.counts.astype(float), np.add.reduceat(self.counts, firsts)
 
 
-def read_frames(arrays: Arrays, name: str, sites: int) -> np.ndarray:
-    """The axes that stand for X, Y and Z on each site. A mirrored frame would stand for a partial transpose."""
+def read_triads(arrays: Arrays, name: str, sites: int) -> np.ndarray:
+    """The axes that stand for X, Y and Z on each site. A mirrored triad would stand for a partial transpose."""
     axes = arrays.read(name, float, (sites, 3, 3), -2, 2)
-    is_frame = np.all(abs(axes @ axes.swapaxes(1, 2) - np.eye(3)) < 1e-9) and np.all(np.linalg.det(axes) > 0)
-    require(is_frame, "the axes of a site are not X, Y and Z after a rotation")
+    is_triad = np.all(abs(axes @ axes.swapaxes(1, 2) - np.eye(3)) < 1e-9) and np.all(np.linalg.det(axes) > 0)
+    require(is_triad, "the axes of a site are not X, Y and Z after a rotation")
     return axes
 
 
@@ -57,7 +85,7 @@ def local_bases(data: Arrays) -> tuple[np.ndarray, np.ndarray]:
     """For each setting and site, 0, 1 or 2 for its X, Y or Z, and 1 if the readout was flipped."""
     sites = len(data.read("dims", int, (None,), 2, 2))
     if "axes" in data:
-        read_frames(data, "axes", sites)
+        read_triads(data, "axes", sites)
     flips, bases = np.divmod(data.read("choices", int, (setting_count(data), sites), 0, 5).astype(np.uint8), 3)
     return bases, flips
 
@@ -84,13 +112,9 @@ def read_rates(data: Arrays) -> Checks:
 
     Pair j has the checks 2j and 2j + 1, and their product is check m + j of m generators.
     """
-    generators = run_generators(data)
-    if "classes" in data:
-        return data.once("classes", lambda: _read_classes(data, generators))
-    checks, pairs = read_blocks(data, 0), np.arange(len(generators) // 2)[:, None]
-    require(np.array_equal(data["blocks"][0], np.repeat(pairs, 2)), "the generators do not come in pairs")
-    picks = _picks(data)[checks.settings].T
-    return replace(checks, which=np.where(picks[::2] & picks[1::2], 2 * len(pairs) + pairs, 2 * pairs + picks[1::2]))
+    return data.once(
+        "checks of rates", lambda: (_read_classes if "classes" in data else _read_pairs)(data, run_generators(data))
+    )
 
 
 def class_chances(data: Arrays) -> tuple[np.ndarray, np.ndarray]:
@@ -132,6 +156,13 @@ def _read_blocks(data: Arrays, group: int) -> Checks:
             failed[own.take(rows) & (broken > 0)] = VOID
     which = np.broadcast_to(np.arange(len(fails))[:, None], (len(fails), len(picks)))
     return Checks(np.flatnonzero(chosen), which, fails, rows, counts)
+
+
+def _read_pairs(data: Arrays, generators: Generators) -> Checks:
+    checks, pairs = read_blocks(data, 0), np.arange(len(generators) // 2)[:, None]
+    require(np.array_equal(data["blocks"][0], np.repeat(pairs, 2)), "the generators do not come in pairs")
+    picks = _picks(data)[checks.settings].T
+    return replace(checks, which=np.where(picks[::2] & picks[1::2], 2 * len(pairs) + pairs, 2 * pairs + picks[1::2]))
 
 
 def _read_classes(data: Arrays, generators: Generators) -> Checks:

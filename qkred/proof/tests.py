@@ -23,6 +23,7 @@ ROUNDING = 1e-12
 CAUTION = 3
 """Multiplies an approximate p-value. Without it, simulated states on a ceiling exceed their error rate at times."""
 
+_FINEST_STEP, _MOST_STEPS, _MOST_GUESSES = 2.0**-48, 64, 14  # a limit is found to about the precision of a float
 _MOST_LOOKS = 512  # looking at a mixture's wealth less often is safe, and quicker
 _LEAST_MISSED, _MISSED_STEP = 0.25, 1.1  # the shares of spoilt settings that are tried; CAUTION covers the gaps
 
@@ -62,13 +63,39 @@ class Test(ABC):
     def estimate(self, error: float) -> tuple[float, float]:
         """The mean less what the `error` could add, and its standard error. They only describe."""
 
+    def exceeds(self, mean: float, level: float, error: float) -> bool:
+        """Whether the p-value of `mean` is at most `level`. It never falls, so earlier answers may settle that."""
+        known = self._brackets.setdefault((level, error), [-math.inf, math.inf])
+        if known[0] < mean < known[1]:
+            known[not self.p_value(mean, error) <= level] = mean
+        return mean <= known[0]
+
     def limit(self, level: float, error: float, lowest: float) -> float:
         """The lower confidence limit on the mean, or `lowest`. It never exceeds the estimate."""
+        known = self._brackets.setdefault((level, error), [-math.inf, math.inf])
         low, high = lowest, self.estimate(error)[0]
-        for _ in range(48 if high > low else 0):
-            middle = (low + high) / 2
-            low, high = (middle, high) if self.p_value(middle, error) <= level else (low, middle)
+        points: list[tuple[float, float]] = []
+        finest = (high - low) * _FINEST_STEP
+        for _ in range(_MOST_STEPS if high > low and level > 0 else 0):
+            low, high = max(low, min(known[0], high)), min(high, known[1])
+            if high - low <= 2 * finest:
+                break
+            # ln p is smooth near the limit, so the line through its last two values finds that sooner than halving.
+            (x0, y0), (x1, y1) = points[-2:] if len(points) > 1 else ((0, 0), (0, 0))
+            guess = x1 - y1 * (x1 - x0) / (y1 - y0) if y0 != y1 and len(points) < _MOST_GUESSES else math.nan
+            mean = (
+                min(max(guess, low + finest), high - finest)
+                if low - finest < guess < high + finest
+                else (low + high) / 2
+            )
+            known[not (p_value := self.p_value(mean, error)) <= level] = mean
+            points += [(mean, math.log(p_value / level))] if 1e-300 < p_value < 1 else []
         return low
+
+    @cached_property
+    def _brackets(self) -> dict[tuple[float, float], list[float]]:
+        """For a level and an error, the highest mean known to be rejected, and the lowest known not to be."""
+        return {}
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,13 +115,13 @@ class Scores:
     sizes: np.ndarray | None = None
     tallied: bool = False
 
-    def paid(self, error: float) -> np.ndarray:
+    def less_error(self, error: float) -> np.ndarray:
         """The values less what a measurement error could add."""
         return self.values - error * self.spans if error else self.values
 
     def summary(self, error: float) -> tuple[float, np.ndarray]:
         """The mean, and each value's pull on it. The pulls' squares add up to the variance of the mean."""
-        values = self.paid(error)
+        values = self.less_error(error)
         sizes = np.ones(len(values)) if self.sizes is None else self.sizes
         total = float(sizes.sum())
         mean, units = float(sizes @ values) / total, total if self.tallied else len(values)
@@ -152,7 +179,7 @@ class Bet(Test):
             floor = each.floor - (error and error * each.widest)
             if not 0 < (room := mean - floor + ROUNDING * (abs(mean) + abs(floor))) < math.inf:
                 return 1.0
-            logs = np.log1p(fractions[:, None] * (np.maximum(each.paid(error) - floor, 0) / room - 1))
+            logs = np.log1p(fractions[:, None] * (np.maximum(each.less_error(error) - floor, 0) / room - 1))
             gains.append(logs * each.sizes if each.tallied and each.sizes is not None else logs)
         steps = np.hstack(gains) if len(gains) > 1 else gains[0]
         if not (count := steps.shape[1]):
@@ -164,7 +191,7 @@ class Bet(Test):
     def estimate(self, error: float) -> tuple[float, float]:
         if self.sharper:
             return self.sharper.estimate(error)
-        values = np.concatenate([each.paid(error) for each in self.stages])
+        values = np.concatenate([each.less_error(error) for each in self.stages])
         sizes = self.stages[0].sizes if len(self.stages) == 1 else None
         return _estimate([Scores(values, 0.0, sizes=sizes, tallied=self.stages[0].tallied)], 0.0)
 

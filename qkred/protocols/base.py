@@ -111,14 +111,14 @@ class Analyser(ABC, Generic[Data]):
         """The certificate of a cut; of the record's own if `a` and `b` are None."""
 
     def accepts(self, record: Any, options: AnalysisOptions, a: Sites, b: Sites) -> bool:
-        """Whether this protocol should analyse the record. To decline with a reason, it raises `InputError`."""
+        """Whether this protocol should analyse the record. To refuse with a reason, it raises `InputError`."""
         return isinstance(record, self.record_type)
 
     def budget_share(self, record: Data) -> float:
         """The share of the error budget that it asks for. The next protocol, if there is one, gets the rest."""
         return 1.0
 
-    def hands_over(self, record: Data, certificate: Certificate) -> bool:
+    def made_no_test(self, record: Data, certificate: Certificate) -> bool:
         """Whether the settings allowed no test at all, so that the next protocol may have the whole error budget."""
         return False
 
@@ -180,7 +180,7 @@ class MeasurementProtocol(Analyser[Data], Generic[Data, Own]):
     def record(self, stored: StoredSchedule, measured: Mapping[str, MeasuredPart], provenance: Provenance) -> Data:
         """The record of the parts that have outcomes."""
 
-    def volunteer(self, preparation: Preparation, given: Mapping[str, Any]) -> dict[str, Any] | None:
+    def preferred_options(self, preparation: Preparation, given: Mapping[str, Any]) -> dict[str, Any] | None:
         """None, or the options with which it would take a run for which the user gave only these `ProtocolOptions`."""
         return None
 

@@ -65,7 +65,7 @@ class Trial:
 
     Attributes:
         could_fail: For each method, whether other outcomes could have given too high a bound. They could not if the
-            dimensions allow no more than the truth, or if the tests declined. None means that all could.
+            dimensions allow no more than the truth, or if no test was made. None means that all could.
         excused: For each method, whether the certificate warned of the case's fault, or has a tolerance below its size.
     """
 

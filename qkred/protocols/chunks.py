@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 _FIRST_ROUND = 128
+"""Twice the settings that a bet on shadows learns from, so that the first look can succeed."""
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,12 @@ from qkred.support.checks import between, whole_number
 from qkred.support.errors import InputError
 from qkred.support.options import Option
 
+MAX_RECORD_BYTES = 4 * 10**9
+"""A run whose outcomes a laptop could not hold is refused before it is paid for."""
+
 DEFAULT_SHOTS = 100
+"""With 1000 settings, under a minute on a device. Further shots add less than further settings."""
+
 MAX_SETTINGS = 10**7
 MAX_SHOTS = 10**10
 

@@ -10,6 +10,8 @@ from qkred.proof.overlaps import FEWEST_SETTINGS
 from qkred.proof.tests import CAUTION
 
 _BOLDEST = 0.95
+"""The largest part of its wealth that a bet risks on one setting, so that one loss does not end it."""
+
 _MIXTURE_COST = 0.35  # nats: the favoured stake holds only a part of the wealth
 _EARLY_SETTINGS = 256
 _MOST_SETTINGS = 1e12

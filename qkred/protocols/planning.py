@@ -12,11 +12,15 @@ from qkred.circuits.work import Needs, Work
 from qkred.preparation.load import Preparation
 from qkred.support.errors import InputError
 
-POWER = 0.9
 TOO_SMALL = "the violation is too small to find in practice"
 
 _PRACTICAL_EXECUTIONS = 10**8  # about seven hours of a fast device
+PRICED_SETTINGS = 32
+"""Local settings all cost about the same, so a few are compiled to price them."""
+
 MOST_DENSE_QUBITS = 10
+"""A plan simulates many analyses with D × D matrices. Wider shadows are priced by one trial run."""
+
 _MOST_QUBITS_AT_HIGH_ORDER = 8
 
 

@@ -85,7 +85,7 @@ def choose_protocol(preparation: "Preparation", given: Mapping[str, Any]) -> dic
     named = given.get("protocol")
     others = [each for each in runnable_protocols().values() if each.name != DEFAULT_PROTOCOL]
     for protocol in [find_protocol(named)] if named else [*others, find_protocol(DEFAULT_PROTOCOL)]:
-        if (own := protocol.volunteer(preparation, given)) is not None:
+        if (own := protocol.preferred_options(preparation, given)) is not None:
             return own | ({} if named or protocol.name == DEFAULT_PROTOCOL else {"protocol": protocol.name})
     return {}
 
@@ -126,9 +126,9 @@ def _certify(record: Any, options: AnalysisOptions, a: Sites, b: Sites) -> "Cert
 
     protocol = protocol_for(record, options, a, b)
     certificate = _with_next(protocol, record, options, a, b) or protocol.certify(record, options, a, b)
-    # A bet that was made has spent the error budget, even if it never gained or a guard stopped it.
+    # A bet that was made has spent the error budget, even if it never gained or a fault stopped it.
     has_bet = any(test.guarantee == "finite-sample" for test in certificate.tests)
-    if not has_bet and protocol.hands_over(record, certificate):
+    if not has_bet and protocol.made_no_test(record, certificate):
         with suppress(InputError):
             second = protocol_for(record, options, a, b, but=protocol).certify(record, options, a, b)
             if second.schmidt_number_at_least > 1:

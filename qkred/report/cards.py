@@ -22,7 +22,7 @@ def certificate_card(certificate: Certificate) -> str:
         certificate.headline,
         lines,
         tables=[tables.decisive_table(certificate)],
-        notes=[certificate.advice],
+        notes=[certificate.advice, *certificate.notes],
         warnings=certificate.warnings,
         moments=tables.moments_table(certificate),
         assumptions=certificate.assumptions,
@@ -37,7 +37,9 @@ def quote_card(quote: Mapping[str, Any]) -> str:
     labels |= {name: name.replace("_", " ").capitalize() for name in quote["details"] if name not in labels}
     line = "These jobs would be charged." if quote["remote"] else "This runs locally and uses no account."
     title = f"Cost on {quote['backend']}"
-    return card(title, [line], facts=tables.labelled(values, labels), warnings=quote["warnings"])
+    return card(
+        title, [line], facts=tables.labelled(values, labels), notes=quote.get("notes", ()), warnings=quote["warnings"]
+    )
 
 
 def status_card(status: Mapping[str, Any]) -> str:

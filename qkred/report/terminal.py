@@ -51,6 +51,7 @@ def _write_certificate(certificate: Certificate, page: TextPage, verbose: bool) 
             page.say(text, bullet=f"{title}:".ljust(_LABEL_WIDTH))
     page.bullets("Warnings", certificate.warnings, "yellow")
     page.bullets("Assumptions", certificate.assumptions)
+    page.bullets("Notes", certificate.notes, "dim")
     if verbose:
         _write_evidence(certificate, page)
 
@@ -139,6 +140,7 @@ def print_quote(quote: Mapping[str, Any], stderr: bool = False) -> None:
             label = label[:-1] + label[-1].upper() if name.endswith(("_a", "_b")) else label
             page.say(f"{label}: {value:.1f}" if isinstance(value, float) else f"{label}: {value}")
     page.bullets("Warnings", quote["warnings"], "yellow")
+    page.bullets("Notes", quote.get("notes", ()))
     if quote.get("dry_run"):
         page.say("This was a dry run: nothing was sent or written.")
 

@@ -92,13 +92,13 @@ def basis(certificate: Certificate) -> str:
 
 def tolerance(certificate: Certificate) -> str:
     """How much measurement error the bound can bear, in one sentence."""
-    bound, most, paid = certificate.schmidt_number_at_least, certificate.tolerance, certificate.measurement_error
-    after = f", of which {percent(paid)} was stated and has been paid for" if paid else ""
+    bound, most, stated = certificate.schmidt_number_at_least, certificate.tolerance, certificate.measurement_error
+    after = f", of which {percent(stated)} was stated and is already allowed for" if stated else ""
     if claims_nothing(certificate):
         return "Nothing is claimed, so no measurement error can undo the result."
     if most is None:
         label = criterion_of(certificate, certificate.method).label
-        return f"No tolerance can be given, because the {label} cannot pay for measurement errors and assumes none."
+        return f"No tolerance can be given, because the {label} cannot allow for measurement errors and assumes none."
     claim = "Half of the bound (one ebit less)" if bound > LARGE_BOUND else "The bound"
     if certificate.depth_at_least and (bound == 1 or certificate.connected_qubits):
         claim = "The depth" if bound == 1 else "The depth, with all the ebits but one,"

@@ -32,6 +32,7 @@ from qkred.runs.request import Request
 from qkred.runs.storage.directory import Run
 from qkred.runs.storage.manifest import Chunk, Manifest, StateEntry
 from qkred.runs.storage.store import Store, check_unused
+from qkred.support.checks import MAX_QUBITS
 from qkred.support.errors import InputError
 from qkred.support.progress import progress, wait_notice
 from qkred.support.version import __version__
@@ -103,17 +104,18 @@ def draft_run(request: Request) -> Draft:
     notices = (
         *preparation.notices,
         *preparation.rounding_notices(),
-        *(() if is_special else _choice(chosen, preparation)),
         *_ignored(request, protocol),
         *[_UNUSED_TARGET] * bool(other and not schedule.uses_target),
         *schedule.notices,
     )
     notices += tuple(about.pop("notices", ()))
+    notes = [*(() if is_special else _choice(chosen, preparation)), *about.pop("notes", ())]
     own = {"protocol": protocol.name} | protocol.options_type.values_in(options) | dict(schedule.arguments)
     details = Details.of(
         {name: value for name, value in about.items() if name not in _BILLING},
         state=preparation.name,
         **({"target": other.name} if other else {}),
+        **({"notes": notes} if notes else {}),
         state_dims=preparation.dims,
         backend=backend.name,
         **{name: value for name in ("depth", "two_qubit_gates") if (value := getattr(cost, name)) is not None},
@@ -150,8 +152,7 @@ def draft_run(request: Request) -> Draft:
     seconds = sum(
         backend.simulation_seconds(schedule.parts[part], shots) for part, shots in {(c.part, c.shots) for c in chunks}
     )
-    if wait := wait_notice("The simulation", seconds):
-        notices += (wait,)
+    wait = wait_notice("The simulation", seconds)
     if backend.remote:
         notices += cap_warnings(cost.qpu_seconds, cap)
     if place.max_shots is not None and cost.executions > place.max_shots:
@@ -167,6 +168,7 @@ def draft_run(request: Request) -> Draft:
         max_shots=place.max_shots,
         warnings=notices,
         details=about,
+        notes=(*notes, *[wait] * bool(wait)),
     )
     return Draft(run, backend, quote, wait)
 
@@ -178,11 +180,13 @@ def refuse_hopeless(schedule: Schedule, backend: Backend) -> None:
 
 
 def _choice(chosen: dict[str, Any], preparation: Preparation) -> tuple[str, ...]:
-    """A notice of what was chosen in place of the usual default."""
-    listed = " and the ".join(f"{name} {value}" for name, value in chosen.items())
-    return (
-        (f"A and B hold {len(preparation.a + preparation.b)} qubits, so qkred chose the {listed}.",) if chosen else ()
+    """A note on what was chosen in place of the usual default."""
+    listed, qubits = (
+        " and the ".join(f"{name} {value}" for name, value in chosen.items()),
+        len(preparation.a + preparation.b),
     )
+    cause = f"A and B hold {qubits} qubits" if qubits > MAX_QUBITS else "These options need each qubit measured alone"
+    return (f"{cause}, so qkred chose the {listed}.",) if chosen else ()
 
 
 def _ignored(request: Request, protocol: MeasurementProtocol[Any, Any]) -> tuple[str, ...]:

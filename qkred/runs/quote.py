@@ -20,6 +20,7 @@ class Quote:
         max_qpu_seconds: The spending cap, if one was given.
         details: What the backend chose, such as the physical qubits.
         max_shots: The limit on the shots of the whole run, if one was given.
+        notes: What qkred chose, and how long a slow simulation will take.
     """
 
     backend: str
@@ -33,6 +34,7 @@ class Quote:
     warnings: tuple[str, ...] = ()
     details: Mapping[str, Any] = field(default_factory=dict)
     max_shots: int | None = None
+    notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         added = quota_warnings(self.qpu_seconds, self.details.get("quota_seconds_left"))

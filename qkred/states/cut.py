@@ -54,8 +54,9 @@ def resolve_cut(available: Sequence[int], a: Sites = None, b: Sites = None) -> C
         side_a, side_b = tuple(available[:half]), tuple(available[half:])
         notice = f"No cut was given, so the halves are used: A = {_listed(side_a)}, B = {_listed(side_b)}."
         return Cut(side_a, side_b, (notice,))
-    side_a = side_a or tuple(site for site in available if site not in side_b)
-    side_b = side_b or tuple(site for site in available if site not in side_a)
+    taken = {*side_a, *side_b}
+    rest = tuple(site for site in available if site not in taken)
+    side_a, side_b = side_a or rest, side_b or rest
     if shared := sorted(set(side_a) & set(side_b)):
         raise InputError(f"a and b overlap in qubit {', '.join(map(str, shared))}. Put each qubit on one side only.")
     if not side_a or not side_b:
@@ -110,11 +111,11 @@ def _side(name: str, given: Sites, available: Sequence[int]) -> tuple[int, ...]:
     if isinstance(given, str):
         given = _parse(name, given)
     items = list(given) if isinstance(given, Iterable) else [given]
-    if not items or not all(isinstance(item, Integral) and not isinstance(item, bool) for item in items):
+    if not items or not all(issubclass(kind, Integral) and kind is not bool for kind in set(map(type, items))):
         raise InputError(f"{name} is {given!r}; give one or more qubit numbers, such as 0,2.")
-    sites = tuple(int(item) for item in items)
+    sites, allowed = tuple(map(int, items)), set(available) if len(items) > 1 else available
     for site in sites:
-        if site not in available:
+        if site not in allowed:
             known = f"0 to {len(available) - 1}" if sorted(available) == list(range(len(available))) else available
             raise InputError(f"{name} names qubit {site}, which is out of range. Choose from {known}.")
     if len(set(sites)) < len(sites):

@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 _MOST_DIGITS = 13
+"""With more, a number cannot be told from one in double precision."""
+
 _SAMPLE = 4096
 _HARMLESS = 1e-10
 """A rounding this fine is always allowed for, since that costs nothing."""

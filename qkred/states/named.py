@@ -21,11 +21,10 @@ from qkred.states.families import (
     schmidt_state,
     unfaithful_state,
 )
-from qkred.support.checks import MAX_QUBITS, whole_number
+from qkred.support.checks import MAX_QUBITS, MAX_WIDE_QUBITS, whole_number
 from qkred.support.errors import InputError
 
 _REQUIRED = object()
-_WIDEST = 1000
 
 
 @dataclass(frozen=True)
@@ -84,7 +83,7 @@ def wide_ghz(text: str) -> tuple[int, float] | None:
     family, given = _parse(text)
     if family.build is not ghz_state or given["d"] != 2 or given["noise"] or given["n"] <= MAX_QUBITS:
         return None
-    return whole_number("n", given["n"], 2, _WIDEST), float(given["phase"])
+    return whole_number("n", given["n"], 2, MAX_WIDE_QUBITS), float(given["phase"])
 
 
 def named_sample(text: str, rng: np.random.Generator) -> BipartiteState:

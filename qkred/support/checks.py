@@ -5,6 +5,9 @@ from numbers import Integral, Real
 
 from qkred.support.errors import InputError
 
+MAX_WIDE_QUBITS = 1000
+"""In any cut. A Schmidt number must fit in a float, which ends at 2¹⁰²⁴."""
+
 MAX_QUBITS = 12
 """The most qubits in A and B together for which a state is held as a dense vector or matrix."""
 

@@ -155,3 +155,14 @@ def test_examples_are_found_from_anywhere(qkred):
     result, _ = qkred("run", "example:bell.qasm", "--backend=example:noisy_aer.toml", "--settings", "200", "--json")
     assert result["schmidt_number_at_least"] == 2 and result["details"]["noisy_instructions"]
     assert "two_bell_pairs.qasm" in qkred("run", "example:../README.md", "--json", status=2)[0]["error"]
+
+
+def test_a_missing_file_that_comes_with_qkred_says_so(qkred, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for words, name in [
+        (["run", "circuits/bell.qasm"], "bell.qasm"),
+        (["run", "bell", "--backend=noisy_aer.toml"], "noisy_aer.toml"),
+        (["analyze", "two_bases.csv"], "two_bases.csv"),
+    ]:
+        assert f"give example:{name}" in qkred(*words, "--json", status=2)[0]["error"]
+    assert "give example:" not in qkred("run", "other.qasm", "--json", status=2)[0]["error"]

@@ -34,7 +34,7 @@ def test_whole_chips_certify_what_they_state(name):
     held = int(re.search(r"(\d+) ebits", (ROOT / f"circuits/{name}.qasm").read_text())[1])
     certificate = run_experiment(path)
     assert least <= certificate.ebits < held == certificate.details["target_ebits"]
-    assert any("Pauli noise" in warning for warning in certificate.warnings)
+    assert any("Pauli noise" in note for note in certificate.notes)
 
 
 @shipped("circuits/*.qasm")

@@ -48,7 +48,7 @@ def test_version_2_is_analysed_and_resumed(name, bound, fidelity, tmp_path):
 
 
 def documented_rows(run, monkeypatch):
-    page = (Path(__file__).parents[2] / "docs/run-format.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/reference/run-format.md").read_text(encoding="utf-8")
     monkeypatch.chdir(run)
     names = {}
     exec(page.split("```python")[1].split("```")[0], names)

@@ -32,7 +32,7 @@ def test_a_run_of_that_size_can_certify(bench):
 @pytest.mark.parametrize(("mishap", "bench"), sorted(HIDDEN))
 def test_what_no_data_reveal_passes_and_is_in_the_manual(mishap, bench):
     made = BENCHES[bench](Lab(EQUAL, MISHAPS[mishap], np.random.default_rng(0)), 0.99)
-    manual = (Path(__file__).parents[2] / "docs" / "mishaps.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[2] / "docs/methods/mishaps.md").read_text(encoding="utf-8")
     assert made.schmidt_number_at_least > 1 and mishap in manual.partition("## What no data can reveal")[2]
 
 

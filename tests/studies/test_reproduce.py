@@ -68,7 +68,7 @@ def test_a_wrong_file_is_refused(text):
         reproduce("figure-3", published="figures.json")
 
 
-def test_the_argument_comes_before_the_variable_and_that_before_the_released_default(monkeypatch):
+def test_the_argument_comes_before_the_variable_and_nothing_else_is_searched(monkeypatch):
     def write(path, ratio):
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(json.dumps({"figure-3": {"k": [1], "reduction": {"0": [ratio]}}}))
@@ -78,8 +78,6 @@ def test_the_argument_comes_before_the_variable_and_that_before_the_released_def
 
     monkeypatch.setenv(VARIABLE, "reference")
     assert found() is None
-    write(published.DEFAULT_FILE, 0.1)
-    assert found() == 0.1
     write(Path("reference/published_figures.json"), 0.2)
     assert found() == 0.2
     write(Path("given.json"), 0.3)

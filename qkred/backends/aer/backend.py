@@ -16,7 +16,7 @@ from qkred.backends.aer.one_bit.channels import NoisyOperations
 from qkred.backends.aer.sampling import check_width, sample_circuits, sample_sweep
 from qkred.backends.aer.whole import check_simulable, noiseless_circuits, sample_whole
 from qkred.backends.base import Backend, Cost, Task, TaskResult, direct_details, outcomes_of
-from qkred.backends.ideal import simulated_locally
+from qkred.backends.ideal import approximations, simulated_locally
 from qkred.backends.simulation.dense import PreparedState
 from qkred.backends.simulation.fusion import Unsupported
 from qkred.backends.simulation.local import LocalSimulator, NoiselessSimulator
@@ -62,13 +62,12 @@ class AerBackend(Backend):
 
     def describe(self) -> dict[str, Any]:
         """The instructions that the noise model acts on, and what it leaves without noise."""
-        approximations = sorted({notice for simulator in self._simulators.values() for notice in simulator.notices})
         if self._compiler is None:
-            return {"notices": approximations} if approximations else {}
+            return approximations(self._simulators.values())
         notices, noisy = list(self._compiler.notices), self._compiler.model.noise_instructions
         if "delay" in self.preparation.circuit.count_ops() and "delay" not in noisy:
             notices.append("Delays in the preparation were simulated without relaxation.")
-        return {"noisy_instructions": noisy, "notices": notices + approximations}
+        return {"noisy_instructions": noisy, "notices": notices} | approximations(self._simulators.values())
 
     def chunk_size(self, work: Work, shots: int) -> int:
         """A few seconds of work, so that little is lost to an interruption."""

@@ -43,7 +43,7 @@ class MeasurementBuilder:
 
     def circuits(self, measurements: Sequence[CzCircuit]) -> list[QuantumCircuit]:
         """One circuit for each measurement. They are all read from the same wires."""
-        start, readout = self._frame(measurements[0].readout)
+        start, readout = self._around(measurements[0].readout)
         circuits = [start.copy() for _ in measurements]
         for measurement, circuit in zip(measurements, circuits, strict=True):
             self._native.append(measurement, circuit)
@@ -55,7 +55,7 @@ class MeasurementBuilder:
         """The one circuit of all local settings on the first `bits` sites. Its parameters are their `sweep_angles`."""
         if bits not in self._sweeps:
             wires = self._placement.wires[:bits]
-            circuit, readout = self._frame(wires)
+            circuit, readout = self._around(wires)
             angles, turns = ParameterVector("angle", 2 * bits), QuantumCircuit(circuit.num_qubits)
             for index, wire in enumerate(wires):
                 for angle in angles[2 * index : 2 * index + 2]:
@@ -67,7 +67,7 @@ class MeasurementBuilder:
             self._sweeps[bits] = circuit
         return self._sweeps[bits].copy()
 
-    def _frame(self, wires: Sequence[int]) -> tuple[QuantumCircuit, list[CircuitInstruction]]:
+    def _around(self, wires: Sequence[int]) -> tuple[QuantumCircuit, list[CircuitInstruction]]:
         """The fenced preparation, and the instructions that read out `wires` together."""
         start = self._placement.circuit.copy("qkred")
         loose = [bit for bit in start.clbits if not start.find_bit(bit).registers]

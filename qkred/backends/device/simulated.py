@@ -13,6 +13,7 @@ from qkred.backends.base import Backend, Cost, Task, TaskResult
 from qkred.backends.device.base import DeviceBackend
 from qkred.backends.device.compiler import Compiler, Program, check_instructions, is_sweep
 from qkred.backends.device.noise import CalibratedChannels, DeviceNoise
+from qkred.backends.ideal import approximations
 from qkred.backends.simulation.dense import PreparedState
 from qkred.backends.simulation.fusion import Unsupported
 from qkred.backends.simulation.local import LocalSimulator
@@ -68,10 +69,8 @@ class SimulatedDevice(Rehearsable):
 
     def describe(self) -> dict[str, Any]:
         """As for the real device, and what the simulation approximates."""
-        about = super().describe()
-        simulators = [each for device in (self, *self._others.values()) for each in device._simulators.values()]
-        notices = sorted({notice for simulator in simulators for notice in simulator.notices})
-        return about | {"notices": [*about.get("notices", ()), *notices]} if notices else about
+        simulators = (each for device in (self, *self._others.values()) for each in device._simulators.values())
+        return super().describe() | approximations(simulators)
 
     def run(self, task: Task) -> TaskResult:
         """Simulate the task."""

@@ -43,12 +43,12 @@ class ExactSampler:
             return (self._contracted(readings[start : start + step]) for start in range(0, len(readings), step))
         return self._gathered(readings, *found)
 
-    def _gathered(self, readings: Observables, frames: np.ndarray, choices: np.ndarray) -> Iterator[np.ndarray]:
+    def _gathered(self, readings: Observables, triads: np.ndarray, choices: np.ndarray) -> Iterator[np.ndarray]:
         """With three axes a site, a setting needs just 2ⁿ of the expectations of strings of those."""
         n, table = self._n, self._state
-        if not np.array_equal(frames, np.broadcast_to(np.eye(3), frames.shape)):
-            table = on_each_site(table.reshape(1, -1), [block_diag(1, frame) for frame in frames])
-        contrasts = (readings.vectors * frames[np.arange(n), choices]).sum(axis=2)
+        if not np.array_equal(triads, np.broadcast_to(np.eye(3), triads.shape)):
+            table = on_each_site(table.reshape(1, -1), [block_diag(1, triad) for triad in triads])
+        contrasts = (readings.vectors * triads[np.arange(n), choices]).sum(axis=2)
         for start in range(0, len(readings), step := max(1, _ENTRIES >> n)):
             rows = slice(start, start + step)
             places = np.zeros((1, len(choices[rows])), dtype=np.int64)
@@ -93,8 +93,8 @@ def _three_axes(directions: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
     if (np.sort(np.abs(directions), axis=2)[..., 1] < 1e-12).all():
         return np.tile(np.eye(3), (directions.shape[1], 1, 1)), np.abs(directions).argmax(axis=2)
     sites = np.arange(directions.shape[1])
-    choices, frames = np.full(directions.shape[:2], -1), []
+    choices, triads = np.full(directions.shape[:2], -1), []
     for choice in range(3):
-        frames.append(axis := directions[choices.argmin(axis=0), sites])
+        triads.append(axis := directions[choices.argmin(axis=0), sites])
         choices[(choices < 0) & (np.abs(np.cross(directions, axis)).max(axis=2) < 1e-12)] = choice
-    return None if (choices < 0).any() else (np.stack(frames, axis=1), choices)
+    return None if (choices < 0).any() else (np.stack(triads, axis=1), choices)

@@ -8,9 +8,9 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from qkred.backends.simulation.channels import Channels
+from qkred.backends.simulation.clifford import CliffordSampler
 from qkred.backends.simulation.dense import MOST_DENSE_QUBITS, noisy_state
 from qkred.backends.simulation.exact import ExactSampler, FactorSampler
-from qkred.backends.simulation.frames import FrameSampler
 from qkred.backends.simulation.fusion import Unsupported
 from qkred.backends.simulation.pieces import PieceSampler
 from qkred.backends.simulation.pure.sampler import PureSampler
@@ -84,7 +84,7 @@ class LocalSimulator:
         sampler = self._choose(settings) or self._pieces or self._pure
         if isinstance(sampler, Unsupported):
             clifford = (
-                "It is Clifford, but not all the measurements are Pauli" if self._frames else "It is not Clifford"
+                "It is Clifford, but not all the measurements are Pauli" if self._clifford else "It is not Clifford"
             )
             raise TooLarge(
                 f"This circuit cannot be simulated: it is too wide for its exact state. {clifford}, and "
@@ -127,7 +127,7 @@ class LocalSimulator:
         return self._exact or self._stim(settings)
 
     def _stim(self, settings: LocalSettings) -> LocalSampler | None:
-        return self._frames if self._frames and self._frames.takes(settings) else None
+        return self._clifford if self._clifford and self._clifford.takes(settings) else None
 
     @cached_property
     def _exact(self) -> LocalSampler | None:
@@ -137,12 +137,12 @@ class LocalSimulator:
             return None
 
     @cached_property
-    def _frames(self) -> FrameSampler | None:
+    def _clifford(self) -> CliffordSampler | None:
         try:
             form = clifford_form(self._circuit(), self._noise)
         except Unsupported:
             return None
-        return None if form is None else FrameSampler(form, self._wires, self._noise is not None)
+        return None if form is None else CliffordSampler(form, self._wires, self._noise is not None)
 
     @cached_property
     def _pieces(self) -> LocalSampler | None:

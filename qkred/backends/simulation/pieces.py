@@ -6,9 +6,9 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from qkred.backends.simulation.channels import Channels
+from qkred.backends.simulation.clifford import pooled
 from qkred.backends.simulation.dense import noisy_state
 from qkred.backends.simulation.exact import ExactSampler
-from qkred.backends.simulation.frames import pooled
 from qkred.backends.simulation.fusion import Unsupported
 from qkred.backends.simulation.readings import Observables
 from qkred.records.outcomes import Outcomes

@@ -83,7 +83,7 @@ def _offers(inquiry: Inquiry) -> Iterator[Offer]:
     refusals: list[InputError] = []
     found = False
 
-    def guarded(name: str, offers: Callable[[Inquiry], Iterator[Offer]]) -> Iterator[Offer]:
+    def unless_refused(name: str, offers: Callable[[Inquiry], Iterator[Offer]]) -> Iterator[Offer]:
         nonlocal found
         try:
             for offer in offers(inquiry):
@@ -98,11 +98,11 @@ def _offers(inquiry: Inquiry) -> Iterator[Offer]:
     for protocol in runnable_protocols().values():
         if inquiry.preparation.parties and not protocol.many_parties:
             continue
-        yield from guarded(protocol.name, protocol.offers)
+        yield from unless_refused(protocol.name, protocol.offers)
         later += [(protocol.name, offers) for offers in inquiry.later]
         inquiry.later.clear()
     for name, offers in later:
-        yield from guarded(name, offers)
+        yield from unless_refused(name, offers)
     if not found:
         raise refusals[0]
 

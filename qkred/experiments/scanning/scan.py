@@ -56,7 +56,7 @@ def scan(request: ScanRequest) -> Scan:
                 group, protocol.certify_cuts(record, as_tested(each, treatment), group), strict=True
             ):
                 certificate = as_stated(tested, each, treatment)
-                if protocol.hands_over(record, certificate):
+                if protocol.made_no_test(record, certificate):
                     certificate = certify_record(record, each, cut.a, cut.b)
                 elif same_cut((cut.a, cut.b), (record.a, record.b)):
                     certificate = with_own_rank(certificate)

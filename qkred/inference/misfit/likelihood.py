@@ -11,6 +11,8 @@ from qkred.inference.faults import Fault
 from qkred.inference.misfit.rule import misfit
 
 _FALSE_ALARMS = 1e-4
+"""The chance that sound counts are called a misfit. It is small beside 1%, so hardly any power is lost."""
+
 _LEAST_DISTANCE = 1e-4  # a smaller misfit may be the optimiser's
 
 

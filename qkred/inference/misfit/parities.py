@@ -8,6 +8,8 @@ the counts that gave it.
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -18,6 +20,8 @@ from qkred.records.outcomes import Outcomes
 
 _MOST_BITS = 4 * 10**6  # of a larger record a random part is read, which shows any gross fault
 _MOST_PARITIES = 3000
+"""Pairs of them are compared, so only the most certain are kept: those alone can contradict each other."""
+
 _MOST_NAMED = 6
 _STUCK = "Look for a stuck or dead qubit, a drive that was off, or a basis change that never happened."
 _UNTURNED = "Look for a basis change that never happened, a basis given twice, or swapped labels of bases."
@@ -40,6 +44,9 @@ class _Parity:
         return f"⟨{name}⟩ = {self.sign * (2 * self.chance - 1):.3f}"
 
 
+_last_read: WeakKeyDictionary[Outcomes, tuple[np.ndarray, Any, list[tuple[int, ...]]]] = WeakKeyDictionary()
+
+
 def misfit_of_parities(
     axes: np.ndarray,
     outcomes: Outcomes,
@@ -54,11 +61,15 @@ def misfit_of_parities(
     Args:
         fewest_rows: Where the state may differ between rows, a parity is read only as the mean of so many.
     """
-    axes, rows, counts, signs = _oriented(axes, outcomes)
+    # The cuts of a scan differ only in their supports, so they share the rest.
+    if (last := _last_read.get(outcomes)) is None or last[0] is not axes:
+        oriented = _oriented(axes, outcomes)
+        _last_read[outcomes] = last = axes, oriented, _partners(*oriented) if len(oriented[2]) else []
+    (axes, rows, counts, signs), partners = last[1:]
     if not len(counts):
         return []
     sites = range(axes.shape[1])
-    every = {*((site,) for site in sites), *_partners(axes, rows, counts, signs), *map(tuple, supports)} - {()}
+    every = {*((site,) for site in sites), *partners, *map(tuple, supports)} - {()}
     starts = np.flatnonzero(np.diff(rows, prepend=-1))
     axes, shots = axes[rows[starts]], np.add.reduceat(counts, starts)
     # Rows with the same axes on some sites have the same sum of these numbers over them.

@@ -95,10 +95,10 @@ class StimWriter:
             fidelities = (held * (transfer[1:, 1:] @ held)).sum(axis=0)
             self._fidelities[qubits[0]] = self._fidelities.get(qubits[0], 1.0) * fidelities
             return
-        frames = np.tile(np.eye(4), (len(qubits), 1, 1))
-        frames[:, 1:, 1:] = [rotation_of(self.held[qubit]) for qubit in qubits[::-1]]
-        frame = reduce(np.kron, frames)
-        chances = pauli_chances((frame * (transfer @ frame)).sum(axis=0))
+        turns = np.tile(np.eye(4), (len(qubits), 1, 1))
+        turns[:, 1:, 1:] = [rotation_of(self.held[qubit]) for qubit in qubits[::-1]]
+        turn = reduce(np.kron, turns)
+        chances = pauli_chances((turn * (transfer @ turn)).sum(axis=0))
         if len(qubits) == 2:
             self._lines.append(f"PAULI_CHANNEL_2({_listed(chances)}) {qubits[1]} {qubits[0]}")
             return

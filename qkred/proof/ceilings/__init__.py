@@ -5,6 +5,7 @@ A file has `test(claim, a, b)`, which makes the claim's `Test` from its data and
 One that has `MANY_PARTIES` takes any number of parties in place of `a` and `b`.
 """
 
+from functools import cache
 from importlib import import_module
 from pkgutil import iter_modules
 from types import ModuleType
@@ -12,6 +13,7 @@ from types import ModuleType
 from ..arrays import require
 
 
+@cache
 def find(reason: str) -> ModuleType:
     """The file of this name."""
     known = [each.name for each in iter_modules(__path__)]

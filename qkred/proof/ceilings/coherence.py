@@ -6,7 +6,8 @@ the whole operator then has the eigenvalues g ± |f|. Where the *members* among 
 min(|f|, 1 − |f|), and elsewhere −|f|. So the operator is below a projector with one vector for each agreeing pair. A
 state that is a product across a cut between two members gives that projector at most 1/2.
 
-If all sites are members the projector is a GHZ state. Too few angles leave f large on other outcomes, which then pay.
+If all sites are members the projector is a GHZ state. Too few angles leave f large on other outcomes, which then
+score less.
 """
 
 import numpy as np

@@ -22,6 +22,8 @@ from ..tests import Bet, Scores, Test
 
 ASSUMPTIONS = RANDOM_AXES
 MOST_KEPT, MOST_BOND = 10, 64
+"""They limit the checker's work: each shot needs a state of 2^kept amplitudes, contracted over the bonds."""
+
 
 _SHOTS_AT_ONCE = 512
 _SETTINGS_AT_ONCE = 64

@@ -24,11 +24,15 @@ ASSUMPTIONS = (
     "Each qubit is measured along its recorded axis. Readout errors are unbiased, and count as noise of the state.",
 )
 LARGEST_WINDOW = 5
+"""A window of n qubits has 3ⁿ bases to be seen, so six would need over 5,000 settings."""
+
 VISITS = 4
 """How often a normal approximation must expect to test each Pauli basis of a window. It fails if one is missed."""
 
 _LEAST_NOISE = 1e-4  # keeps each eigenvalue of σ above 10⁻⁶, so that its logarithm is good to `_ROUNDING`
 _ROUNDING = 1e-8
+"""In ebits a window: far above the rounding of a logarithm of 32 levels, far below any shot noise."""
+
 _UNSEEN_SHOTS = 5  # so many faulty shots of one window can be expected, and yet none be seen, with a chance below 1%
 
 Scored = tuple[np.ndarray, np.ndarray, np.ndarray]

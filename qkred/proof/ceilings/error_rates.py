@@ -61,4 +61,5 @@ def longest_length(
 
 def _mixed(length: np.ndarray, checks: np.ndarray) -> np.ndarray:
     """The code length of a syndrome of so many `checks`, once the uniform distribution is mixed into the guess."""
-    return -np.logaddexp2(np.log2(1 - _UNIFORM_SHARE) - length, np.log2(_UNIFORM_SHARE) - checks)
+    guessed, uniform = length - math.log2(1 - _UNIFORM_SHARE), checks - math.log2(_UNIFORM_SHARE)
+    return np.minimum(guessed, uniform) - np.log2(1 + np.exp2(-np.minimum(abs(guessed - uniform), 64)))

@@ -21,6 +21,8 @@ from ..windows import bloch_axes
 
 ASSUMPTIONS = RANDOM_AXES
 MOST_QUBITS = 24
+"""The vector takes 256 MB, and is turned once for each setting."""
+
 
 _GROUP = 4  # qubits that are turned by one matrix, which is quicker than one by one
 _ENTRIES_AT_ONCE = 1 << 17

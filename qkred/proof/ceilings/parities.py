@@ -1,4 +1,4 @@
-"""Stabilizers in turned frames, each a sum of the parities that several settings measure, as with CHSH bases.
+"""Stabilizers in turned triads, each a sum of the parities that several settings measure, as with CHSH bases.
 
 Each generator's sign is estimated by Σ c_x × the parity of its sites in setting x. The fidelity is at least 1 less the
 sum of the generators' error rates. The entropy of their syndrome is at most the sum of their mean code lengths.
@@ -13,7 +13,7 @@ from ..arrays import Arrays
 from ..claim import Claim
 from ..directions import ALONG_AXES, bet_on_shots, shots_of
 from ..generators import Generators
-from ..syndromes import read_frames
+from ..syndromes import read_triads
 from ..tests import Test
 from .error_rates import code_lengths
 
@@ -36,7 +36,7 @@ def scored(data: Arrays, arguments: Arrays, pairs: int) -> np.ndarray:
     """The table of scores. Their mean is at most 1, or with `rates` the `pairs`, less the generators' mean losses."""
     shots = shots_of(data)
     count, sites, _ = shots.axes.shape
-    generators, frames = Generators.checked(arguments, sites), read_frames(arguments, "frames", sites)
+    generators, triads = Generators.checked(arguments, sites), read_triads(arguments, "frames", sites)
     weights = arguments.read("coefficients", float, (len(generators), count), -1e3, 1e3)
     losses = np.tile([0.0, 1.0], (len(generators), 1))
     if "rates" in arguments:
@@ -46,10 +46,10 @@ def scored(data: Arrays, arguments: Arrays, pairs: int) -> np.ndarray:
         weights, slopes, generators.support > 0, generators.bases, 1 - 2.0 * generators.signs, strict=True
     ):
         values += slope * own[shots.rows] * shots.signs[:, support].prod(axis=1)
-        wanted = frames[support, basis[support]]
+        wanted = triads[support, basis[support]]
         offset -= abs(slope) * (residual(shots.axes[own != 0][:, support], sign * own[own != 0], wanted) + 1e-8 * sites)
-    reach = abs(slopes) @ abs(weights)
-    table = shots.table(values, -reach, reach)
+    largest = abs(slopes) @ abs(weights)
+    table = shots.table(values, -largest, largest)
     table[0] += offset + (pairs if "rates" in arguments else 1)
     return table
 

@@ -27,6 +27,8 @@ ASSUMPTIONS = (
     "Each setting measures what the data say that it does.",
 )
 LARGEST_DIMENSION = 4096
+"""A matrix of this size takes 256 MB, and a test needs several."""
+
 FEWEST_NORMAL_SETTINGS = 30
 """No ensemble bears the normal approximation out on fewer. Those with rare, telling settings need more."""
 

@@ -26,6 +26,8 @@ ASSUMPTIONS = (
     "With reference circuits, the noise is steady and is covered by the allowance for bounded random faults.",
 )
 MAX_WORD_LENGTH = 15
+"""The number of words about doubles with each letter."""
+
 FEWEST_NORMAL_SHOTS = 100
 """Tested shots in each circuit, from which simulations bear the normal approximation out."""
 

@@ -25,6 +25,8 @@ from qkred.support.errors import InputError
 
 PAIRS, TREE, GRAPH = "pairs", "tree", "graph"
 ERROR_SHARES = {PAIRS: 0.3, TREE: 0.4, GRAPH: 0.3}
+"""Nearly even, since evidence counts only by its logarithm. The tree's is split between two tests."""
+
 
 _SIZES = {PAIRS: (0.9, 1.0), TREE: (0.7, 1.0), GRAPH: (0.4, 0.5)}  # times `settings`, and times `shots`
 _SIGMAS = 6  # by which a tree's fidelity should exceed 1/2: about four for its bet, and two for its forecast

@@ -10,6 +10,7 @@ import rustworkx as rx
 
 from qkred.backends.device.chip import coupling_graph
 from qkred.circuits.graph_state import GraphState
+from qkred.support.checks import MAX_WIDE_QUBITS
 from qkred.support.errors import InputError
 
 if TYPE_CHECKING:
@@ -22,7 +23,6 @@ _LEAST = 1e-4  # keeps a tree's cost growing where only some errors are reported
 _WORST_QUBIT, _WORST_COUPLER = 0.2, 0.2  # beyond these, a generator fails too often to join any neighbour
 _BY_READOUT, _BY_GATE = 1.5, 1.25  # a pair's infidelity, for each error of a readout and of its gate
 _MOST_NEIGHBOURS = 3  # a heavy-hex chip's; each further one adds its errors to a generator
-_MOST_QUBITS = 1000
 
 
 @dataclass(frozen=True)
@@ -37,8 +37,8 @@ class ChipErrors:
     def of(cls, target: "Target", allowed: Iterable[int] | None = None) -> Self:
         """Within the `allowed` qubits, if they are given."""
         chosen = range(target.num_qubits) if allowed is None else sorted(allowed)
-        if len(chosen) > _MOST_QUBITS:
-            raise InputError(f"A chip's score takes {_MOST_QUBITS} qubits at most. Name so many with qubits.")
+        if len(chosen) > MAX_WIDE_QUBITS:
+            raise InputError(f"A chip's score takes {MAX_WIDE_QUBITS} qubits at most. Name so many with qubits.")
         graph = coupling_graph(target)
         guess = _GUESS * (not any([*graph.nodes(), *graph.edges()]))
         qubits = {qubit: graph[qubit] + guess + _LEAST for qubit in chosen if graph[qubit] < _WORST_QUBIT}

@@ -15,6 +15,7 @@ from qkred.proof.tables import bases_of
 from qkred.protocols.fixed.tables.table import BasisTable, LabData
 
 _MOST_FOR_TOTALS = 0.005
+"""Totals also disagree if the brightness changed, which is harmless. So they lower a bound by little."""
 
 
 def misfit_of(data: LabData) -> Misfit | None:

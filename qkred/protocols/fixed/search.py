@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from qkred.inference import splitting
+from qkred.inference.splitting import TRAINING_SHARE_TO_FIT
 from qkred.inference.stakes import fixed_stakes
 from qkred.proof.arrays import Arrays
 from qkred.proof.claim import Claim
 from qkred.proof.conclusion import with_test
 from qkred.protocols.fixed.tables.table import LabData
 
-_TRAINING_SHARE = 0.25
 _TARGET_COUNTS, _TARGET_NOISE = 10**6, 0.03  # a target is taken as so many counts of a slightly noisy source
 
 
@@ -94,9 +94,11 @@ class TableSearch:
         """A random part of the counts against the rest; and what a target would give against all counts."""
         found = []
         if self.split:
-            part, totals = splitting.split_counts(counts, _TRAINING_SHARE)
+            part, totals = splitting.split_counts(counts, TRAINING_SHARE_TO_FIT)
             if part.any() and totals.any():
-                found.append(Training(part, totals, _TRAINING_SHARE, "a quarter of the counts, and tested on the rest"))
+                found.append(
+                    Training(part, totals, TRAINING_SHARE_TO_FIT, "a quarter of the counts, and tested on the rest")
+                )
         if expected is not None:
             flat = expected.reshape(len(counts), -1)
             chances = (1 - _TARGET_NOISE) * flat / flat.sum(axis=1, keepdims=True).clip(1e-300)

@@ -14,8 +14,12 @@ from qkred.proof.tables import bases_of
 from qkred.protocols.fixed.search import TableSearch, Training
 
 _MOST_SETTINGS = 12
+"""Every pair of them is tried, so only the most predictable settings are."""
+
 _MOST_CANDIDATES = 2000
 _PRIOR_COUNTS = 4.0 ** np.arange(-1, 11)
+"""Strengths of smoothing, from almost none to the counts of a large table."""
+
 _LEAST_SPREAD = 1e-3  # so that one stray count costs at most ten bits more than a blind guess
 
 

@@ -63,7 +63,7 @@ def _target(kind: str, n: int) -> np.ndarray:
     """As a matrix from the last half of the qubits to the first. Most lie along the Pauli axes, the hardest case."""
     rng, ones = np.random.default_rng(n), np.bitwise_count(np.arange(2**n))
     if kind == "scrambled":
-        vector = rng.standard_normal((2**n, 2)) @ [1, 1j]
+        vector: np.ndarray = rng.standard_normal((2**n, 2)) @ [1, 1j]
     elif kind == "W":
         vector = (ones == 1) + 0j
     elif kind == "GHZ-like":

@@ -17,6 +17,8 @@ from qkred.proof.overlaps import SchmidtForm
 from qkred.proof.tests import Test
 
 _REHEARSED_SETTINGS, _REHEARSED_SHOTS = 96, 4
+"""Enough to rank witnesses by their variance, at a small part of the cost of the test."""
+
 _REHEARSED_ENTRIES = 1 << 21  # of all the settings of a whole state; each needs a table of every outcome
 _FEWEST_REHEARSED = 6
 

@@ -14,8 +14,12 @@ from qkred.protocols.overlap.candidates import Candidate, KeptPart, Rehearsal, W
 from qkred.protocols.overlap.model import QUICK_QUBITS, TargetModel
 
 _KEPT = (2, 4, 6, 8, 9, 10)
+"""More qubits can show more ebits, but the variance and the work grow with each."""
+
 _MOST_KEPT_FOR_A_BET = 4  # beyond that the floor of a score lies so low that a bet needs 10⁵ settings
 _TILTS = (0, 0.06, 0.12, 0.25, 0.5, 1)
+"""From a plain fidelity to the witness that flattens the Schmidt weights, in doublings."""
+
 _SHIFTS = np.geomspace(LEAST_SHIFT, 0.5, 20).tolist()
 _FIDELITY_A_QUBIT = 0.99  # a guess at a lab's, which favours the smaller of two witnesses that are nearly as good
 _MISFIT = 0.1  # the part of the variance between settings that subtracting the surprise is expected to leave

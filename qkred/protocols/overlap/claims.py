@@ -57,8 +57,9 @@ class OverlapTests:
         shots, may_stop = np.add.reduceat(data["counts"], data["offsets"][:-1]), bool(data.get("stopped_early"))
         if len(shots) < FEWEST_SETTINGS and not may_stop:
             return None
-        size = (_OPEN_ENDED_SETTINGS, int(shots[0])) if may_stop else (len(shots), round(1 / np.mean(1 / shots)))
-        budget = TargetBudget(*size, level, options.measurement_error, until=2 if may_stop else None)
+        settings = _OPEN_ENDED_SETTINGS if may_stop else len(shots)
+        each = int(shots[0]) if may_stop else round(1 / np.mean(1 / shots))
+        budget = TargetBudget(settings, each, level, options.measurement_error, until=2 if may_stop else None)
         with progress("Choosing a witness for the target"):
             search, must_bet = (
                 OverlapSearch(model, a, "bases" in data, quick),

@@ -25,6 +25,7 @@ from qkred.states.cut import Cut
 Kept = TypeVar("Kept")
 
 _FEWEST_REPLICATES = 20
+"""Their scatter is the standard error, which is then known to a sixth."""
 
 
 class Evidence:

@@ -28,7 +28,7 @@ from qkred.protocols.shadows.design.gate import is_shadow_design
 from qkred.protocols.shadows.entropy import run as local_run
 from qkred.protocols.shadows.entropy.bound import ENTROPY
 from qkred.protocols.shadows.entropy.calibration import WIDE_STUDY
-from qkred.protocols.shadows.entropy.certificate import LOCAL_METHODS, MOST_QUBITS, certify_any_width
+from qkred.protocols.shadows.entropy.certificate import LOCAL_METHODS, certify_any_width
 from qkred.protocols.shadows.entropy.details import EntropyDetails
 from qkred.protocols.shadows.entropy.exhibits import window_exhibits
 from qkred.protocols.shadows.evidence import fewest_settings
@@ -45,7 +45,7 @@ from qkred.protocols.thinning import Thinning
 from qkred.records.provenance import Provenance
 from qkred.records.shadow import ShadowRecord
 from qkred.states.cut import Cut, Sites
-from qkred.support.checks import MAX_QUBITS
+from qkred.support.checks import MAX_QUBITS, MAX_WIDE_QUBITS
 from qkred.support.errors import InputError
 
 _MOST_HANDED_OVER = 36  # in dimension; beyond it, a test of fixed bases takes many seconds
@@ -61,10 +61,10 @@ class Shadows(MeasurementProtocol[ShadowRecord, ShadowOptions]):
     precedence = 10
     record_type, details_type, options_type = ShadowRecord, EntropyDetails, ShadowOptions
     criteria = CRITERIA
-    most_qubits = MOST_QUBITS
+    most_qubits = MAX_WIDE_QUBITS
     auxiliary_parts = ("marginal",)
 
-    def volunteer(self, preparation: Preparation, given: Mapping[str, Any]) -> dict[str, Any] | None:
+    def preferred_options(self, preparation: Preparation, given: Mapping[str, Any]) -> dict[str, Any] | None:
         needs_local = len(preparation.a + preparation.b) > MAX_QUBITS or given.get("method") in LOCAL_METHODS
         needs_local |= preparation.other_target is not None
         return {"ensemble": "pauli"} if needs_local and "ensemble" not in given else None
@@ -112,7 +112,7 @@ class Shadows(MeasurementProtocol[ShadowRecord, ShadowOptions]):
     ) -> Iterator[Certificate]:
         return certify_cuts(record, options, cuts)
 
-    def hands_over(self, record: ShadowRecord, certificate: Certificate) -> bool:
+    def made_no_test(self, record: ShadowRecord, certificate: Certificate) -> bool:
         """A lab's few random bases with many shots each are better taken as fixed ones."""
         details = EntropyDetails.of(certificate.details)
         settings, untested = (
@@ -142,7 +142,7 @@ class Shadows(MeasurementProtocol[ShadowRecord, ShadowOptions]):
         return window_exhibits(EntropyDetails.of(certificate.details))
 
     def offers(self, inquiry: Inquiry) -> Iterator[Offer]:
-        inquiry.preparation.check_size(MOST_QUBITS)
+        inquiry.preparation.check_size(MAX_WIDE_QUBITS)
         if len(inquiry.preparation.a + inquiry.preparation.b) <= MOST_DENSE_QUBITS:
             return shadow_offers(inquiry)
         inquiry.later.append(wide_offers)

@@ -9,12 +9,12 @@ from qkred.inference.bounds import bound_from_ebits
 from qkred.proof.conclusion import LARGE_BOUND
 from qkred.protocols.options import MAX_SETTINGS, SettingOptions
 from qkred.protocols.outlook import TargetBudget
-from qkred.protocols.planning import TOO_SMALL, Inquiry, Offer, PlanOption, round_up
+from qkred.protocols.planning import PRICED_SETTINGS, TOO_SMALL, Inquiry, Offer, PlanOption, round_up
 from qkred.protocols.target.choice import check_target, choose_design
 
 _DEVIATIONS = 1.2816  # nine runs in ten fall short by less
-_SAMPLE = 32
 _FEWEST_SETTINGS = 10
+"""A bet that doubles with each setting needs seven for 99%, and some more for its hedging."""
 
 
 def target_offers(inquiry: Inquiry) -> Iterator[Offer]:
@@ -42,7 +42,7 @@ def target_offers(inquiry: Inquiry) -> Iterator[Offer]:
         else:
             settings = round_up(max(need / 1.01, _FEWEST_SETTINGS))
             option = replace(option, settings=settings, shots=inquiry.shots, executions=settings * inquiry.shots)
-            option = inquiry.priced(option, backend, design.draw(_SAMPLE, inquiry.rng))
+            option = inquiry.priced(option, backend, design.draw(PRICED_SETTINGS, inquiry.rng))
             option = replace(option, two_qubit_gates=option.two_qubit_gates or 0.0)
     if backend.noisy:
         model = "under the backend's noise model" if backend.rehearsal() else "from a guess of the backend's noise"

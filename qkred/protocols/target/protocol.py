@@ -13,7 +13,7 @@ from qkred.inference.options import AnalysisOptions
 from qkred.preparation.load import Preparation
 from qkred.protocols.base import MeasuredPart, MeasurementProtocol, Schedule, StoredSchedule, Streams
 from qkred.protocols.calibration import Study
-from qkred.protocols.options import SettingOptions
+from qkred.protocols.options import MAX_RECORD_BYTES, SettingOptions
 from qkred.protocols.planning import Inquiry, Offer
 from qkred.protocols.target.certificate import certify_target
 from qkred.protocols.target.choice import check_target, has_design
@@ -28,11 +28,9 @@ from qkred.protocols.thinning import Thinning, by_shots
 from qkred.records.provenance import Provenance
 from qkred.records.shadow import ShadowRecord
 from qkred.states.cut import Sites
-from qkred.support.checks import MAX_QUBITS
+from qkred.support.checks import MAX_QUBITS, MAX_WIDE_QUBITS
 from qkred.support.errors import InputError
 
-MOST_QUBITS = 1000
-_MOST_BYTES = 4 * 10**9
 _FEWEST_SETTINGS = 16
 _ON_SHADOWS = {"protocol": "shadows", "ensemble": "pauli"}
 """No uneven choice of bases is known to help any other wide target, and shadows have all the tests of even ones."""
@@ -45,7 +43,7 @@ class KnownTarget(MeasurementProtocol[TargetRecord, SettingOptions]):
     precedence = 20
     record_type, details_type, options_type = TargetRecord, TargetDetails, SettingOptions
     criteria = CRITERIA
-    most_qubits = MOST_QUBITS
+    most_qubits = MAX_WIDE_QUBITS
     many_parties = True
 
     def __init__(self) -> None:
@@ -54,7 +52,7 @@ class KnownTarget(MeasurementProtocol[TargetRecord, SettingOptions]):
             WeakKeyDictionary()
         )
 
-    def volunteer(self, preparation: Preparation, given: Mapping[str, Any]) -> dict[str, Any] | None:
+    def preferred_options(self, preparation: Preparation, given: Mapping[str, Any]) -> dict[str, Any] | None:
         if preparation.parties or preparation.herald:
             return {}
         if given.get("protocol") == self.name:
@@ -62,7 +60,7 @@ class KnownTarget(MeasurementProtocol[TargetRecord, SettingOptions]):
         is_wide = len(preparation.a + preparation.b) > MAX_QUBITS
         is_free = given.keys().isdisjoint(("ensemble", "marginal_settings"))
         is_free &= (
-            given.get("method", "auto") in ("auto", *CRITERIA) and len(preparation.a + preparation.b) <= MOST_QUBITS
+            given.get("method", "auto") in ("auto", *CRITERIA) and len(preparation.a + preparation.b) <= MAX_WIDE_QUBITS
         )
         return {} if (is_wide or preparation.other_target) and is_free and has_design(preparation) else None
 
@@ -71,7 +69,7 @@ class KnownTarget(MeasurementProtocol[TargetRecord, SettingOptions]):
         qubits = len(preparation.a + preparation.b)
         # An outcome takes its bits, a count and its failed checks; a setting takes its axes.
         size = options.settings * (min(options.shots_each(), 2**qubits) * (64 + qubits) + 4 * qubits)
-        if size > _MOST_BYTES:
+        if size > MAX_RECORD_BYTES:
             raise InputError(f"The outcomes could fill {size / 1e9:.0f} GB of memory. Use fewer settings or shots.")
         return Needs()
 
@@ -124,7 +122,7 @@ class KnownTarget(MeasurementProtocol[TargetRecord, SettingOptions]):
         return target_exhibits(TargetDetails.of(certificate.details), chip, labels)
 
     def offers(self, inquiry: Inquiry) -> Iterator[Offer]:
-        inquiry.preparation.check_size(MOST_QUBITS)
+        inquiry.preparation.check_size(MAX_WIDE_QUBITS)
         return target_offers(inquiry) if has_design(inquiry.preparation) or inquiry.preparation.parties else iter(())
 
     def studies(self) -> list[Study]:

@@ -99,7 +99,7 @@ def shortfall(outlooks: Sequence[ScoreOutlook], budget: TargetBudget) -> str:
         cause = "measurement_error is too large" if outlooks and budget.error else "the target has nothing to test here"
         return f"No size would, as {cause}. Check that and the cut."
     return (
-        f"The setting is the unit of evidence, however many shots it has. Perfect data need {math.ceil(needed):,} "
+        f"Evidence grows with the settings, however many shots each has. Perfect data need {math.ceil(needed):,} "
         "settings, and real data several times as many: qkred plan prices them."
     ) * (budget.settings < needed)
 

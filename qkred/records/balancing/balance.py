@@ -70,11 +70,11 @@ def _check_kind(record: Any, names: str) -> None:
     if isinstance(record, ProjectorRecord):
         raise InputError(
             f"A table of projectors does not say which detector counted each row, so leave {names} out. Multiply each "
-            "row's time by the efficiencies of its two detectors, and pay for anything else with measurement_error."
+            "row's time by the efficiencies of its two detectors, and allow for anything else with measurement_error."
         )
     if not isinstance(record, ShadowRecord | MubRecord):
         raise InputError(
-            f"Only data measured in local bases elsewhere can be balanced. Leave {names} out, and pay for errors of "
+            f"Only data measured in local bases elsewhere can be balanced. Leave {names} out, and allow for errors of "
             "readout with measurement_error."
         )
     if record.provenance.balanced:

@@ -17,7 +17,7 @@ def readout_table(given: Any, dims: tuple[int, ...]) -> np.ndarray:
     if set(dims) != {2}:
         raise InputError(
             f"readout_errors is for qubits, and a site here has {max(dims)} levels. Give efficiencies for unequal "
-            "detectors, and pay for anything else with measurement_error."
+            "detectors, and allow for anything else with measurement_error."
         )
     table = np.array(_by_site("readout_errors", given, dims, "P(1|0) and P(0|1), such as 0.005,0.04"))
     if not (valid := ((table >= 0) & (table <= 0.5)).all(axis=1) & (table.sum(axis=1) < 1)).all():

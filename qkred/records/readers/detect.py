@@ -67,7 +67,7 @@ def read_record(
     """Read a file of measurements for `analyze`, as a `ShadowRecord`, a `MubRecord` or a `ProjectorRecord`.
 
     Args:
-        path: A file in one of the forms of docs/importing.md. Or a list of files: matrices of coincidences, the
+        path: A file in one of the forms of docs/reference/files.md. Or a list of files: matrices of coincidences, the
             results of several Qiskit jobs, or Quantum-Tomography's conf and data.
         format: The name of a form. By default the content decides.
         bit_order: "standard" (qubit 0 leftmost), "qiskit" (rightmost) or "qiskit-outcomes" (rightmost in outcomes,

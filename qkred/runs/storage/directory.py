@@ -1,4 +1,4 @@
-"""A run: its plan, its outcomes so far, and the record they make. docs/run-format.md describes the files."""
+"""A run: its plan, its outcomes so far, and the record they make. docs/reference/run-format.md describes the files."""
 
 import hashlib
 import json

@@ -6,11 +6,10 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+from qkred.inference.options import POWER
 from qkred.report.sheet import Sheet
 from qkred.support.binomial import binomial_interval
 from qkred.support.table import Table
-
-_POWER = 0.9
 
 
 @dataclass(frozen=True)
@@ -127,7 +126,9 @@ class Calibration:
             rates = (_false_rate(cell), f"{cell.excused / cell.trials:.1%}") if cell.can_fail else ("", "")
             power = f"{cell.reached / cell.trials:.1%}" if cell.schmidt_number > 1 else ""
             rows.append((_describe(cell), cell.design, cell.method, *rates, power))
-        return Table(("under a fault", "design", "method", "false rate (95% interval)", "excused", "power"), rows)
+        return Table(
+            ("under a fault", "design", "method", "false rate (95% interval)", "too high, but warned", "power"), rows
+        )
 
     def _needs(self) -> Table:
         rows: list[tuple[str, ...]] = []
@@ -136,7 +137,7 @@ class Calibration:
         for key, cells in _grouped(
             claims, lambda c: (c.state, f"≥ {c.schmidt_number}", c.design, c.method, c.order)
         ).items():
-            if enough := [cell for cell in cells if cell.reached >= _POWER * cell.trials]:
+            if enough := [cell for cell in cells if cell.reached >= POWER * cell.trials]:
                 least = min(enough, key=lambda cell: cell.total_shots)
                 rows.append((*map(str, key), f"{least.total_shots:,}", f"{least.reached / least.trials:.1%}"))
         return Table(

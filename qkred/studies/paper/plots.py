@@ -76,8 +76,10 @@ def _draw_curve(axes: Axes, x_key: str, name: str, cells: list[Cell], colour: st
         axes.vlines(x, *np.array([(cell.low, cell.high) for cell in cells]).T, color=colour)
     published = np.array([cell.published for cell in cells], float)
     axes.plot(x, published, color=colour, **_PUBLISHED)
-    reach = 1.96 * np.array([cell.published_stderr or 0 for cell in cells])
-    axes.vlines(x, (published - reach).clip(0), (published + reach).clip(0, 1), color=colour, alpha=0.2, linewidth=6)
+    half_width = 1.96 * np.array([cell.published_stderr or 0 for cell in cells])
+    axes.vlines(
+        x, (published - half_width).clip(0), (published + half_width).clip(0, 1), color=colour, alpha=0.2, linewidth=6
+    )
     wrong = [cell.agrees is False for cell in cells]
     axes.plot(x[wrong], published[wrong], **_DISAGREES)
     return line

@@ -8,7 +8,6 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 from scipy.stats import fisher_exact
@@ -20,8 +19,6 @@ from qkred.support.text import read_text
 
 LEVEL = 0.001
 """Two ratios disagree below this p-value. It is small because some 600 values are compared."""
-DEFAULT_FILE = Path("../shared/data/published_figures.json")
-"""The last place to look. Programs written for version 0.1 rely on it."""
 
 Key = tuple[str, str, int | None, int, int, float]
 """Name, criterion, order, k, d and noise."""
@@ -82,17 +79,18 @@ def published_samples(name: str) -> int:
 
 def figure_values(path: str | PathLike[str] | None) -> dict[Key, float]:
     """The quoted points, and all those of the file at `path`, or by default of the one among the reference data."""
+    path = path or reference_file("published_figures.json")
     if path is None:
-        path = reference_file("published_figures.json") or DEFAULT_FILE
-        if not path.is_file():
-            return dict(_QUOTED)
+        return dict(_QUOTED)
     text = read_text(path)
     try:
         values = dict(_file_values(json.loads(text)))
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         values = {}
     if not values or not all(type(value) in (int, float) and 0 <= value <= 1 for value in values.values()):
-        raise InputError(f"{path} does not hold the published figures' ratios. See docs/reproduction.md for its form.")
+        raise InputError(
+            f"{path} does not hold the published figures' ratios. See docs/how-to/reproduction.md for its form."
+        )
     return _QUOTED | values
 
 

@@ -58,7 +58,7 @@ def test_sixty_pairs_lie_on_working_couplers_and_are_correlated():
     assert backend.describe()["preparation_two_qubit_gates"] == 60
     rehearsal, settings = backend.rehearsal(), LocalSettings.of_paulis(zeros, zeros)
     rehearsal.chunk_size(settings, 500)
-    assert "Pauli noise" in rehearsal.describe()["notices"][0]
+    assert "Pauli noise" in rehearsal.describe()["notes"][0]
     bits = rehearsal.run(Task("t", settings, 500, 1)).outcomes.digits([2] * 120)
     assert 0.01 < (bits[:, :60] ^ bits[:, 60:]).mean() < 0.05
 

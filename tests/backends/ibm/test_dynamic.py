@@ -48,16 +48,16 @@ def switched():
 
 
 @pytest.mark.parametrize(
-    ("circuit", "jobs", "unguarded", "reason"),
+    ("circuit", "jobs", "without_faults", "reason"),
     [
         (corrected(times=41), 2, ("base.condition_load", lambda circuit: 0), "too many conditions"),
         (corrected(40, 2**39), 1, ("compiler.with_plain_conditions", lambda circuit: circuit), "32 bits"),
         (switched(), 1, ("compiler.with_plain_conditions", lambda circuit: circuit), "switch_case"),
     ],
 )
-def test_what_the_service_would_reject_is_split_or_rewritten(ibm, monkeypatch, circuit, jobs, unguarded, reason):
+def test_what_the_service_would_reject_is_split_or_rewritten(ibm, monkeypatch, circuit, jobs, without_faults, reason):
     assert certify(circuit, **RUN).schmidt_number_at_least == 2 and len(ibm.jobs) == jobs
-    monkeypatch.setattr(f"qkred.backends.device.{unguarded[0]}", unguarded[1])
+    monkeypatch.setattr(f"qkred.backends.device.{without_faults[0]}", without_faults[1])
     monkeypatch.setattr("qkred.backends.device.base.condition_objection", lambda circuit: "")
     with pytest.raises(BackendError, match=reason):
         certify(circuit, **RUN)

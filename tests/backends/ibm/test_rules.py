@@ -217,7 +217,7 @@ def test_the_estimate_includes_the_reset():
 
 def test_every_job_carries_the_hash_that_the_manual_recomputes(ibm, monkeypatch):
     submit(PAIR, **THREE)
-    manual = (Path(__file__).parents[3] / "docs/run-format.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[3] / "docs/reference/run-format.md").read_text(encoding="utf-8")
     code = manual.partition("## Checking that the design")[2].split("```")[1].removeprefix("python")
     plan = json.loads(Path("run/run.json").read_text())
     monkeypatch.chdir("run")

@@ -16,7 +16,7 @@ from scipy.stats import chi2
 from qkred.backends.base import Backend, Task, outcomes_of
 from qkred.backends.device.noise import CalibratedChannels, DeviceNoise
 from qkred.backends.opening.names import open_backend
-from qkred.backends.simulation.frames import FrameSampler
+from qkred.backends.simulation.clifford import CliffordSampler
 from qkred.backends.simulation.local import LocalSimulator, NoiselessSimulator
 from qkred.backends.simulation.pure.sampler import PureSampler
 from qkred.circuits.local import LocalSettings
@@ -145,10 +145,10 @@ def test_stim_gives_the_exact_distribution_under_pauli_noise(noisy, monkeypatch)
     exact = open_backend("aer", preparation, noise_model=model).run(task).outcomes
     for kind in (LocalSimulator, NoiselessSimulator):
         monkeypatch.setattr(kind, "_exact", None)
-    monkeypatch.setattr("qkred.backends.simulation.frames._BITS_AT_ONCE", 60_000)
+    monkeypatch.setattr("qkred.backends.simulation.clifford._BITS_AT_ONCE", 60_000)
     backend = open_backend("aer", preparation, noise_model=model)
     outcomes = backend.run(task).outcomes
-    assert isinstance(backend._simulators[4].sampler(settings), FrameSampler)
+    assert isinstance(backend._simulators[4].sampler(settings), CliffordSampler)
     assert_alike(outcomes, exact, 16)
     assert (outcomes.shots == 20_000).all()
     assert ("Pauli noise" in str(backend.describe())) == noisy
@@ -165,14 +165,14 @@ def test_a_fake_device_agrees_with_aer_exactly_and_by_stim(decoupling, monkeypat
     preparation, shots = load_preparation(circuit, a=[2, 1], b=[0, 3]), 20_000
     task = Task("t", paulis(8, 4, clifford_form(preparation.circuit).rotations[[2, 1, 0, 3]]), shots, 1)
     results = []
-    for broken in ("_exact", "_frames", "_chain", None):
+    for broken in ("_exact", "_clifford", "_chain", None):
         backend = open_backend(FakeAlgiers(), preparation, dynamical_decoupling=decoupling)
         if broken == "_chain":
             monkeypatch.setattr(type(backend), "_local", lambda *arguments: None)
         results.append(backend.run(task).outcomes)
         if broken == "_chain":
             break
-        assert ("notices" in backend.describe()) == (broken == "_frames")
+        assert ("notes" in backend.describe()) == (broken == "_clifford")
         monkeypatch.setattr(LocalSimulator, broken, None)
     assert_alike(results[0], results[2], 16)
     assert_alike(results[1], results[2], 16)
@@ -257,7 +257,7 @@ def test_trajectories_give_the_noisy_distribution(monkeypatch):
     backend = open_backend("aer", preparation, noise_model=model)
     seen, mean = backend.run(task).outcomes.dense(4).sum(axis=0), exact.outcomes.dense(4)[0] * repeats / 10**8
     assert chi2.sf(((seen - mean) ** 2 / mean).sum(), 3) > 1e-4
-    assert "share one draw" in backend.describe()["notices"][0]
+    assert "share one draw" in backend.describe()["notes"][0]
 
 
 def ladder(rungs, numbers):
@@ -314,5 +314,5 @@ def test_routing_and_feed_forward_keep_a_wide_circuit_clifford(where):
     bases = np.repeat(np.arange(3)[:, None], 13, axis=1)
     outcomes = backend.run(Task("t", LocalSettings.of_paulis(bases, 0 * bases, turns), 50, 1)).outcomes
     bits = outcomes.digits([2] * 13)
-    assert "Pauli noise" in backend.describe()["notices"][0]
+    assert "Pauli noise" in backend.describe()["notes"][0]
     assert ((bits[:, :5] ^ bits[:, 5:10]) == (outcomes.rows == 1)[:, None]).all()

@@ -83,7 +83,7 @@ def test_independent_pieces_are_exact_under_any_noise(monkeypatch):
 
 def test_a_long_simulation_is_announced_before_it_starts(monkeypatch, capsys):
     circuit, options = chain(range(14), 3), {"noise_model": qkred.uniform_noise(0.001, 0.01), "settings": 10**5}
-    assert "The simulation will take about" in qkred.dry_run(circuit, **options).warnings[-1]
+    assert "The simulation will take about" in qkred.dry_run(circuit, **options).notes[-1]
     monkeypatch.delenv("QKRED_PROGRESS")
     monkeypatch.setattr(PureSampler, "sample", lambda *given: (_ for _ in ()).throw(KeyboardInterrupt))
     with pytest.raises(KeyboardInterrupt):

@@ -124,7 +124,7 @@ def test_many_small_turns_are_not_rounded_away():
     for _ in range(60):
         circuit.rx(0.03, range(1, 12))
         circuit.cz(range(1, 11), range(2, 12))
-    assert "ensemble pauli" in " ".join(qkred.dry_run(circuit).warnings)
+    assert "ensemble pauli" in " ".join(qkred.dry_run(circuit).notes)
 
 
 def test_another_target_is_kept_with_the_run(tmp_path):

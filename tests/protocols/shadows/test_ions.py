@@ -17,7 +17,7 @@ from qkred.studies.paper.reference import VARIABLE, reference_file
 )
 def test_purities_and_bounds(time, a2, p2, bounds):
     if not (path := reference_file(f"ions_t{time}.npz")):
-        pytest.skip(f"{VARIABLE} names no folder with the ion data; docs/importing.md says how to obtain it.")
+        pytest.skip(f"{VARIABLE} names no folder with the ion data; docs/how-to/importing.md says how to obtain it.")
     certificate = qkred.analyze(path, a="0-4")
     assert certificate.schmidt_number_at_least in bounds
     for estimate, (published, error) in ((certificate.moments.a2, a2), (certificate.moments.p2, p2)):

@@ -15,7 +15,7 @@ from qkred.inference.proofs import outcome_data
 from qkred.proof.arrays import Arrays
 from qkred.proof.ceilings import coherence
 from qkred.proof.directions import shots_of
-from qkred.protocols.target.lab.ghz import GhzFrame, may_have_frame
+from qkred.protocols.target.lab.ghz import GhzAxes, may_show_ghz
 from qkred.protocols.target.lab.shots import LabShots
 from qkred.records.outcomes import Outcomes
 from qkred.records.settings import PauliSettings
@@ -151,6 +151,6 @@ def test_the_quick_look_at_pauli_bases_misses_no_ghz_pattern(seed):
     pole, cut = rng.integers(3, size=8), Cut((5, 0, 3), (7, 1, 2, 6, 4))
     bases = np.vstack([pole, (pole + rng.integers(1, 3, (3, 8))) % 3, rng.integers(3, size=(seed // 2, 8))])
     record = ShadowRecord(PauliSettings(bases), Outcomes.from_bits(rng.integers(2, size=(len(bases), 5, 8))))
-    assert may_have_frame(record, cut) >= bool(GhzFrame.candidates(LabShots.of(record, cut), None)) >= (seed < 10)
+    assert may_show_ghz(record, cut) >= bool(GhzAxes.candidates(LabShots.of(record, cut), None)) >= (seed < 10)
     shadows = qkred.from_pennylane(rng.integers(2, size=(500, 8)), rng.integers(3, size=(500, 8)))
-    assert not may_have_frame(shadows, cut)
+    assert not may_show_ghz(shadows, cut)

@@ -132,7 +132,7 @@ class PureCircuit:
                 )
             elif step.name == "reset":
                 self.is_dynamic = True
-                yield _Measurement(*qubits)
+                yield _Measurement(qubits[0])
                 yield from self._errors(step, qubits)
             elif step.name != "barrier":
                 for gate in _unitaries(step, qubits):

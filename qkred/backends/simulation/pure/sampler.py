@@ -8,7 +8,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from qkred.backends.simulation.channels import Channels
-from qkred.backends.simulation.frames import TWIRL_NOTICE, pooled
+from qkred.backends.simulation.clifford import TWIRL_NOTICE, pooled
 from qkred.backends.simulation.fusion import Unsupported
 from qkred.backends.simulation.pure.chain import Chain
 from qkred.backends.simulation.pure.program import PureCircuit, PureState
@@ -45,7 +45,7 @@ class PureSampler:
         self._blank: Callable[[], PureState] = partial(Amplitudes, program.width)
         self._state: PureState | None = None
         self._build_seconds = Amplitudes.seconds_to_build(program.width, len(program.pairs))
-        self._measure_seconds = partial(Amplitudes.seconds_to_measure, program.width)
+        self._measure_seconds: Callable[[int], float] = partial(Amplitudes.seconds_to_measure, program.width)
         self._try_chain()
 
     def seconds(self, settings: int, shots: int) -> float:

@@ -19,6 +19,8 @@ _ALWAYS_FITTED = 16
 """Above this total dimension a witness is fitted only for a k that the quicker criteria leave standing."""
 
 _FIDELITY_SHARE = 0.25
+"""Of the level. The fidelity is a side result, and the bound keeps the rest."""
+
 _MOST_FIDELITY_DIMENSION = 25  # its least squares take D⁶ steps
 
 

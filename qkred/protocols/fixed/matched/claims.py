@@ -16,6 +16,8 @@ from qkred.protocols.fixed.search import Fidelity, TableSearch
 _PRESUMED_MISSES = 0.05  # a typical source, where no counts may be looked at
 _MOST_LOG_CHOICES = 25.0  # beyond e^25 pairings, a training part costs less than choosing among them
 _MOST_SETTINGS = 2000
+"""Enough for a complete set of unbiased bases at the largest dimension, nearly."""
+
 _EXPECTED, _BEST, _LEARNED = 5, 1, 4  # parts of the level
 
 

@@ -11,6 +11,8 @@ from qkred.protocols.fixed.search import Training
 
 _Z, _Z_AVERAGED = 2.6, 2.9  # the standard errors that a binomial test needs at a typical level
 _PRIOR_COUNTS = 20
+"""A basis with fewer counts than this is weighted mostly by the mean error of all."""
+
 _MOST_KNEES = 16
 
 

@@ -24,6 +24,8 @@ from qkred.support.errors import InputError
 
 _EXACT = 1e-9
 _ROUNDED = 5e-3
+"""Vectors that were typed with three decimals are a basis to within this."""
+
 _MOST_SORTED_VECTORS = 4000
 _THINNING_TURN = 255  # other random numbers than those of any split
 
@@ -34,7 +36,7 @@ class _Block:
 
     rows: np.ndarray
     bras: tuple[np.ndarray, np.ndarray]
-    frames: tuple[np.ndarray, np.ndarray]
+    sums: tuple[np.ndarray, np.ndarray]
 
 
 def projector_data(record: ProjectorRecord, cut: Cut) -> LabData:
@@ -146,9 +148,9 @@ def _basis_table(
     if len(blocks) < 2:
         return None, Treatment()
     plain = np.eye(len(blocks[0].rows)), np.eye(blocks[0].rows.shape[1])
-    tilted = [block.frames for block in blocks if max(map(_distance, block.frames, plain)) > _ROUNDED]
-    options = [(frames, [view for b in blocks if (view := _view(b, frames))]) for frames in [plain, *tilted[:1]]]
-    frames, views = max(options, key=lambda option: len(option[1]))
+    tilted = [block.sums for block in blocks if max(map(_distance, block.sums, plain)) > _ROUNDED]
+    options = [(sums, [view for b in blocks if (view := _view(b, sums))]) for sums in [plain, *tilted[:1]]]
+    sums, views = max(options, key=lambda option: len(option[1]))
     if len(views) < 2:
         return None, Treatment()
     rows = np.array([block.rows for block, _, _ in views])
@@ -167,7 +169,7 @@ def _basis_table(
         left, _, right = np.linalg.svd(listed[first])
         bases.append(left @ right)
         pairs.append(places)
-    treatment, filtered = Treatment(), frames is not plain
+    treatment, filtered = Treatment(), sums is not plain
     if not untouched:
         left, totals = (each[used].sum(axis=(1, 2)) for each in (kept, counts[rows]))
         treatment = treatment.dropping(left, totals, chances.min(), "tilted bases" if filtered else "unequal times")
@@ -179,10 +181,10 @@ def _basis_table(
     return table, treatment
 
 
-def _view(block: _Block, frames: tuple[np.ndarray, np.ndarray]) -> tuple[_Block, np.ndarray, float] | None:
-    """How a block measures the state filtered by √frames, if it does: the weight of each cell, and the error made."""
+def _view(block: _Block, sums: tuple[np.ndarray, np.ndarray]) -> tuple[_Block, np.ndarray, float] | None:
+    """How a block measures the state filtered by √sums, if it does: the weight of each cell, and the error made."""
     weights, error = [], 0.0
-    for bras, own, wanted in zip(block.bras, block.frames, frames, strict=True):
+    for bras, own, wanted in zip(block.bras, block.sums, sums, strict=True):
         values, vectors = np.linalg.eigh(wanted)
         if values[0] < _EXACT:
             return None

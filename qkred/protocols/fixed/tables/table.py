@@ -11,6 +11,8 @@ from qkred.records.provenance import Treatment
 from qkred.states.cut import Cut
 
 MOST_CELLS = 5 * 10**7
+"""They take 400 MB as counts, and a dozen bases of the largest dimension fit."""
+
 MOST_LEVELS = 2048
 
 

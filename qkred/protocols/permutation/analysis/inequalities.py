@@ -16,6 +16,8 @@ from qkred.proof.claim import Claim
 from qkred.protocols.permutation.analysis.values import WordData
 
 PILOT_SHARE = 0.15
+"""The training part chooses only a few coefficients. It costs the test 8% of its precision."""
+
 _SCALES = 2.0 ** np.arange(-3, 2.5, 0.5)
 _LARGEST_LOSS = 0.75  # of a bet's wealth, on one shot
 

@@ -28,6 +28,8 @@ from qkred.support.errors import InputError
 MAX_SHOTS = 10**15
 _EVEN_SHARE = 0.1  # of a budget, spread over all words so that every moment and every lower order can be judged
 _LEAST_VARIANCE = 1e-4
+"""A word of value 1 has no variance, and would otherwise get no shots."""
+
 _SHOTS_TO_SEE_VARIANCE = 200
 _TRIALS = 100
 

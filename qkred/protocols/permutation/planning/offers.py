@@ -6,12 +6,14 @@ from dataclasses import replace
 
 from qkred.backends.base import Backend
 from qkred.criteria.hankel import hankel_bound
+from qkred.inference.options import POWER
 from qkred.protocols.permutation.circuits.listing import NEEDS, PermutationTests
 from qkred.protocols.permutation.planning.cost import predict_permutation
-from qkred.protocols.planning import POWER, TOO_SMALL, Inquiry, Offer, PlanOption, round_up
+from qkred.protocols.planning import TOO_SMALL, Inquiry, Offer, PlanOption, round_up
 from qkred.support.errors import InputError
 
 _GATES_IN_FREDKIN = 7
+"""Two-qubit gates in its usual decomposition, before routing."""
 
 
 def permutation_offers(inquiry: Inquiry) -> Iterator[Offer]:

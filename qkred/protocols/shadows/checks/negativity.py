@@ -21,6 +21,8 @@ from qkred.states.bipartite import SIDES
 from qkred.states.operators import Dims, partial_trace
 
 LARGEST_DIMENSION = 256
+"""The check needs all eigenvalues, and in larger dimensions shot noise hides a fault anyway."""
+
 
 _PARTS = 4
 _OVERLAP = math.sqrt(1.5)  # the parts choose for each other, which widens the noise by up to this factor

@@ -7,6 +7,8 @@ from qkred.inference.faults import Fault, chi_squared_excess
 from qkred.support.errors import InputError
 
 IMPLAUSIBLE, BIASED = 1e-4, 1e-6
+"""Chances that uniform draws look so uneven. Both are tiny, so sound records are hardly ever regrouped or refused."""
+
 REMEDY = "For shadows, draw each site's basis uniformly and independently, or measure all the bases."
 
 _LONG_MENU = 10

@@ -19,6 +19,8 @@ _MOST_VECTORS = 2000
 _PROBED_STATES = 16
 _REFUSED_SCORE = 12.0  # of (χ² − ν)/√(2ν), which for a qubit's ν = 5 chance reaches less than once in 10⁷
 _REFUSED_CHANCE = 1e-7
+"""That sound unitaries are refused. Milder unevenness is allowed for as a measurement error."""
+
 _REFUSED_SIGMAS = 3.75  # of all sites together, which chance reaches once in 10⁴
 _MATCHED = 0.98  # the correlation of two sites' overlaps, which is 1 if one site's bases follow from the other's
 _MOST_MATCHED_ROWS = 48  # past this the χ² of a pair shows matched bases by itself

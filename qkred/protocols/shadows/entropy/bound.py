@@ -9,7 +9,7 @@ import numpy as np
 
 from qkred.inference.bounds import bound_from_ebits
 from qkred.inference.criterion import Criterion
-from qkred.inference.stakes import stakes
+from qkred.inference.stakes import REHEARSED_SETTINGS, stakes
 from qkred.proof.arrays import Arrays
 from qkred.proof.ceilings import entropy as reason
 from qkred.proof.claim import HIGHEST, Claim
@@ -30,8 +30,9 @@ ENTROPY: Criterion[Any] = Criterion(
     finite_sample=True,
 )
 
-_REHEARSED_SETTINGS = 512
 _EQUAL_STARTS = 5
+"""The stages up to 7,776 settings get equal parts of the wealth. All later ones share one more."""
+
 _FEWEST_DESCRIBED = 30  # settings, from which a stage's mean and its error are worth showing
 
 
@@ -95,7 +96,7 @@ class EntropyBound:
             return {}
         slopes, fractions, shares = [min(0.5, LOG_WEALTH / stage.planned) for stage in self.stages], [], []
         for start, (stage, windows) in enumerate(zip(self.stages, self.windows, strict=True)):
-            training = stage.search.marginals.training[-_REHEARSED_SETTINGS:]
+            training = stage.search.marginals.training[-REHEARSED_SETTINGS:]
             depth = reason.clipping(windows, training.is_pauli, slopes[start])[0]
             spread = score(windows, [training])[0].std()
             favoured = min(0.95, depth * math.sqrt(2 * LOG_WEALTH / stage.planned) / (1.5 * spread + 1e-9))

@@ -31,10 +31,9 @@ from qkred.protocols.shadows.targeted import TargetFindings, TargetShare, has_ta
 from qkred.records.balancing.bias import readout_assumption, readout_warnings
 from qkred.records.shadow import ShadowRecord
 from qkred.states.cut import Cut, Sites, same_cut
-from qkred.support.checks import MAX_QUBITS
+from qkred.support.checks import MAX_QUBITS, MAX_WIDE_QUBITS
 from qkred.support.errors import InputError
 
-MOST_QUBITS = 1000
 LOCAL_METHODS = (ENTROPY.name, OVERLAP.name)
 """Those that need each qubit measured alone, and work at any width."""
 
@@ -43,9 +42,9 @@ _DENSE_SIZES = {6: 800, 4: 200, 2: 0}  # the tested settings that the dense test
 
 def check_entropy_analysis(options: AnalysisOptions, qubits: int, sequential: bool) -> None:
     """Refuse what cannot work with windows; call this before any data is paid for."""
-    if qubits > MOST_QUBITS:
+    if qubits > MAX_WIDE_QUBITS:
         raise InputError(
-            f"A and B hold {qubits:,} qubits together, and the limit for shadows is {MOST_QUBITS:,}. "
+            f"A and B hold {qubits:,} qubits together, and the limit for shadows is {MAX_WIDE_QUBITS:,}. "
             "Name fewer with a and b; qubits in neither are traced out."
         )
     dense = replace(options, method="auto") if options.method in LOCAL_METHODS else options
@@ -110,7 +109,7 @@ def certify_windows(record: ShadowRecord, cut: Cut, shadows: LocalShadows, targe
         try:
             found = find_claims(shadows.later_rows(few, provenance), few, options, left - level)
         except InputError as objection:
-            warnings.append(f"The dense tests on {_where(few)} were not made. {objection}")
+            warnings.append(f"The witness and the Hankel test on {_where(few)} were not made. {objection}")
             few = None
         else:
             claims, in_order = [*claims, *found.claims], in_order and found.sample.in_order

@@ -36,7 +36,7 @@ class EntropyDetails(ShadowDetails):
     def facts(self) -> dict[str, Any]:
         core = self.core_a and f"A = {self.core_a}, B = {self.core_b}"
         own = {"Settings that chose the windows": self.training_settings, "Windows": len(self.windows) or None}
-        return super().facts() | own | {"Qubits of the dense tests": core}
+        return super().facts() | own | {"Qubits of the witness and the Hankel test": core}
 
     def principle(self) -> str:
         if self.distillable_ebits is None:

@@ -12,6 +12,7 @@ from qkred.preparation.load import Preparation
 from qkred.proof.overlaps import FEWEST_SETTINGS
 from qkred.protocols.base import MeasuredPart, Schedule, StoredSchedule
 from qkred.protocols.chunks import Piece, round_ends, spans
+from qkred.protocols.options import MAX_RECORD_BYTES
 from qkred.protocols.shadows.entropy.certificate import check_entropy_analysis
 from qkred.protocols.shadows.entropy.data.geometry import circuit_couplings
 from qkred.protocols.shadows.entropy.stages import COUPLINGS, fewest_settings
@@ -24,7 +25,6 @@ from qkred.support.errors import InputError
 from qkred.support.packing import pack_arrays, unpack_arrays
 
 _FILE, _KEY = "axes.npz", "axes"
-_MOST_BYTES = 4e9
 _BYTES_AN_AXIS = {"pauli": 6, "haar": 200}
 
 
@@ -64,7 +64,7 @@ def check_axes_run(options: ShadowOptions, qubits: int) -> None:
             f"Settings on A alone are for Clifford ensembles on up to {MAX_QUBITS} qubits. Leave marginal_settings out."
         )
     outcomes = min(options.shots_each(), 2**qubits) * (48 + qubits / 2)
-    if (size := options.settings * (outcomes + qubits * _BYTES_AN_AXIS[options.ensemble])) > _MOST_BYTES:
+    if (size := options.settings * (outcomes + qubits * _BYTES_AN_AXIS[options.ensemble])) > MAX_RECORD_BYTES:
         raise InputError(f"The record could fill {size / 1e9:.0f} GB of memory. Use fewer settings or shots.")
 
 

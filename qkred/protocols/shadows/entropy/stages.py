@@ -31,8 +31,13 @@ LOG_WEALTH = 5.0
 """About what a bet must win: ln 100 at 99% confidence. It only guides choices."""
 
 _TRAINING_SHARE, _TRAINING_SHARE_OF_BETS = 0.45, 0.3
+"""Windows are hard to learn, and take nearly half. A bet gains only so much from a setting, and needs more of them."""
+
 _MOST_TRAINING = 30_000
+"""Each basis of the largest window has then been seen a hundred times."""
+
 _FIRST_STAGE, _STAGE_GROWTH = 96, 3
+"""Three times the settings allow windows of one more qubit."""
 
 
 @dataclass(frozen=True, eq=False)

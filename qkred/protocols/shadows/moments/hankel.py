@@ -17,6 +17,8 @@ from qkred.states.operators import Dims, own_first
 
 _WELL_MEASURED = 6
 FAVOURITE_SHARE = 0.75
+"""Of the level, for the order and side that training prefers. The others share the rest, should it be wrong."""
+
 _SEARCH_WIDTH, _SEARCH_KEPT, _SEARCH_ROUNDS = 96, 12, 6
 
 

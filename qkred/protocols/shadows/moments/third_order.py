@@ -22,6 +22,8 @@ from qkred.support.progress import progress
 NAMES = ("p2", "p3", "a2", "a3", "t2", "b2", "b3", "u2")
 PURITIES = [NAMES.index(name) for name in ("p2", "a2", "b2")]
 FEWEST_UNITS = 4
+"""A third moment needs three, and the jackknife leaves one out."""
+
 _MOST_KEPT_ENTRIES = 1 << 20  # a small record keeps its products between the passes
 
 

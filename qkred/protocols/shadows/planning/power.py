@@ -17,9 +17,8 @@ from qkred.criteria.hankel import hankel_bound
 from qkred.criteria.purity import state_moments
 from qkred.inference.criterion import share_budget
 from qkred.inference.jackknife import Estimates
-from qkred.inference.options import AnalysisOptions
+from qkred.inference.options import POWER, AnalysisOptions
 from qkred.proof.tests import CAUTION
-from qkred.protocols.planning import POWER
 from qkred.protocols.shadows.analysis import CRITERIA
 from qkred.protocols.shadows.criteria.hankel import order_levels
 from qkred.protocols.shadows.evidence import Evidence, fewest_settings

@@ -14,6 +14,8 @@ from qkred.support.checks import MAX_QUBITS
 
 _BEST_GAIN = 1.5  # of a bet's wealth in one setting: the floor of a score lies twice as far from 0 as its mean
 _WITH_TRAINING = 5 / 3
+"""Up to two fifths of the settings are not tested."""
+
 _HAAR_SQUARE = 1.2  # `Block.square` of a qubit under Haar-random unitaries
 
 

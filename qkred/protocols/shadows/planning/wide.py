@@ -13,11 +13,11 @@ from qkred.circuits.local import LocalSettings
 from qkred.circuits.work import Needs
 from qkred.inference.bounds import bound_from_ebits
 from qkred.inference.certificate import Certificate
-from qkred.inference.options import AnalysisOptions
+from qkred.inference.options import POWER, AnalysisOptions
 from qkred.proof.tests import CAUTION
 from qkred.protocols.chunks import spans
 from qkred.protocols.options import MAX_SETTINGS
-from qkred.protocols.planning import POWER, TOO_SMALL, Inquiry, Offer, PlanOption, round_up
+from qkred.protocols.planning import PRICED_SETTINGS, TOO_SMALL, Inquiry, Offer, PlanOption, round_up
 from qkred.protocols.shadows.entropy.certificate import certify_any_width
 from qkred.protocols.shadows.entropy.data.geometry import circuit_couplings
 from qkred.protocols.shadows.entropy.details import EntropyDetails
@@ -33,7 +33,6 @@ _PILOT = 1000  # settings, as in a usual run
 _SMALLER = (250, 500)  # fewer settings change the tests, so each is tried on the pilot and not scaled down to
 _MOST_SHOTS = 1000  # of the pilot; more of them would lower the errors, so the price is then on the safe side
 _LONGEST_PILOT = 600.0  # seconds
-_SAMPLE = 32
 
 
 def wide_offers(inquiry: Inquiry) -> Iterator[Offer]:
@@ -117,5 +116,5 @@ def _pilot(inquiry: Inquiry, backend: Backend) -> tuple[ShadowRecord, LocalSetti
     known = Provenance(True, details={COUPLINGS: circuit_couplings(preparation)}, run_target=lambda: preparation)
     outcomes = Outcomes.concatenate(parts).flipped(flips)
     return ShadowRecord(PauliSettings(bases), outcomes, cut.a + cut.b, cut.a, cut.b, provenance=known), settings[
-        :_SAMPLE
+        :PRICED_SETTINGS
     ]

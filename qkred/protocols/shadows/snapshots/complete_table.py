@@ -18,6 +18,8 @@ from qkred.states.operators import embed, from_real, hermitian_part, kron_each, 
 from qkred.states.paulis import PAULI_BASES
 
 _MOST_REPLICATES = 64
+"""Student's distribution is then close to the normal one, and each costs a matrix."""
+
 _MOST_MATRIX_ENTRIES = 1 << 25
 
 

@@ -15,6 +15,8 @@ from qkred.states.bipartite import BipartiteState
 from qkred.states.operators import Dims
 
 _MOST_RANK = 32
+"""Each step of the fit costs in proportion. Fainter components count as white noise."""
+
 _MOST_STEPS = 150
 _KRYLOV_BLOCK, _KRYLOV_STEPS = 8, 14
 _WORK = 5e8  # array entries that the steps of one fit may touch

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qkred.inference.stakes import REHEARSED_SETTINGS
 from qkred.proof.arrays import Arrays
 from qkred.proof.ceilings.witness import WitnessScores, bet_test
 from qkred.proof.claim import Claim
@@ -13,9 +14,10 @@ from qkred.protocols.shadows.witness.choice import choose_witnesses
 from qkred.protocols.shadows.witness.readings import read, shown_fields, witness_arguments
 from qkred.protocols.shadows.witness.stages import StageFit
 
-_REHEARSED_SETTINGS = 512
 _CONTROLS = np.array([0, 0.1, 0.25, 0.5, 0.75, 1])
 _FRACTIONS = np.geomspace(0.005, 0.9, 14)
+"""Of the wealth at risk in one setting: steps of a half, and never all of it."""
+
 _CAUTION = 0.8  # predictions from a fit are optimistic, and overbetting costs more than underbetting
 _UNGROUPED, _CONFIRMING_GROUPS = 1 << 40, 1 << 14  # a bet that only confirms keeps the analysis's memory flat
 _AMPLE = 5  # times the wealth's logarithm that is needed, from which one fixed bet seldom fails
@@ -95,7 +97,7 @@ def _wagers(stage: StageFit, data: Arrays, most_k: int, groups: int) -> dict[int
     # How long the record is must not matter, and a bet gains less from a setting than a t-test does.
     choices = choose_witnesses(stage.candidates, most_k, fit.settings // 2, betting=True)
     uses = {k: choice.use for k, choice in choices.items() if choice.in_view}
-    past = range(fit.settings)[-_REHEARSED_SETTINGS:]
+    past = range(fit.settings)[-REHEARSED_SETTINGS:]
     rehearsals = read(stage.training, past, uses.values(), fit.state.factor, len(past))
     readings = read(stage.stream, stage.rows, uses.values(), fit.state.factor, groups)
     sites = list(range(len(data["dims"])))[-len(ensemble.site_dims) :]

@@ -25,6 +25,7 @@ _GOOD_ENOUGH = 0.9  # a witness already in use serves the next k too, which save
 _AMPLE = 9  # standard errors
 _USEFUL_SHOTS = 100  # beyond so many in a setting, the fit's error may count for more than shot noise
 _CLEARLY_BETTER = 1.15
+"""Forms from trace norms follow the fit's noise more closely, so their forecasts are discounted."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,6 +14,8 @@ from qkred.states.bipartite import BipartiteState
 from qkred.states.operators import own_first
 
 _SHIFTS = np.array([0.05, 0.15, 0.4, 1, 3, 1e3])
+"""In units of 1/d: from a witness that flattens the fit's Schmidt weights to one that leaves them."""
+
 _POWERS = np.array([1, 0.75, 0.5, 0.25])
 
 

@@ -22,6 +22,8 @@ from qkred.protocols.target.design import Rehearse
 from qkred.states.bipartite import BipartiteState
 
 _MAIN_LEVEL = 0.7
+"""Of the error budget, for the planned witness. The rest goes to easier ones, should the state be worse."""
+
 _MINOR_DEMAND = 0.1
 _AMPLE = 3  # a fidelity that needs this many times fewer settings than there are leaves no need for a witness
 _POLISH_GAIN = 5  # the most that polishing is expected to save

@@ -11,6 +11,8 @@ from qkred.protocols.target.dense.estimator import LocalEstimator
 from qkred.support.threads import one_blas_thread
 
 POLISHED_QUBITS = 6
+"""The search has a variable for each of the 6ⁿ pairs of basis and outcome."""
+
 
 _SOFTNESS = (0.1, 0.02, 0.005)
 _STEPS = 40

@@ -13,6 +13,8 @@ from qkred.protocols.outlook import LinearScale
 from qkred.states.bipartite import SIDES, BipartiteState
 
 _WHITENINGS = np.array([0.01, 0.1, 0.4, 1.5, 1e3])
+"""In units of 1/d: from a witness that flattens the target's Schmidt weights to one that leaves them."""
+
 _POWERS = np.array([1.0, 0.7, 0.4])
 
 

@@ -13,11 +13,12 @@ from qkred.inference.misfit.parities import misfit_of_parities
 from qkred.inference.options import AnalysisOptions
 from qkred.inference.proofs import outcome_data
 from qkred.preparation.clifford.rows import PauliRows
+from qkred.preparation.load import Preparation
 from qkred.preparation.targets import target_of
 from qkred.proof.directions import ALONG_AXES
 from qkred.protocols.target.certificate import certify_verdict, judge_evidence
 from qkred.protocols.target.criteria import TargetEvidence
-from qkred.protocols.target.lab.ghz import GhzFrame, ghz_evidence, may_have_frame
+from qkred.protocols.target.lab.ghz import GhzAxes, ghz_evidence, may_show_ghz
 from qkred.protocols.target.lab.shots import LabShots, LabTest, stabilizers_of
 from qkred.protocols.target.lab.table import small_table
 from qkred.protocols.target.lab.turned import TurnedStabilizers
@@ -56,20 +57,19 @@ def lab_test(record: ShadowRecord, a: Sites, b: Sites) -> LabTest | None:
     if not of_qubits:
         return small_table(record, cut)
     is_unprompted = provenance.target is None and not cut.parties and not is_scan
-    if is_unprompted and (n < _FEWEST_UNFITTED or not may_have_frame(record, cut)):
+    if is_unprompted and (n < _FEWEST_UNFITTED or not may_show_ghz(record, cut)):
         return None
     lab = LabShots.of(record, cut)
-    preparation = None if provenance.target is None else target_of(record, cut)
-    target = stabilizers_of(preparation, cut) if preparation else None
+    preparation, target = lab.data.once("target", partial(_target, record, cut))
     is_listed = not cut.parties and isinstance(settings, PauliSettings) and preparation and preparation.is_circuit
     if is_listed and target and (listed := _listed(lab, cut, target)):
         return listed
     if not (cut.parties or is_scan or n >= _FEWEST_UNFITTED or (target and n >= _FEWEST_LISTED)):
         return None
-    if (target or not preparation) and (frames := GhzFrame.candidates(lab, target)):
+    if (target or not preparation) and (choices := GhzAxes.candidates(lab, target)):
         places, share = cut.places(lab.labels), 1.0 if target or is_scan or cut.parties else _SPARE_SHARE
         faults = partial(_faults, lab, cut, None)
-        return LabTest(cut, len(lab.axes), lambda _, alpha: ghz_evidence(frames, places, alpha), faults, share)
+        return LabTest(cut, len(lab.axes), lambda _, alpha: ghz_evidence(choices, places, alpha), faults, share)
     found = None
     if target and (cut.parties or n >= _FEWEST_UNFITTED):
         found = (None if is_listed else _listed(lab, cut, target)) or _turned(lab, cut, target)
@@ -108,31 +108,41 @@ def certify_lab(record: ShadowRecord, test: LabTest, options: AnalysisOptions) -
     )
 
 
+def _target(record: ShadowRecord, cut: Cut) -> tuple[Preparation | None, StabilizerTarget | None]:
+    """What is used of these does not depend on how the sites are cut."""
+    preparation = None if record.provenance.target is None else target_of(record, cut)
+    return preparation, None if preparation is None else stabilizers_of(preparation, cut)
+
+
 def _listed(lab: LabShots, cut: Cut, target: StabilizerTarget) -> LabTest | None:
-    """For axes that are all X, Y or Z: in the target's own frames, or else as they stand."""
+    """For axes that are all X, Y or Z: in the target's own triads, or else as they stand."""
     assert target.rotations is not None
-    generators, frames, places = target.generators, target.rotations.swapaxes(1, 2), cut.places(lab.labels)
+    generators, triads, places = target.generators, target.rotations.swapaxes(1, 2), cut.places(lab.labels)
     ebits = 0 if cut.parties else pairs_held(generators.commutation(places[0]))
-    if abs(np.einsum("sba,xsa->xsb", frames, lab.axes)).max(axis=2).min() < 1 - 1e-12:
+    if abs(np.einsum("sba,xsa->xsb", triads, lab.axes)).max(axis=2).min() < 1 - 1e-12:
         # On a site that a last gate has turned, only a Pauli along the axis of the turn is still measured.
-        with_x, with_y, with_z = ~np.isclose(np.diagonal(frames, axis1=1, axis2=2), 1).T
-        x, z, frames = generators.x, generators.z, np.broadcast_to(np.eye(3), frames.shape)
+        with_x, with_y, with_z = ~np.isclose(np.diagonal(triads, axis1=1, axis2=2), 1).T
+        x, z, triads = generators.x, generators.z, np.broadcast_to(np.eye(3), triads.shape)
         generators = generators.subgroup(
             np.hstack([x & (with_x & with_y), z & (with_z & with_y), (x ^ z) & (with_x & with_z)])
         )
-    along = np.einsum("sba,xsa->xsb", frames, lab.axes)
+    along = np.einsum("sba,xsa->xsb", triads, lab.axes)
     if abs(along).max(axis=2).min() < 1 - 1e-12:
         return None
     bases = abs(along).argmax(axis=2).astype(np.uint8)
     order = np.lexsort(bases.T[::-1])
-    bases, flips, outcomes = bases[order], (along.sum(axis=2) < 0)[order], lab.outcomes[order]
+    bases, flips, outcomes = (
+        bases[order],
+        (along.sum(axis=2) < 0)[order],
+        lab.data.once(order.tobytes(), lambda: lab.outcomes[order]),
+    )
     stabilizers = measured_stabilizers(generators, bases, outcomes.shots, None if cut.parties else places[0])
     if not len(stabilizers) or (
         cut.parties and len(stabilizers) < len(target.generators) and _turned(lab, cut, target, len(stabilizers))
     ):
         return None
     data = outcome_data(
-        outcomes, lab.labels, [2] * len(lab.labels), choices=bases + 3 * flips.astype(np.uint8), axes=frames
+        outcomes, lab.labels, [2] * len(lab.labels), choices=bases + 3 * flips.astype(np.uint8), axes=triads
     )
 
     def evidence(method: str, alpha: float) -> TargetEvidence:

@@ -7,13 +7,14 @@ from typing import Any, Self
 
 import numpy as np
 
+from qkred.inference.splitting import TRAINING_SHARE_TO_SELECT
 from qkred.inference.stakes import BET_SIGMAS, fixed_stakes
 from qkred.proof.algebra import gf2_null
 from qkred.proof.arrays import Arrays
 from qkred.proof.ceilings.coherence import angles, scored
 from qkred.protocols.target.criteria import FIDELITY, TargetClaim, TargetEvidence
 from qkred.protocols.target.details import Oscillation
-from qkred.protocols.target.lab.shots import TRAINING_SHARE, LabShots
+from qkred.protocols.target.lab.shots import LabShots
 from qkred.protocols.target.stabilizer.group import StabilizerTarget
 from qkred.records.settings import PauliSettings
 from qkred.records.shadow import ShadowRecord
@@ -28,7 +29,7 @@ _OTHER_SHARE = 0.15  # of the error budget, for a phase or a part that is learne
 
 
 @dataclass(frozen=True, eq=False)
-class GhzFrame:
+class GhzAxes:
     """The setting `z` has the populations, in the outcome `pattern` and its opposite. `used` are at right angles."""
 
     lab: LabShots
@@ -39,15 +40,15 @@ class GhzFrame:
 
     @classmethod
     def candidates(cls, lab: LabShots, target: StabilizerTarget | None) -> list[Self]:
-        """By the settings alone: the frames that use half of the shots or more, and fit the `target`, if any."""
+        """By the settings alone: the axes that half of the shots or more use, and that fit the `target`, if any."""
         shots, found = lab.outcomes.shots, list[Self]()
         first, most = lab.axes[:, 0], np.argsort(-shots, kind="stable")[: _MOST_ANGLES + 1]
         beside = (abs(first[most] @ first[most].T) < _RIGHT_ANGLE) @ shots[most]
         for z in most[np.argsort(-shots[most] - beside, kind="stable")[:_MOST_CANDIDATES]].tolist():
             used = np.flatnonzero((abs((lab.axes * lab.axes[z]).sum(axis=2)) < _RIGHT_ANGLE).all(axis=1))
             if 0 < len(used) <= _MOST_ANGLES and 2 * (shots[used].sum() + shots[z]) >= shots.sum():
-                frame = cls(lab, z, used)
-                found += [frame] if target is None else filter(None, [frame._declared(target)])
+                axes_used = cls(lab, z, used)
+                found += [axes_used] if target is None else filter(None, [axes_used._declared(target)])
         return found
 
     def _declared(self, target: StabilizerTarget) -> Self | None:
@@ -134,7 +135,7 @@ class GhzFrame:
         foreseen = np.clip([self.coherence.real, self.coherence.imag] @ self.waves, -0.98, 0.98)
         guess[self.z, -2:] = 0.5
         guess[self.used, -2:] = 1 + np.outer(foreseen * np.sign(weights[self.used]), [-1, 1])
-        arguments |= fixed_stakes(scores, guess, lab.left, level) | {"training_share": TRAINING_SHARE}
+        arguments |= fixed_stakes(scores, guess, lab.left, level) | {"training_share": TRAINING_SHARE_TO_SELECT}
         shown = math.atan2(*(self.waves @ weights[self.used])[::-1])
         if not name or abs(math.remainder(shown - phase, 2 * math.pi)) > 1e-3:
             name = f"the GHZ state of phase {round(shown, 3) + 0:g}" + self._pattern_text()
@@ -178,8 +179,8 @@ class GhzFrame:
         return f" with the qubits {flipped} flipped" * bool(flipped)
 
 
-def may_have_frame(record: ShadowRecord, cut: Cut) -> bool:
-    """False if three sites already show that Pauli bases have no `GhzFrame.candidates`, as those of shadows do."""
+def may_show_ghz(record: ShadowRecord, cut: Cut) -> bool:
+    """False if three sites already show that Pauli bases have no `GhzAxes.candidates`, as those of shadows do."""
     if not isinstance(record.settings, PauliSettings):
         return True
     bases = record.settings.bases[:, [record.sites.index(label) for label in (cut.a + cut.b)[:3]]]
@@ -190,16 +191,16 @@ def may_have_frame(record: ShadowRecord, cut: Cut) -> bool:
     return bool(2 * (shots + at_right_angles).max() >= shots.sum())
 
 
-def ghz_evidence(frames: list[GhzFrame], parties: list[list[int]], alpha: float) -> TargetEvidence:
-    """The claims in the frame whose training counts look most like a GHZ state's."""
-    frame = max(frames, key=lambda each: each.seen[1][:1].sum() / max(each.seen[1].sum(), 1))
-    everyone, learned = np.ones(len(frame.signs), bool), float(np.angle(frame.coherence))
-    members = frame.part(parties, frame.coefficients(learned))
-    others = [members] * bool(not members.all()) + [everyone] * (frame.phase is not None)
-    phase, name = (learned, "") if frame.phase is None else (frame.phase, "the target state")
-    claims = [frame.claim(phase, everyone, alpha * (1 - _OTHER_SHARE * len(others)), name)]
-    claims += [frame.claim(learned, own, alpha * _OTHER_SHARE) for own in others]
-    return TargetEvidence(claims, 2, lambda _: ({"design": "listed"} | frame.oscillation(claims[0]), []))
+def ghz_evidence(choices: list[GhzAxes], parties: list[list[int]], alpha: float) -> TargetEvidence:
+    """The claims along the axes whose training counts look most like a GHZ state's."""
+    axes_used = max(choices, key=lambda each: each.seen[1][:1].sum() / max(each.seen[1].sum(), 1))
+    everyone, learned = np.ones(len(axes_used.signs), bool), float(np.angle(axes_used.coherence))
+    members = axes_used.part(parties, axes_used.coefficients(learned))
+    others = [members] * bool(not members.all()) + [everyone] * (axes_used.phase is not None)
+    phase, name = (learned, "") if axes_used.phase is None else (axes_used.phase, "the target state")
+    claims = [axes_used.claim(phase, everyone, alpha * (1 - _OTHER_SHARE * len(others)), name)]
+    claims += [axes_used.claim(learned, own, alpha * _OTHER_SHARE) for own in others]
+    return TargetEvidence(claims, 2, lambda _: ({"design": "listed"} | axes_used.oscillation(claims[0]), []))
 
 
 def _is_complete(turns: np.ndarray, weights: np.ndarray) -> bool:

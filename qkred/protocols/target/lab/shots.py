@@ -3,7 +3,8 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Self, cast
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from qkred.circuits.local import upward
 from qkred.inference import splitting
 from qkred.inference.faults import Fault
 from qkred.inference.proofs import outcome_data
+from qkred.inference.splitting import TRAINING_SHARE_TO_SELECT
 from qkred.preparation.load import Preparation
 from qkred.proof.arrays import Arrays
 from qkred.proof.directions import Shots, shots_of
@@ -23,8 +25,6 @@ from qkred.records.shadow import ShadowRecord
 from qkred.states.cut import Cut
 from qkred.support.checks import MAX_QUBITS
 from qkred.support.errors import InputError
-
-TRAINING_SHARE = 1 / 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +53,15 @@ class LabShots:
 
     @classmethod
     def of(cls, record: ShadowRecord, cut: Cut) -> Self:
-        """An axis and its opposite become one, with the bit flipped."""
-        labels, dims = sorted(cut.a + cut.b), record.settings.dims
+        """An axis and its opposite become one, with the bit flipped. Cuts of the same sites share the result."""
+        labels = sorted(cut.a + cut.b)
+        if (last := _last_read.get(record)) is None or last.labels != labels:
+            _last_read[record] = last = cls._read(record, labels)
+        return cast(Self, last)
+
+    @classmethod
+    def _read(cls, record: ShadowRecord, labels: list[int]) -> Self:
+        dims = record.settings.dims
         places = {label: place for place, label in enumerate(record.sites)}
         sites, seen = [places[label] for label in labels], record.outcomes.shots > 0
         if not seen.any():
@@ -78,12 +85,15 @@ class LabShots:
     @cached_property
     def training(self) -> np.ndarray:
         """The part of each count that a search may see."""
-        return splitting.split_counts(self.shots.counts, TRAINING_SHARE)[0]
+        return splitting.split_counts(self.shots.counts, TRAINING_SHARE_TO_SELECT)[0]
 
     @property
     def left(self) -> np.ndarray:
         """The shots of each setting that are tested."""
         return self.outcomes.shots - np.bincount(self.shots.rows, self.training)
+
+
+_last_read: WeakKeyDictionary[ShadowRecord, LabShots] = WeakKeyDictionary()
 
 
 def stabilizers_of(preparation: Preparation, cut: Cut) -> StabilizerTarget | None:

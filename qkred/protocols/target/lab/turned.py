@@ -5,12 +5,13 @@ from typing import Any, Self
 
 import numpy as np
 
+from qkred.inference.splitting import TRAINING_SHARE_TO_SELECT
 from qkred.inference.stakes import fixed_stakes
 from qkred.preparation.clifford.rows import PauliRows
 from qkred.proof.arrays import Arrays
 from qkred.proof.ceilings.parities import MOST_MIXED_SITES, products, residual, scored
 from qkred.protocols.target.criteria import ERROR_RATES, FIDELITY, TargetClaim, TargetEvidence, counts_under
-from qkred.protocols.target.lab.shots import TRAINING_SHARE, LabShots
+from qkred.protocols.target.lab.shots import LabShots
 from qkred.protocols.target.parties.parts import growths, links_of, longest_within
 from qkred.protocols.target.stabilizer.checks import binary_entropy, subject
 from qkred.protocols.target.stabilizer.group import StabilizerTarget
@@ -28,18 +29,18 @@ class TurnedStabilizers:
     lab: LabShots
     target: StabilizerTarget
     generators: PauliRows
-    frames: np.ndarray
+    triads: np.ndarray
     coefficients: np.ndarray
 
     @classmethod
     def of(cls, lab: LabShots, target: StabilizerTarget) -> Self:
         """By the settings alone. Each generator gets the estimate with the least variance."""
         assert target.rotations is not None
-        frames, roots, rows, kept = target.rotations.swapaxes(1, 2), np.sqrt(lab.outcomes.shots), [], []
+        triads, roots, rows, kept = target.rotations.swapaxes(1, 2), np.sqrt(lab.outcomes.shots), [], []
         for number, (support, basis) in enumerate(
             zip(target.generators.support > 0, target.generators.bases, strict=True)
         ):
-            axes, wanted = lab.axes[:, support], frames[support, basis[support]]
+            axes, wanted = lab.axes[:, support], triads[support, basis[support]]
             if support.sum() <= MOST_MIXED_SITES:
                 weights = roots * np.linalg.lstsq(products(axes).T * roots, products(wanted[None])[0], rcond=1e-3)[0]
                 weights[abs(weights) < 1e-12] = 0
@@ -51,7 +52,7 @@ class TurnedStabilizers:
             if 0 < abs(weights).sum() < _MOST_WEIGHT and residual(axes[used], weights[used], wanted) < _MOST_RESIDUAL:
                 rows.append(weights * (1 - 2.0 * target.generators.signs[number]))
                 kept.append(number)
-        return cls(lab, target, target.generators[np.array(kept, int)], frames, np.array(rows))
+        return cls(lab, target, target.generators[np.array(kept, int)], triads, np.array(rows))
 
     def rates(self) -> np.ndarray:
         """The error rates in the training part, raised by a standard error so that luck promises nothing."""
@@ -84,7 +85,7 @@ class TurnedStabilizers:
         self, criterion: str, kept: np.ndarray, rates: np.ndarray, parties: list[list[int]], whole: int, level: float
     ) -> TargetClaim:
         lab, own = self.lab, self.generators[kept]
-        arguments = Arrays(x=own.x, z=own.z, signs=own.signs, frames=self.frames, coefficients=self.coefficients[kept])
+        arguments = Arrays(x=own.x, z=own.z, signs=own.signs, frames=self.triads, coefficients=self.coefficients[kept])
         arguments |= {"rates": rates[kept]} if criterion == ERROR_RATES else {}
         pairs, guess = own.across(parties)[0], lab.shots.table(lab.training.astype(float))
         guess[:, -2:] = 1e-6  # for a setting without training shots
@@ -93,5 +94,5 @@ class TurnedStabilizers:
         words = subject(len(kept), len(lab.labels), pairs, whole * (len(parties) == 2), self.target.is_exact) * is_named
         told: dict[str, Any] = {"fidelity_with": words, "is_bounded": True}
         return TargetClaim(
-            criterion, "parities", lab.data, Arrays(arguments, training_share=TRAINING_SHARE), level, **told
+            criterion, "parities", lab.data, Arrays(arguments, training_share=TRAINING_SHARE_TO_SELECT), level, **told
         )

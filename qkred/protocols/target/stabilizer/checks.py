@@ -33,27 +33,30 @@ def subject(generators: int, sites: int, counted: int, pairs: int, is_exact: boo
     return f"the subspace that holds {held} ebit{'s' * (pairs > 1)}"
 
 
-def part_details(
-    generators: Generators, checks: Checks, size: int, labels: Sequence[int], decisive: TargetClaim | None
-) -> dict[str, Any]:
+def part_rates(generators: Generators, checks: Checks, size: int, labels: Sequence[int]) -> list[dict[str, Any]]:
     """Each generator's error rate; or if the `size` checks hold the pairs' products too, each pair's infidelity."""
-    count, supports, counted = len(generators), generators.support, set(decisive.generators if decisive else ())
+    count, supports = len(generators), generators.support
     with np.errstate(invalid="ignore"):
         rates = np.divide(*tally(checks, size))
     if is_paired := size > count:
         # A pair's projector is (1 + its three stabilizers)/4.
         rates, supports = (rates[:count:2] + rates[1:count:2] + rates[count:]) / 2, supports[::2] | supports[1::2]
     letters = np.array(list("XYZ"))[generators.bases]
-    parts = [
+    return [
         {
             "qubits": [labels[site] for site in sites[:_LISTED_QUBITS]],
             "paulis": "" if is_paired else "".join(letters[row, sites[:_LISTED_QUBITS]]),
             "weight": len(sites),
             "error_rate": float(rate) if np.isfinite(rate) else None,
-            "counted": row * (1 + is_paired) in counted,
         }
         for row, (sites, rate) in enumerate(zip(map(np.flatnonzero, supports), rates, strict=True))
     ]
+
+
+def part_details(rates: list[dict[str, Any]], decisive: TargetClaim | None) -> dict[str, Any]:
+    """The `part_rates`, with whether the claim behind the bound counted each. A pair stands for two generators."""
+    counted = set(decisive.generators if decisive else ())
+    parts = [each | {"counted": row * (1 + (not each["paulis"])) in counted} for row, each in enumerate(rates)]
     return {"counted_ebits": decisive.ebits if decisive else 0, "parts": parts}
 
 

@@ -26,7 +26,11 @@ _PILOT_SETTINGS = 48
 _PILOT_SHOTS = 256
 _MEASURABLE = 0.05  # a fidelity that the pilot measures to about a fifth
 _LEAST_RATE = 1e-6
+"""No generator is taken to be perfect, or a single failure would have an endless code."""
+
 _MINOR_SHARE = 0.1
+"""Of the settings, for the kind of test that promises less. It still shows which generators fail."""
+
 _FRAGILE = 0.3  # a planned fidelity below this gets a fallback
 
 
@@ -158,8 +162,8 @@ def _rehearsed(
     powers = np.minimum(-np.log(np.maximum(means, 1e-3)) / totals[count - 1], 1.0)
     fidelities, squares = np.exp(-np.outer(powers, totals))
     # A fidelity is no more than the chance that any one of its generators passes.
-    ceiling = np.minimum.accumulate(1 - rates[pairs].max(axis=1))
-    return _Forecast(rates, pairs, np.clip(fidelities, 1e-300, ceiling), squares)
+    highest = np.minimum.accumulate(1 - rates[pairs].max(axis=1))
+    return _Forecast(rates, pairs, np.clip(fidelities, 1e-300, highest), squares)
 
 
 def pilot_rates(sampler: StabilizerSampler, rehearse: Rehearse, rng: np.random.Generator) -> np.ndarray:

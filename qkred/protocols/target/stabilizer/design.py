@@ -28,8 +28,8 @@ from qkred.protocols.target.criteria import (
 )
 from qkred.protocols.target.design import Design, TargetRecord, TargetSettings
 from qkred.protocols.target.parties.claims import PartySearch
-from qkred.protocols.target.stabilizer.checks import part_details, smoothed_rates, subject, tally
-from qkred.protocols.target.stabilizer.fidelity import best_blocks
+from qkred.protocols.target.stabilizer.checks import part_details, part_rates, smoothed_rates, subject, tally
+from qkred.protocols.target.stabilizer.fidelity import best_blocks, block_moments
 from qkred.protocols.target.stabilizer.rates import RateScheme
 from qkred.protocols.target.stabilizer.sampler import StabilizerSampler
 from qkred.protocols.target.stabilizer.structure import pair_up, pairs_held
@@ -106,9 +106,7 @@ class StabilizerDesign(Design):
         sampler, inside = self.sampler, self.sampler.generators.inside([*a, *b])
         planned, learned, by_rates = levels(method, alpha, (len(self.planned) > 1) + (self.fallback is not None))
         # A generator that acts outside A and B counts for nothing.
-        scheme = RateScheme(
-            sampler.generators.commutation(a) * np.outer(inside, inside), sampler.classes, sampler.chances
-        )
+        scheme = RateScheme(_among(sampler.generators.commutation(a), inside), sampler.classes, sampler.chances)
         if not (pairs := pairs_held(scheme.commutation)):
             nothing = {"design": "stabilizers", "target_ebits": 0, "counted_ebits": 0, "parts": []}
             return TargetEvidence((), 1, lambda _: (nothing, []))
@@ -140,8 +138,8 @@ class StabilizerDesign(Design):
         """Of the planned blocks on all their settings, and of each group's best blocks on all but its first."""
         to_fallback = FALLBACK_SHARE * (self.fallback is not None)
         for group, blocks in enumerate(record.data["blocks"]):
-            members = np.flatnonzero((blocks >= 0) & ~np.isin(blocks, blocks[~inside]))
-            firsts = members[pair_up(commutation[np.ix_(members, members)], np.zeros(len(members)))[:, 0]]
+            members = (blocks >= 0) & ~np.isin(blocks, blocks[~inside])
+            firsts = pair_up(_among(commutation, members), np.zeros(len(members)))[:, 0]
             sizes = np.bincount(blocks[blocks >= 0])
             held = np.bincount(blocks[firsts], minlength=len(sizes))
             share, choices = (1 - self.sampler.class_share) * (to_fallback if group else 1 - to_fallback), []
@@ -150,7 +148,8 @@ class StabilizerDesign(Design):
             may_choose = learned and held.any() and (group or len(self.planned) > 1) and self.budget.training(share)
             if may_choose and (split := self._split(record, record.settings.kinds == -1 - group, share)):
                 training, start, left = split
-                best = best_blocks(read_blocks(training, group), sizes, held, self.budget, learned, left)
+                seen = training.once(("moments", group), partial(block_moments, read_blocks(training, group), sizes))
+                best = best_blocks(*seen, sizes, held, self.budget, learned, left)
                 choices.append((*best, start, learned))
             for kept, stake, start, level in choices:
                 arguments = Arrays(group=group, kept=kept, start=start, **stakes(stake))
@@ -184,8 +183,16 @@ class StabilizerDesign(Design):
         self, record: TargetRecord, size: int, pairs: int | None, decisive: TargetClaim | None
     ) -> tuple[dict[str, Any], list[str]]:
         data = record.data
-        parts = part_details(self.sampler.generators, read_rates(data), size, record.a + record.b, decisive)
+        rates = data.once(
+            "parts", lambda: part_rates(self.sampler.generators, read_rates(data), size, record.a + record.b)
+        )
+        parts = part_details(rates, decisive)
         return {"design": "stabilizers", "target_ebits": pairs} | parts, data.once("drift", lambda: _drift(data, size))
+
+
+def _among(commutation: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """As if all but the `chosen` generators commuted with everything."""
+    return commutation if chosen.all() else commutation & chosen.view(np.uint8) & chosen.view(np.uint8)[:, None]
 
 
 def _drift(data: Arrays, size: int) -> list[str]:

@@ -12,25 +12,34 @@ from qkred.protocols.target.stabilizer.checks import smoothed_rates
 _CAUTION = 2  # standard errors
 
 
-def best_blocks(
-    training: Checks, sizes: np.ndarray, pairs: np.ndarray, budget: TargetBudget, level: float, share: float
-) -> tuple[np.ndarray, float]:
-    """The blocks that promise the highest bound if they fail independently, as in `training`, and their stake.
-
-    Each has `sizes` generators, and holds `pairs` across the cut.
-    """
+def block_moments(training: Checks, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean score and its mean square in each block, which has `sizes` generators."""
     shots, lows = training.counts.sum(), penalties(sizes)
     failed, voids = (np.array([training.counts @ (each == mark) for each in training.fails]) for mark in (1, VOID))
     failing = smoothed_rates(failed + voids / 2, np.full(len(voids), shots))
-    fidelities = np.maximum(1 - failing * (1 + lows), 1e-9)
+    return np.maximum(1 - failing * (1 + lows), 1e-9), 1 - failing * (1 - lows**2) - voids / (shots + 1)
+
+
+def best_blocks(
+    fidelities: np.ndarray,
+    squares: np.ndarray,
+    sizes: np.ndarray,
+    pairs: np.ndarray,
+    budget: TargetBudget,
+    level: float,
+    share: float,
+) -> tuple[np.ndarray, float]:
+    """The blocks that promise the highest bound if they fail independently, with these moments, and their stake.
+
+    Each has `sizes` generators, and holds `pairs` across the cut.
+    """
     order = np.flatnonzero(pairs)
     order = order[np.argsort(-np.log(fidelities[order]) / pairs[order], kind="stable")]
-    squares = 1 - failing * (1 - lows**2) - voids / (shots + 1)
     columns = (
         np.cumsum(pairs[order]).tolist(),
-        np.cumprod(fidelities[order]),
-        np.cumprod(squares[order]),
-        np.maximum.accumulate(lows[order]),
+        np.cumprod(fidelities[order]).tolist(),
+        np.cumprod(squares[order]).tolist(),
+        np.maximum.accumulate(penalties(sizes)[order]).tolist(),
     )
     outlooks = [fidelity_outlook(*each, level, share) for each in zip(*columns, strict=True)]
     count = most_promising(outlooks, budget) + 1

@@ -44,7 +44,7 @@ def circuit_target(preparation: Preparation) -> StabilizerTarget | None:
     from qkred.preparation.stabilizer import clifford_form
 
     form = clifford_form(preparation.circuit)
-    return form and _target_of_form(form, preparation)
+    return None if form is None else _target_of_form(form, preparation)
 
 
 @lru_cache(maxsize=1)

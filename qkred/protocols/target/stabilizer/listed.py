@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from qkred.inference import splitting
+from qkred.inference.splitting import TRAINING_SHARE_TO_SELECT
 from qkred.inference.stakes import stakes
 from qkred.preparation.clifford.rows import PauliRows
 from qkred.proof.arrays import Arrays
@@ -15,15 +16,22 @@ from qkred.proof.syndromes import read_singly
 from qkred.protocols.outlook import EbitScale, ScoreOutlook, TargetBudget
 from qkred.protocols.target.criteria import ERROR_RATES, FIDELITY, TargetClaim, TargetEvidence
 from qkred.protocols.target.parties.parts import largest_part
-from qkred.protocols.target.stabilizer.checks import binary_entropy, part_details, smoothed_rates, subject, tally
+from qkred.protocols.target.stabilizer.checks import (
+    binary_entropy,
+    part_details,
+    part_rates,
+    smoothed_rates,
+    subject,
+    tally,
+)
 from qkred.protocols.target.stabilizer.design import levels
 from qkred.protocols.target.stabilizer.structure import pair_up, pairs_held
 
 _SEARCHED_BASES = 64
-_TRAINING_SHARE = 1 / 8
 _FIRST_STAKE = 0.5  # nothing is known of the fidelity beforehand, so the favoured stake gets less of the wealth too
 _FAVOURED_SHARE = 0.4
 _PART_SHARE = 0.3
+"""Of the error budget, for the part that training picks. It matters only if the whole fails."""
 
 
 def measured_stabilizers(generators: PauliRows, bases: np.ndarray, shots: np.ndarray, a: list[int] | None) -> PauliRows:
@@ -49,7 +57,10 @@ def list_evidence(
     """The claims about the `measured_stabilizers` of a target that holds `whole` ebits between `a` and the rest."""
     (count, sites), commutation = stabilizers.x.shape, stabilizers.commutation(a)
     checks = read_singly(data, stabilizers, np.ones(len(data["choices"]), bool))
-    shots, training = np.bincount(checks.rows, checks.counts), splitting.split_counts(checks.counts, _TRAINING_SHARE)[0]
+    shots, training = (
+        np.bincount(checks.rows, checks.counts),
+        splitting.split_counts(checks.counts, TRAINING_SHARE_TO_SELECT)[0],
+    )
     left = shots - np.bincount(checks.rows, training)
     rates, weights = smoothed_rates(*tally(replace(checks, counts=training), count)), shot_weights(checks, left)
     usable, entropies = commutation * np.outer(weights > 0, weights > 0), binary_entropy(rates)
@@ -76,10 +87,14 @@ def list_evidence(
         return TargetClaim(criterion, "listed", data, arguments, level, **told)
 
     def describe(decisive: TargetClaim | None) -> tuple[dict[str, Any], list[str]]:
-        parts = part_details(stabilizers, checks, count, data["labels"].tolist(), decisive)
+        parts = part_details(part_rates(stabilizers, checks, count, data["labels"].tolist()), decisive)
         return {"design": "listed", "target_ebits": whole} | parts, []
 
-    choices = [(FIDELITY, every, 0.0), (FIDELITY, likeliest, _TRAINING_SHARE), (ERROR_RATES, surest, _TRAINING_SHARE)]
+    choices = [
+        (FIDELITY, every, 0.0),
+        (FIDELITY, likeliest, TRAINING_SHARE_TO_SELECT),
+        (ERROR_RATES, surest, TRAINING_SHARE_TO_SELECT),
+    ]
     planned = zip(choices, levels(method, alpha, 1), strict=True)
     claims = [claim(*choice, level) for choice, level in planned if level and len(choice[1])]
     return TargetEvidence(claims, 2 ** len(every), describe)
@@ -88,21 +103,24 @@ def list_evidence(
 def list_party_evidence(data: Arrays, stabilizers: PauliRows, parties: list[list[int]], alpha: float) -> TargetEvidence:
     """The fidelity with all the `measured_stabilizers`, and with the part that promises to join the most parties."""
     checks, sites = read_singly(data, stabilizers, np.ones(len(data["choices"]), bool)), len(data["labels"])
-    training = replace(checks, counts=splitting.split_counts(checks.counts, _TRAINING_SHARE)[0])
+    training = replace(checks, counts=splitting.split_counts(checks.counts, TRAINING_SHARE_TO_SELECT)[0])
     rates, units = smoothed_rates(*tally(training, len(stabilizers))), float(checks.counts.sum())
     left = np.bincount(checks.rows, checks.counts - training.counts)
     costs = np.where(shot_weights(checks, left) > 0, rates, np.inf)
     part = largest_part(stabilizers, parties, costs, training, left.sum(), left.sum())
     level = alpha * _PART_SHARE  # the whole is tested on the training part too, so no level may depend on that
     claims = []
-    for kept, share, own_level in ((np.ones(len(part), bool), 0.0, alpha - level), (part, _TRAINING_SHARE, level)):
+    for kept, share, own_level in (
+        (np.ones(len(part), bool), 0.0, alpha - level),
+        (part, TRAINING_SHARE_TO_SELECT, level),
+    ):
         own, used = stabilizers[kept], np.flatnonzero(kept).tolist()
         arguments = Arrays(x=own.x, z=own.z, signs=own.signs, training_share=share, **stakes(units=units))
         told: dict[str, Any] = {"fidelity_with": subject(len(own), sites, 0, 0) * (not share), "generators": used}
         claims += [TargetClaim(FIDELITY, "listed", data, arguments, own_level, is_bounded=True, **told)] * bool(used)
 
     def describe(decisive: TargetClaim | None) -> tuple[dict[str, Any], list[str]]:
-        parts = part_details(stabilizers, checks, len(stabilizers), data["labels"].tolist(), decisive)
+        parts = part_details(part_rates(stabilizers, checks, len(stabilizers), data["labels"].tolist()), decisive)
         return {"design": "listed"} | parts, []
 
     return TargetEvidence(claims, 2 ** stabilizers.across(parties)[0], describe)

@@ -16,6 +16,21 @@ def pair_up(commutation: np.ndarray, costs: np.ndarray) -> np.ndarray:
     [[0, 2]]
     """
     order = np.argsort(costs, kind="stable")
+    order = order[commutation[order].any(axis=1)]
+    partners, is_single = (
+        commutation.argmax(axis=1) if len(order) else order,
+        commutation.sum(axis=1, dtype=np.int32) == 1,
+    )
+    # Two that anticommute with nothing else change nothing else, so all such twos are taken at once.
+    is_apart, places = is_single[order] & is_single[partners[order]], np.argsort(np.argsort(costs, kind="stable"))
+    firsts = order[is_apart & (places[order] < places[partners[order]])]
+    rest = _pair_in_turn(commutation, costs, order[~is_apart])
+    pairs = np.vstack([np.column_stack([firsts, partners[firsts]]), rest])
+    totals = np.concatenate([costs[firsts] + costs[partners[firsts]], np.maximum.accumulate(costs[rest].sum(axis=1))])
+    return pairs[np.argsort(totals, kind="stable")]
+
+
+def _pair_in_turn(commutation: np.ndarray, costs: np.ndarray, order: np.ndarray) -> np.ndarray:
     matrix, costs = commutation[np.ix_(order, order)].astype(bool), costs[order]
     every, pairs = np.arange(len(order)), []
     while len(order):

@@ -58,9 +58,9 @@ def _ordered(labels: set[str]) -> list[str]:
     parts = {label: _NUMBERED.fullmatch(label.replace("−", "-").lower()) for label in labels}
     if not any(parts.values()):
         return sorted(labels, key=str.lower)
-    frames = [match and (match[1].strip(), match[3].strip()) for match in parts.values()]
-    usual = max(filter(None, frames), key=frames.count)
-    if odd := [label for label, frame in zip(parts, frames, strict=True) if frame != usual]:
+    affixes = [match and (match[1].strip(), match[3].strip()) for match in parts.values()]
+    usual = max(filter(None, affixes), key=affixes.count)
+    if odd := [label for label, own in zip(parts, affixes, strict=True) if own != usual]:
         raise InputError(f"The outcome {excerpt(min(odd))} is unlike the others. Correct it, or remove its rows.")
     values = {label: float(match[2].replace(",", ".")) for label, match in parts.items() if match}
     if len(set(values.values())) < len(values):

@@ -200,7 +200,7 @@ def test_cuts_that_share_their_windows_get_what_they_get_alone(record):
     part, whole = record[:500], Cut(tuple(range(20)), tuple(range(20, 40)))
     shadows = LocalShadows(part, whole, AnalysisOptions())
     certify_windows(part, whole, shadows, TargetShare())
-    shared = certify_windows(part, Cut(*map(tuple, LEGS.values())), shadows)
+    shared = certify_windows(part, Cut(*map(tuple, LEGS.values())), shadows, TargetShare())
     assert shared.ebits == pytest.approx(qkred.analyze(part, **LEGS).ebits, abs=0.01)
 
 

@@ -58,7 +58,7 @@ def test_a_runs_record_shows_the_state_that_was_prepared(ensemble, qubits, tmp_p
 
 def test_a_wide_circuit_gets_pauli_shadows_with_random_signs(tmp_path):
     found = qkred.certify(ladder_circuit(7), **legs(7), settings=700, shots=50, seed=1, out=tmp_path / "run")
-    assert found.ebits > 3 and any("chose the ensemble pauli" in warning for warning in found.warnings)
+    assert found.ebits > 3 and any("chose the ensemble pauli" in note for note in found.notes)
     assert "couplings" not in found.details and "Windows of the entropy" in (tmp_path / "run/report.html").read_text()
     choices = np.bincount(np.load(tmp_path / "run/axes.npz")["choices"].ravel())
     assert (abs(choices - 9800 / 6) < 5 * (9800 / 6) ** 0.5).all()
@@ -84,7 +84,8 @@ def test_the_method_entropy_chooses_an_ensemble_that_it_can_use():
         (2, {"ensemble": "party", "method": "entropy"}, "each qubit measured alone"),
         (7, {"marginal_settings": 10}, "marginal_settings"),
         (2, {"ensemble": "haar", "marginal_settings": 10}, "marginal_settings"),
-        (7, {"settings": 50}, "at least 131 settings"),
+        (7, {"settings": 50}, "at least 75 settings"),
+        (7, {"settings": 100, "method": "entropy"}, "at least 131 settings"),
         (7, {"method": "hankel", "until": 2}, "finite-sample"),
         (7, {"guarantee": "asymptotic", "until": 2}, "finite-sample"),
         (7, {"method": "purity"}, "entropy"),

@@ -13,6 +13,8 @@ from qkred.protocols.shadows.entropy.data.states import entropy
 from qkred.states.operators import nearest_distribution
 
 FOLDS = 3
+"""Of the cross-validation: the fewest for which each fit still sees most of the settings."""
+
 
 _KEPT_SUPPORTS = 8192
 _SAMPLED_SHOTS = (3000, 30_000)

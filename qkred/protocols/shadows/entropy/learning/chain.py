@@ -15,8 +15,12 @@ from qkred.protocols.shadows.entropy.learning.windows import FittedWindow, Windo
 from qkred.support.progress import progress
 
 _DISTANCE = 3
+"""Candidates for a window: the nearest few qubits, as the search tries their subsets."""
+
 _POOL = 6
 _LEAST_WORTH = 0.005
+"""In ebits. A window that promises less adds variance and span, and little else."""
+
 _PRUNINGS = 3
 
 

@@ -19,7 +19,10 @@ _GROWN_PAIRS = 24
 _FURTHER_SITES = 5
 _LARGEST_GROUP = 4
 _PRICE_OF_A_QUBIT = 0.95
+"""A larger group has a larger variance, so it must promise a twentieth more for each qubit."""
+
 _WORTH_ADDING = 0.5
+"""In ebits. A second group makes the test noisier, so it must bring half a pair."""
 
 
 def most_entangled(

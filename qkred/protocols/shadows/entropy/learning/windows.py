@@ -12,10 +12,13 @@ from qkred.protocols.shadows.entropy.data.marginals import FOLDS, Marginals
 from qkred.protocols.shadows.entropy.data.states import entropy, fit_states
 
 _NOISES = np.geomspace(2e-4, 0.6, 12)
+"""White noise bounds the logarithm, and so the scores. The range covers nearly pure to very mixed windows."""
+
 _CAUTION = 1.0  # standard errors taken off a window, which also offsets the luck of having been chosen
 _PAIRED = 5
 _BEAM = 2
 _LEAST_GAIN = 0.015
+"""In ebits. A further qubit triples the bases to be seen, so a tie goes to the smaller window."""
 
 
 @dataclass(frozen=True, eq=False)
