@@ -29,16 +29,20 @@ def aer_seconds(circuit):
     return (time.perf_counter() - start) * 1000 / PEER_SETTINGS
 
 
+def whole_run(qubits, layers):
+    from qiskit import qasm2
+
+    from tests.protocols.overlap.circuits import scrambler
+
+    circuit = scrambler(qubits, layers)
+    with tempfile.TemporaryDirectory() as folder:
+        qasm2.dump(circuit, path := Path(folder, "scrambled.qasm"))
+        return circuit, processes.qkred(processes.present(), "run", path, "--seed", 1, "--json")
+
+
 def scrambled(qubits, layers, target):
     def row():
-        from qiskit import qasm2
-
-        from tests.protocols.overlap.circuits import scrambler
-
-        circuit = scrambler(qubits, layers)
-        with tempfile.TemporaryDirectory() as folder:
-            qasm2.dump(circuit, path := Path(folder, "scrambled.qasm"))
-            ours = processes.qkred(processes.present(), "run", path, "--seed", 1, "--json")
+        circuit, ours = whole_run(qubits, layers)
         peer = aer_seconds(circuit)
         work = f"{qubits} scrambled qubits of depth {circuit.depth()}, to a bound of {ours.bound}, against Aer"
         measured = f"{against(ours.seconds, peer)}, {ours.peak_bytes / 1e9:.1f} GB"
@@ -47,4 +51,18 @@ def scrambled(qubits, layers, target):
     return row
 
 
-BENCHMARKS = {"scrambled-16": scrambled(16, 30, 20), "scrambled-20": scrambled(20, 14, 10)}
+def global_shadows():
+    """The peer is the least that a plain analysis would do: find the eigenvalues of one estimate."""
+    ours, matrix = whole_run(12, 24)[1], np.random.default_rng(1).normal(size=(4096, 8192)).view(complex)
+    start = time.perf_counter()
+    np.linalg.eigvalsh(matrix)
+    peer = time.perf_counter() - start
+    work = f"global shadows of 12 scrambled qubits, to a bound of {ours.bound}, against one eigvalsh"
+    return work, against(ours.seconds, peer), "9.5 s", ours.seconds < 9.5
+
+
+BENCHMARKS = {
+    "scrambled-12": global_shadows,
+    "scrambled-16": scrambled(16, 30, 20),
+    "scrambled-20": scrambled(20, 14, 10),
+}

@@ -1,23 +1,16 @@
-"""The present code and the release, each run in a fresh process with this environment's dependencies."""
+"""Whole commands, each timed in a fresh process."""
 
-import atexit
 import compileall
-import io
 import json
 import os
 import re
-import shutil
 import subprocess
 import sys
 import tempfile
-import zipfile
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-from benchmarks.rows import Skipped
-
-RELEASE = "f843c3c"
 CHECKOUT = Path(__file__).resolve().parents[1]
 
 
@@ -54,35 +47,11 @@ def qkred(code: Path, *arguments: object) -> Timed:
     return python(code, "-m", "qkred", *arguments)
 
 
-def side_by_side(*arguments: object) -> tuple[Timed, Timed]:
-    """One command of qkred, now and as released."""
-    now, then = present(), release()
-    return qkred(now, *arguments), qkred(then, *arguments)
-
-
 @cache
 def present() -> Path:
-    return _installed(CHECKOUT)
-
-
-@cache
-def release() -> Path:
-    """A temporary folder with the released package."""
-    command = ["git", "archive", "--format=zip", RELEASE, "qkred"]
-    try:
-        archive = subprocess.run(command, cwd=CHECKOUT, capture_output=True, check=True).stdout
-    except (OSError, subprocess.CalledProcessError):
-        raise Skipped(f"needs git, and a clone with commit {RELEASE}") from None
-    folder = Path(tempfile.mkdtemp()).resolve()
-    atexit.register(shutil.rmtree, folder)
-    zipfile.ZipFile(io.BytesIO(archive)).extractall(folder)
-    return _installed(folder)
-
-
-def _installed(code: Path) -> Path:
-    """Compile the package, as pip would, and see that no other copy is imported in its place."""
-    compileall.compile_dir(code / "qkred", quiet=1)
-    found = Path(python(code, "-c", "import qkred; print(qkred.__file__)").text.strip())
-    if found.parents[1] != code:
-        raise RuntimeError(f"Python imports {found}, and not the qkred in {code}.")
-    return code
+    """The checkout, compiled as pip would. No other copy may be imported in its place."""
+    compileall.compile_dir(CHECKOUT / "qkred", quiet=1)
+    found = Path(python(CHECKOUT, "-c", "import qkred; print(qkred.__file__)").text.strip())
+    if found.parents[1] != CHECKOUT:
+        raise RuntimeError(f"Python imports {found}, and not the qkred in {CHECKOUT}.")
+    return CHECKOUT

@@ -1,8 +1,22 @@
-"""Every cut of a line of noisy Bell pairs, against one analysis of the same run. Each is a whole command."""
+"""Every cut of a line, against one analysis of the same run. Each is a whole command."""
 
 import tempfile
 
 from benchmarks import processes
+from benchmarks.rows import Skipped
+from qkred.studies.paper.reference import VARIABLE, reference_file
+
+
+def ions():
+    if not (path := reference_file("ions_t5.npz")):
+        raise Skipped(f"needs ions_t5.npz in the folder that {VARIABLE} names")
+    return path
+
+
+def ion_cuts():
+    one = processes.qkred(processes.present(), "analyze", ions(), "--a", "0-4", "--json").seconds
+    scan = processes.qkred(processes.present(), "scan", ions(), "--json").seconds
+    return "the ions' nine cuts", f"{scan:.3g} s, or {scan / one:.1f} analyses", "3 analyses", scan <= 3 * one
 
 
 def scan_and_analysis(pairs):
@@ -24,4 +38,4 @@ def thousand_qubits():
     return "the 999 cuts of 1000 qubits", f"{scan:.3g} s, or {scan / one:.1f} analyses", "60 s", scan < 60
 
 
-BENCHMARKS = {"scan-pairs": sixty_pairs, "scan-wide": thousand_qubits}
+BENCHMARKS = {"ions-scan": ion_cuts, "scan-pairs": sixty_pairs, "scan-wide": thousand_qubits}

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks.processes import present, qkred
-from benchmarks.released import ions
+from benchmarks.scans import ions
 
 EXAMPLES = {
     "circuit": ("run", "example:two_bell_pairs.qasm", "--a", "0,1", "--seed", 1),

@@ -9,8 +9,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from qkred.frames.amplitudes import AmplitudeBorn
 from qkred.frames.clifford import CliffordBorn, CliffordFrame
-from qkred.frames.dense import keep_freed_memory
+from qkred.frames.dense import keep_freed_memory, working_type
 from qkred.frames.ensemble import Ensemble
 from qkred.frames.unitary import UnitaryBorn, UnitaryFrame, halves
 from qkred.records.settings import CliffordSettings, UnitarySettings
@@ -98,7 +99,11 @@ def make_frame(ensemble: Ensemble, settings: FrameSettings) -> Frame:
 
 def born_rule(ensemble: Ensemble, settings: FrameSettings, factor: np.ndarray) -> Born:
     """The Born rule for frames of these settings."""
-    return (CliffordBorn if isinstance(settings, CliffordSettings) else UnitaryBorn)(ensemble, factor)
+    if not isinstance(settings, CliffordSettings):
+        return UnitaryBorn(ensemble, factor)
+    is_whole, is_large = 2 ** len(settings.dims) == ensemble.size, working_type(ensemble.size) is np.float32
+    is_few = len(settings) * factor.shape[1] < ensemble.size
+    return (AmplitudeBorn if is_whole and is_large and is_few else CliffordBorn)(ensemble, factor)
 
 
 def batch_rows(ensemble: Ensemble, settings: FrameSettings) -> Iterator[slice]:

@@ -21,9 +21,9 @@ class CliffordFrame:
     """
 
     def __init__(self, ensemble: Ensemble, settings: CliffordSettings) -> None:
-        self.ensemble = ensemble
+        self.ensemble, self.settings = ensemble, settings
         size, qubits = ensemble.size, len(settings.dims)
-        strings, phase = _groups(settings)
+        strings, phase = group_elements(settings)
         outcomes = len(strings)
         self._support = (strings | strings >> qubits) & (outcomes - 1)
         self._signs = (1 - ((phase + 1) & 2).view(np.int8)).astype(working_type(size))  # Re − Im of i^phase
@@ -38,6 +38,7 @@ class CliffordFrame:
     def __getitem__(self, rows: slice) -> "CliffordFrame":
         part = object.__new__(CliffordFrame)
         part.ensemble, part.share, part._weights = self.ensemble, self.share, self._weights[:, rows]
+        part.settings = self.settings[rows]
         part._support, part._signs, part._index = (
             np.ascontiguousarray(each[:, rows]) for each in (self._support, self._signs, self._index)
         )
@@ -171,7 +172,7 @@ class CliffordBorn:
         return (real @ parts).view(self._factor.dtype) - 1j * (real.T @ parts).view(self._factor.dtype)
 
 
-def _groups(settings: CliffordSettings) -> tuple[np.ndarray, np.ndarray]:
+def group_elements(settings: CliffordSettings) -> tuple[np.ndarray, np.ndarray]:
     """Every product i^phase X^x Z^z of each setting's generators, as the bits of z and then x, and the phase.
 
     Row r multiplies the generators in the bits of r.

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from contextvars import ContextVar, copy_context
 from functools import cache
 from threading import Event, Thread
@@ -19,6 +19,7 @@ Result = TypeVar("Result")
 _MOST_THREADS = 4  # each holds its own arrays
 
 _abandoned: ContextVar[Event | None] = ContextVar("abandoned", default=None)
+_beside: ContextVar[tuple[Thread, ExitStack] | None] = ContextVar("beside", default=None)
 
 
 def one_blas_thread() -> AbstractContextManager[Any]:
@@ -47,14 +48,23 @@ def ahead(work: Callable[[], object]) -> Iterator[None]:
             work()
 
     thread = Thread(target=copy_context().run, args=(attempt,))
-    with one_blas_thread():
+    with ExitStack() as limit:
+        limit.enter_context(one_blas_thread())
         thread.start()
+        token = _beside.set((thread, limit))
         try:
             yield
             thread.join()
         finally:
+            _beside.reset(token)
             abandoned.set()
             thread.join()
+
+
+def reclaim_cores() -> None:
+    """Before a long product: give BLAS its threads back, if the work `ahead` is done."""
+    if (beside := _beside.get()) and not beside[0].is_alive():
+        beside[1].close()
 
 
 def in_parallel(work: Callable[[Item], Result], items: Sequence[Item], label: str) -> list[Result]:

@@ -147,6 +147,6 @@ def _levels(work: ShadowSearch) -> dict[str, float]:
 def _witness_ahead(work: ShadowSearch) -> AbstractContextManager[None]:
     """On a large record, learn and read the witnesses that the search will ask for while the block does other work."""
     data, level = work.evidence.data, _levels(work)["witness"]
-    if not level or len(data) * data.ensemble.size <= _MOST_ENTRIES_IN_TURN:
+    if not level or max(len(data), data.ensemble.size) * data.ensemble.size <= _MOST_ENTRIES_IN_TURN:
         return nullcontext()
     return ahead(lambda: next(iter(WITNESS.claims(replace(work, untested=[]), level)), None))
