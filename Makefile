@@ -19,7 +19,7 @@ lint: $(VENV)/.dev  ## Check style, types and the direction of imports
 	$(BIN)/lint-imports
 
 docs: $(VENV)/.dev  ## Build the manual into site/, and fail on any broken link
-	$(BIN)/mkdocs build --site-dir $(SITE)
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --site-dir $(SITE)
 
 notebooks: $(VENV)/.dev  ## Execute every notebook; NOTEBOOK_FLAGS=--check leaves the files as they are
 	$(BIN)/python notebooks/execute.py $(NOTEBOOK_FLAGS)

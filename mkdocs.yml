@@ -23,7 +23,7 @@ plugins:
         python:
           options:
             force_inspection: true # `takes` makes the signatures at run time
-            extensions: ["docs/site/hooks.py:Examples"]
+            extensions: ["docs/site/hooks.py:AsAtRunTime"]
             show_root_heading: true
             show_root_full_path: false
             show_source: false

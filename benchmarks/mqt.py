@@ -28,8 +28,9 @@ def print_cells(name):
     circuit = circuit_of(name)
     print(circuit.num_qubits, end=" | ", flush=True)
     try:
-        bounds = (exact := qkred.certify_exact(circuit)).bounds
-        print(held := exact.schmidt_number_at_least, bounds.get("fidelity", held), sep=" | ", end=" | ", flush=True)
+        exact = qkred.certify_exact(circuit)
+        rank = exact.schmidt_number_at_least
+        print(rank, f"{1 / exact.moments.get('a2', 1 / rank):.4g}", sep=" | ", end=" | ", flush=True)
     except qkred.InputError as refusal:
         print("mixed" if "mixed" in str(refusal) else "too long", "", sep=" | ", end=" | ", flush=True)
     start = time.perf_counter()
@@ -53,6 +54,6 @@ def row(name):
 if __name__ == "__main__":
     from mqt.bench.benchmarks import get_available_benchmark_names
 
-    print("| family | qubits | Schmidt rank | by fidelity | certified | test | seconds |\n" + "| --- " * 7 + "|")
+    print("| family | qubits | Schmidt rank | 1/a2 | certified | test | seconds |\n" + "| --- " * 7 + "|")
     for name in sys.argv[1:] or get_available_benchmark_names():
         print(f"| {name} | {row(name)} |", flush=True)

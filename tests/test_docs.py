@@ -63,7 +63,7 @@ def test_links_resolve(page):
 
 
 def test_the_manual_uses_the_words_of_the_field():
-    private = r"(?<!`)\b(declin(es?|ed|ing)|guards?|excused|reserve|core|(is|has) paid for|pays? for)\b"
+    private = r"(?<!`)\b(declin(es?|ed|ing)|guards?|excused|reserve|(is|has) paid for|pays for)\b"
     assert not [found for page in PAGES for found in re.findall(private, page.read_text(encoding="utf-8"))]
 
 

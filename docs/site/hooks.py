@@ -1,6 +1,7 @@
 """What the site adds to the Markdown: the notebooks, the public names, and mathematics that needs no script."""
 
 import html
+import inspect
 import re
 from pathlib import Path
 
@@ -17,12 +18,21 @@ NOTEBOOKS = sorted((Path(__file__).parents[2] / "notebooks").glob("*.ipynb"))
 _FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.S)
 
 
-class Examples(griffe.Extension):
-    """Marks the doctests of a docstring as code."""
+class AsAtRunTime(griffe.Extension):
+    """Gives a function the options that `takes` adds to it, and marks doctests as code."""
 
     def on_instance(self, *, obj: griffe.Object, **_: object) -> None:
+        public = getattr(qkred, obj.name) if obj.name in qkred.__all__ else None
+        if isinstance(obj, griffe.Function) and hasattr(public, "__signature__"):
+            obj.parameters = griffe.Parameters(*map(_parameter, inspect.signature(public).parameters.values()))
+            obj.docstring.value = re.sub(r"\nOptions, (.*):\n", r"\nArgs: Options, \1\n", inspect.getdoc(public))
         if obj.docstring:
             obj.docstring.value = re.sub(r"^>>> .*(\n.+)*", r"```pycon\n\g<0>\n```", obj.docstring.value, flags=re.M)
+
+
+def _parameter(given: inspect.Parameter) -> griffe.Parameter:
+    default = None if given.default is given.empty else repr(given.default)
+    return griffe.Parameter(given.name, kind=griffe.ParameterKind[given.kind.name.lower()], default=default)
 
 
 def on_config(config: MkDocsConfig) -> None:

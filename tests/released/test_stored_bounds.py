@@ -14,6 +14,7 @@ BOUNDS = {
     "runs_v1/until": 3,
     "runs_v2/cluster": 26,
     "runs_v2/haar": 2,
+    "runs_v2/other-target": 3,
     "runs_v2/pairs": 6733836836,
     "runs_v2/pairs-until": 7,
     "runs_v2/pauli": 78,

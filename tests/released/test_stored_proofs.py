@@ -10,8 +10,10 @@ TESTS = Path(__file__).parents[1]
 # The bound, the depth and the connected qubits.
 PROOFS = {
     "chip": (4, 5, 5),
+    "conditional": (3, None, None),
     "declared": (5, None, None),
     "listed": (8, None, None),
+    "overlap": (18, None, None),
     "parties": (2, 3, 3),
     "permutation": (2, None, None),
     "scan": (2, 4, 4),
