@@ -115,7 +115,8 @@ def _draw_margins(certificate: Certificate, tests: Sequence[HypothesisTest], las
         if chosen := [test for test in tests if standing(test, certificate) == name]:
             ks, margins, errors = zip(*((test.k, test.margin, test.stderr) for test in chosen), strict=True)
             style: dict[str, Any] = {"linestyle": "none", "markersize": 6 if last < 20 else 3} | mark
-            axes.errorbar(ks, margins, errors, capsize=4 if last < 20 else 0, **style)
+            rounded = [round(margin, 7) for margin in margins]  # a ceiling's slack for rounding is no margin
+            axes.errorbar(ks, rounded, errors, capsize=4 if last < 20 else 0, **style)
             handles.append(Line2D([], [], label=name, **style))
     for test in tests:
         if test.order > 3 and last <= 10:

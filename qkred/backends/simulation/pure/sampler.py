@@ -17,6 +17,7 @@ from qkred.backends.simulation.readings import Observables
 from qkred.preparation.simulation import MAX_SIMULATED_QUBITS
 from qkred.records.outcomes import Outcomes
 from qkred.support.checks import MAX_QUBITS
+from qkred.support.progress import progress
 
 _ERRORS_NOTICE = f"{TWIRL_NOTICE} The shots of one setting share one draw of the preparation's errors."
 _MEASUREMENTS_NOTICE = (
@@ -59,17 +60,21 @@ class PureSampler:
 
     def sample(self, readings: Observables, shots: int, rng: np.random.Generator) -> Outcomes:
         """Draw the outcomes."""
-        most, parts = _BITS_AT_ONCE // self._program.width, []
-        for start in range(0, len(readings), step := 1 if self._is_random else max(1, most // shots)):
-            if self._state is None or self._is_random:
-                self._state = self._program.play(self._blank(), rng)
-            some = readings[start : start + step]
-            axes = np.tile([0.0, 0, 1], (len(some), self._program.width, 1))
-            axes[:, self._wires] = directions = some.directions()
-            draws = (self._state.measure(axes, min(most, shots - done), rng) for done in range(0, shots, most))
-            read = (some.misread(bits.take(self._wires, axis=2), directions, rng) for bits in draws)
-            parts.append(pooled(list(map(Outcomes.from_bits, read))))
+        parts, step = [], 1 if self._is_random else max(1, _BITS_AT_ONCE // self._program.width // shots)
+        with progress("Simulating", len(readings)) as advance:
+            for start in range(0, len(readings), step):
+                parts.append(self._draw(readings[start : start + step], shots, rng))
+                advance(step)
         return Outcomes.concatenate(parts)
+
+    def _draw(self, readings: Observables, shots: int, rng: np.random.Generator) -> Outcomes:
+        if self._state is None or self._is_random:
+            self._state = self._program.play(self._blank(), rng)
+        most, axes = _BITS_AT_ONCE // self._program.width, np.tile([0.0, 0, 1], (len(readings), self._program.width, 1))
+        axes[:, self._wires] = directions = readings.directions()
+        draws = (self._state.measure(axes, min(most, shots - done), rng) for done in range(0, shots, most))
+        read = (readings.misread(bits.take(self._wires, axis=2), directions, rng) for bits in draws)
+        return pooled(list(map(Outcomes.from_bits, read)))
 
     def _try_chain(self) -> None:
         """Only building a matrix-product state shows its cost. That is given up once it cannot be the quicker."""
