@@ -78,7 +78,7 @@ def test_conditional_scores_are_unbiased_and_their_surprise_has_no_mean(own, oth
             left = ((bra @ each).reshape(2 ** len(own), -1) for each in (target, state))
             expected += plain_means(*left, 0.1, 0.5) / 3 ** len(rest)
     rows = conditional.Conditioning(sites, tensors, own, other).read(exact_data(vector), range(len(BASES)), 0.1, 0.5)
-    assert np.vstack(list(rows)).mean(axis=0) == pytest.approx([*expected, 0, 0], abs=1e-9)
+    assert np.vstack(list(rows)).mean(axis=0) == pytest.approx([*expected, 0], abs=1e-9)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -99,7 +99,7 @@ def test_no_state_passes_its_ceiling_and_a_flat_one_reaches_it(seed):
 def test_every_score_lies_within_the_stated_spans(tilt):
     states = np.concatenate([normal(np.random.default_rng(3), 4000, 2, 4), [np.eye(2, 4), np.eye(2, 4)[::-1]]])
     upper, lower = conditional.tables(SchmidtForm.of(states), 1e-6, tilt)
-    spans = conditional.spans(1, 3, tilt, 0)
+    spans = conditional.spans(1, 3, tilt)
     assert np.ptp(upper) <= spans[0] and np.ptp(lower) <= spans[1] + 1e-9
     assert upper.min() >= conditional.bet_limits(1, 3, 0)[0]
 
@@ -116,12 +116,10 @@ def test_a_third_party_may_not_be_conditioned_on():
         conditional.test(claim, A, B[:2])
 
 
-def test_a_surprise_needs_the_settings_that_show_its_tail():
-    claim = Claim("", "conditional", Arrays(), Arrays(shift=0.1, tilt=0.0, control=0.5), 0.01)
-    rows = np.random.default_rng(5).normal(1, 0.1, (500, 4))
-    assert conditional.test_rows(claim, rows, 3, 7)
-    with pytest.raises(ProofError, match="too few settings"):
-        conditional.test_rows(claim, rows, 4, 8)
+def test_no_asymptotic_test_gains_from_a_surprise_whose_tail_was_missed():
+    claim = Claim("", "conditional", Arrays(), Arrays(shift=0.1, tilt=0.0, control=1.0), 0.01)
+    rows = np.random.default_rng(5).normal([0.99, 1, -0.2], [0.1, 0, 0.1], (5000, 3))
+    assert conditional.test_rows(claim, rows, 1, 2).p_value(1.0, 0.0) > 0.5
 
 
 def test_the_ratio_keeps_its_error_rate_and_its_p_value_rises_with_k():

@@ -4,7 +4,8 @@ Those others belong to A or to B, and a local measurement cannot raise a Schmidt
 the kept qubits obeys the witness, whichever vector is chosen for it. A known matrix-product state suggests the vector.
 
 A *surprise* is the mean score that the known state expects in the kept qubits' bases, less its average over all such
-bases. Those bases have no effect on the other qubits' outcomes, so the surprise has the mean 0 in every state.
+bases. Those bases have no effect on the other qubits' outcomes, so the surprise has the mean 0 in every state. Only a
+bet may subtract it: it can be large in a few rare bases, and a sample that missed those would fool Student's test.
 """
 
 from collections.abc import Iterator
@@ -27,15 +28,6 @@ MOST_KEPT, MOST_BOND = 10, 64
 
 _SHOTS_AT_ONCE = 512
 _SETTINGS_AT_ONCE = 64
-
-
-def fewest_with_surprise(kept: int) -> float:
-    """The settings from which Student's test may subtract a surprise.
-
-    Its variance is up to 1.5 to the power of the kept qubits, and may sit in a few rare bases. A sample that missed
-    them would raise every score.
-    """
-    return 20 * 1.5**kept
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,11 +63,11 @@ class Conditioning:
         return SchmidtForm.of(left @ tensor.reshape(len(rows), len(left[0]), -1) @ right.swapaxes(1, 2))
 
     def read(self, data: Arrays, rows: range, shift: float, tilt: float) -> Iterator[np.ndarray]:
-        """Batches with a row for each setting: the mean scores of |Φ⟩⟨Φ| and of L, and then their mean surprises."""
+        """Batches with a row for each setting: the mean scores of |Φ⟩⟨Φ| and of L, and the first's mean surprise."""
         for batch in batches(data, rows, _SETTINGS_AT_ONCE):
             unitaries = {site: local_unitaries(data, site, batch.settings) for site in self.sites}
             own, other = (batch.digits[:, side] @ 2 ** np.arange(len(side))[::-1] for side in (self.own, self.other))
-            (first, kinds), found = self._alike(batch), np.empty((4, len(own)))
+            (first, kinds), found = self._alike(batch), np.empty((3, len(own)))
             for start in range(0, len(first), _SHOTS_AT_ONCE):
                 some = first[start : start + _SHOTS_AT_ONCE]
                 target = self.states(unitaries, batch.rows[some], batch.digits[some])
@@ -83,8 +75,7 @@ class Conditioning:
                 shots = np.flatnonzero((start <= kinds) & (kinds < start + len(some)))
                 kind, chances = kinds[shots] - start, abs(target.states) ** 2
                 found[:2, shots] = upper[kind, own[shots], other[shots]], lower[kind, own[shots], 0]
-                expected = [(chances * table).sum(axis=(1, 2)) for table in (upper, lower)]
-                found[2:, shots] = np.subtract(expected, target.means(shift, tilt))[:, kind]
+                found[2, shots] = ((chances * upper).sum(axis=(1, 2)) - target.means(shift, tilt)[0])[kind]
             yield np.stack([batch.means(column) for column in found], axis=1)
 
     def _alike(self, batch: Batch) -> tuple[np.ndarray, np.ndarray]:
@@ -121,29 +112,24 @@ def test(claim: Claim, a: list[int], b: list[int]) -> Test:
 
 def test_rows(claim: Claim, rows: np.ndarray, own: int, kept: int) -> Test:
     """From all that `Conditioning.read` gave, with so many kept qubits on the own side and in all."""
-    control, tilt = claim.arguments.read("control", float, (), 0, 1), read_shape(claim.arguments)[1]
-    upper, lower, upper_surprise, lower_surprise = rows.T
-    if "fractions" in claim.arguments:
-        require(tilt == 0, "a bet needs the identity for L")
-        floor, span = bet_limits(own, kept, control)
-        scores = Scores(upper - control * upper_surprise, span, floor, span)
-        return Bet.staked(claim.arguments, ceiling, scores, claim.data.get("stopped_early"))
-    if control:  # with 1/control the known state's own ratio, this suits a state of any fidelity with it
-        require(len(rows) >= fewest_with_surprise(kept), "there are too few settings to subtract a surprise")
-        lower = lower - lower_surprise + control * upper_surprise
-    upper_span, lower_span = spans(own, kept, tilt, control)
-    return ratio_test(Scores(upper, upper_span), Scores(lower, lower_span))
+    (upper, lower, surprise), tilt = rows.T, read_shape(claim.arguments)[1]
+    if "fractions" not in claim.arguments:
+        upper_span, lower_span = spans(own, kept, tilt)
+        return ratio_test(Scores(upper, upper_span), Scores(lower, lower_span))
+    require(tilt == 0, "a bet needs the identity for L")
+    floor, span = bet_limits(own, kept, control := claim.arguments.read("control", float, (), 0, 1))
+    scores = Scores(upper - control * surprise, span, floor, span)
+    return Bet.staked(claim.arguments, ceiling, scores, claim.data.get("stopped_early"))
 
 
-def spans(own: int, kept: int, tilt: float, control: float) -> tuple[float, float]:
-    """Of the two scores of Student's test. That of L alone is at most 3^own, and its average lies between 0 and 1."""
-    of_l = (2 * 3.0**own + 1 if control else 3.0**own) * (tilt > 0)
-    return 2 * _largest(kept), of_l + control * (2 * _largest(kept) + 2**own)
+def spans(own: int, kept: int, tilt: float) -> tuple[float, float]:
+    """Of the two scores of Student's test."""
+    return 2 * _largest(kept), 3.0**own * (tilt > 0)
 
 
 def bet_limits(own: int, kept: int, control: float) -> tuple[float, float]:
     """The floor and the span of a bet's score. The average that a surprise loses lies between 0 and 2^own."""
-    return -_largest(kept) * (1 + control), sum(spans(own, kept, 0.0, control))
+    return -_largest(kept) * (1 + control), 2 * _largest(kept) * (1 + control) + control * 2**own
 
 
 def _largest(kept: int) -> float:

@@ -45,6 +45,8 @@ def _cases() -> list[CalibrationCase]:
         ("dephased GHZ-like, 6 qubits", 1, "pauli", 230, 1000, both, ""),
         ("best of rank 1 GHZ-like, 8 qubits", 1, "pauli", 520, 1000, asymptotic, ""),
         ("dephased GHZ-like, 12 qubits", 1, "pauli", 1000, 10, asymptotic, ""),
+        ("dephased GHZ-like, 10 qubits", 1, "pauli", 1000, 100, asymptotic, ""),
+        ("best of rank 1 W, 10 qubits", 1, "pauli", 1000, 100, asymptotic, ""),
         ("best of rank 1 nearly product, 4 qubits", 1, "pauli", 105, 1000, asymptotic, ""),
         ("best of rank 1 nearly product, 8 qubits", 1, "pauli", 520, 1000, asymptotic, ""),
         ("dephased nearly product, 8 qubits", 1, "haar", 520, 1000, asymptotic, ""),

@@ -29,7 +29,7 @@ _LONG_TAIL = 3  # standard errors by which the rehearsed mean may fall short of 
 
 @dataclass(frozen=True, eq=False)
 class OverlapPlan:
-    """A witness, with the share `control` of its surprise that is subtracted, and what its test should show."""
+    """A witness, with the share `control` of its surprise that a bet subtracts, and what its test should show."""
 
     candidate: Candidate
     shift: float
@@ -86,16 +86,12 @@ class OverlapSearch:
             return None
         expected, within = _moments(rehearsal, ratio := upper / lower)
         between, level = _between(expected), budget.alpha
-        fewest = conditional.fewest_with_surprise(candidate.size) * max(1, math.log(level) / math.log(0.005))
-        control = min(1 / ratio, 1.0) * (isinstance(candidate, KeptPart) and budget.settings >= fewest)
-        if control:
-            between = _between(rehearsal.means @ [1, -ratio]) + _MISFIT * between
-        elif -expected.mean() > _LONG_TAIL * expected.mean(axis=1).std() / math.sqrt(len(expected) - 1) + 0.1 * upper:
+        if -expected.mean() > _LONG_TAIL * expected.mean(axis=1).std() / math.sqrt(len(expected) - 1) + 0.1 * upper:
             return None  # much of the overlap sits in settings that are too rare to be drawn
-        spans = rehearsal.spans or conditional.spans(len(candidate.own), candidate.size, tilt, control)
+        spans = rehearsal.spans or conditional.spans(len(candidate.own), candidate.size, tilt)
         mean, span = ratio * self._fidelity(candidate), (spans[0] + ratio * spans[1]) / lower
         outlook = NormalOutlook(mean, within / lower**2, between / lower**2, 0, span, LinearScale(1.0), level)
-        return OverlapPlan(candidate, shift, tilt, control, outlook)
+        return OverlapPlan(candidate, shift, tilt, 0.0, outlook)
 
     def _bet(self, part: Candidate, control: float, budget: TargetBudget, shift: float, tilt: float) -> OverlapPlan:
         rehearsal = part.rehearse(shift, 0.0)

@@ -99,11 +99,9 @@ class OverlapTests:
 
     def _claim(self, plan: OverlapPlan, kind: Callable[..., Claim]) -> Claim:
         candidate, count = plan.candidate, setting_count(self.data)
-        arguments = Arrays(
-            shift=plan.shift, tilt=float(plan.tilt), control=float(plan.control), **candidate.arguments()
-        )
+        arguments = Arrays(shift=plan.shift, tilt=float(plan.tilt), **candidate.arguments())
         if plan.is_bet:
-            arguments |= stakes(plan.outlook.stake(self.budget))
+            arguments |= {"control": float(plan.control), **stakes(plan.outlook.stake(self.budget))}
         last_k, shown = 2 ** len(candidate.own) - 1, {"side": candidate.side}
         claim = kind(
             OVERLAP.name, candidate.reason, self.data, arguments, self.budget.alpha, last_k=last_k, shown=shown
