@@ -7,12 +7,13 @@ import numpy as np
 from scipy.linalg import hadamard
 
 from qkred.states.operators import to_real
+from qkred.support.threads import reclaim_cores
 
 _LARGEST_IN_DOUBLE = 1024
 
 
 def working_type(size: int) -> type[np.floating]:
-    """The precision of products and of read-only tables in dimension `size`. Sums over settings are always double.
+    """The precision of products and of read-only tables in dimension `size`. Long sums are always double.
 
     Above 10 qubits the rounding of single precision is far below any standard error.
     """
@@ -96,6 +97,7 @@ def real_square(matrix: np.ndarray) -> np.ndarray:
     square = skew @ skew.T
     del skew
     square *= 2
+    reclaim_cores()
     square += real @ real
     return square
 

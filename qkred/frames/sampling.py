@@ -4,10 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from qkred.frames.amplitudes import AmplitudeBorn
 from qkred.frames.base import batch_rows, frame_type, make_frame
+from qkred.frames.clifford import CliffordFrame
 from qkred.frames.ensemble import Ensemble
 from qkred.records.outcomes import Outcomes
-from qkred.records.settings import PauliSettings, Settings
+from qkred.records.settings import CliffordSettings, PauliSettings, Settings
 
 
 def outcome_probabilities(rho: np.ndarray, settings: Settings) -> np.ndarray:
@@ -18,6 +20,16 @@ def outcome_probabilities(rho: np.ndarray, settings: Settings) -> np.ndarray:
 def sample_outcomes(rho: np.ndarray, settings: Settings, shots: int, rng: np.random.Generator) -> Outcomes:
     """Draw `shots` outcomes for each setting from the state `rho`, given in the Kronecker order of the sites."""
     return Outcomes.concatenate([_draw(batch, shots, rng) for batch in _distributions(rho, settings)])
+
+
+def sample_factor(factor: np.ndarray, settings: CliffordSettings, shots: int, rng: np.random.Generator) -> Outcomes:
+    """The same for the state `factor @ factor†`, normalised. It suits a large state of few columns."""
+    ensemble = Ensemble("", settings.dims, 0, ())
+    born = AmplitudeBorn(ensemble, factor)
+    frames = (CliffordFrame(ensemble, settings[rows]) for rows in batch_rows(ensemble, settings))
+    return Outcomes.concatenate(
+        [draw_outcomes(born.probabilities(each).T.astype(float), shots, rng) for each in frames]
+    )
 
 
 def draw_outcomes(probabilities: np.ndarray, shots: int, rng: np.random.Generator) -> Outcomes:

@@ -4,6 +4,7 @@ import numpy as np
 
 from qkred.frames.base import Algebra
 from qkred.frames.clifford import CliffordFrame
+from qkred.frames.dense import working_type
 from qkred.frames.ensemble import Ensemble
 from qkred.states.operators import embed, own_first, partial_trace
 
@@ -52,9 +53,9 @@ class _CliffordStack(Stack):
     """A Clifford frame visits a large table at random, and waits for memory each time. So the tables are interleaved,
     and a local one holds only the strings on its side."""
 
-    def __init__(self, algebra: type[Algebra], ensemble: Ensemble, count: int) -> None:
+    def __init__(self, algebra: type[Algebra], ensemble: Ensemble, count: int, precision: type) -> None:
         self._algebra, self._ensemble = algebra, ensemble
-        self._entries = np.zeros((ensemble.size**2, count))
+        self._entries: np.ndarray = np.zeros((ensemble.size**2, count), precision)
         self.tables = self._entries.T.reshape(count, ensemble.size, ensemble.size)
 
     def scatter(self, algebra: Algebra, natives: list[np.ndarray]) -> None:
@@ -63,7 +64,7 @@ class _CliffordStack(Stack):
 
     def gather(self, algebra: Algebra) -> list[np.ndarray]:
         assert isinstance(algebra, CliffordFrame)
-        return list(algebra.gather_rows(self._entries))
+        return list(algebra.gather_rows(self._entries).astype(float, copy=False))
 
     def encode_local(self, operator: np.ndarray, side: str) -> np.ndarray:
         return self._algebra.encode(self._ensemble, operator * own_first(self._ensemble.dims, side)[1])
@@ -86,7 +87,8 @@ class _CliffordStack(Stack):
         return native
 
 
-def make_stack(algebra: type[Algebra], ensemble: Ensemble, count: int) -> Stack:
-    """The stack that suits this algebra."""
-    is_large = algebra is CliffordFrame and ensemble.size > _LARGEST_IN_CACHE
-    return (_CliffordStack if is_large else Stack)(algebra, ensemble, count)
+def make_stack(algebra: type[Algebra], ensemble: Ensemble, count: int, settings: int) -> Stack:
+    """The stack that suits this algebra. Fewer than D settings seldom share an entry, so their sums may be single."""
+    if algebra is not CliffordFrame or ensemble.size <= _LARGEST_IN_CACHE:
+        return Stack(algebra, ensemble, count)
+    return _CliffordStack(algebra, ensemble, count, working_type(ensemble.size) if settings < ensemble.size else float)

@@ -24,6 +24,7 @@ from qkred.circuits.local import LocalSettings, sweep_angles
 from qkred.circuits.measurement import measurement_sweep, setting_circuits, with_readout
 from qkred.circuits.twirl import joined_sites, twirl_details
 from qkred.circuits.work import WholeCircuits, Work
+from qkred.frames.sampling import sample_factor
 from qkred.preparation.load import Preparation, purification
 from qkred.records.outcomes import Outcomes
 from qkred.records.settings import CliffordSettings
@@ -34,6 +35,9 @@ NOISE_FILE = "noise_model.json"
 
 _SHALLOW = 64
 """A preparation of up to this many gates is cheap enough to simulate again for each setting."""
+
+_MOST_SWEPT_QUBITS, _MOST_COLUMNS = 10, 8
+"""Beyond the first, a setting's circuit takes about as long as the amplitudes of that many vectors."""
 
 _MAX_SHADOW_SHOTS = 10**8
 _COST_SAMPLE = 32
@@ -176,11 +180,23 @@ class AerBackend(Backend):
         return self._compiler.target() if self._compiler else None
 
     def _sweep(self, settings: CliffordSettings, shots: int, seed: int) -> Outcomes:
+        state = self._large_state
+        if state and 2**settings.bits == len(state.factor):
+            outcomes = sample_factor(state.factor, settings, shots, np.random.default_rng(seed))
+            return _with_white_noise(outcomes, state.noise, len(state.factor), seed) if state.noise else outcomes
         source, sites, white = self._source
         clifford, values = measurement_sweep(settings)
         circuit = with_readout(source, clifford, sites[: clifford.num_qubits])
         outcomes = Outcomes.from_mappings(sample_sweep(circuit, values, shots, seed))
         return _with_white_noise(outcomes, white, 2**clifford.num_qubits, seed) if white else outcomes
+
+    @cached_property
+    def _large_state(self) -> BipartiteState | None:
+        """The state, if its amplitudes are quicker to measure than the settings' circuits are to run."""
+        if len(self.preparation.a + self.preparation.b) <= _MOST_SWEPT_QUBITS:
+            return None
+        state = self.preparation.padded_state()
+        return state if state.factor.any() and state.factor.shape[1] <= _MOST_COLUMNS else None
 
     @cached_property
     def _source(self) -> tuple[QuantumCircuit, tuple[int, ...], float]:

@@ -36,9 +36,11 @@ def test_interleaved_tables_give_the_same_moments(ensemble, a, b, monkeypatch):
 
 
 @pytest.mark.parametrize("ensemble", ["global", "party", "pauli"])
+@pytest.mark.parametrize("count", [120, 300])
 @pytest.mark.parametrize("shots", [1, 100])
-def test_single_precision_is_far_below_the_standard_errors(ensemble, shots, monkeypatch):
-    settings = qkred.random_settings(3, 4, 300, ensemble=ensemble, seed=6)
+def test_single_precision_is_far_below_the_standard_errors(ensemble, shots, count, monkeypatch):
+    monkeypatch.setattr(stacks, "_LARGEST_IN_CACHE", 1)
+    settings = qkred.random_settings(3, 4, count, ensemble=ensemble, seed=6)
     state = qkred.induced_state((8, 16), 1, seed=6)
     outcomes = sample_outcomes(state.density_matrix(), settings, shots, np.random.default_rng(6))
     record = qkred.ShadowRecord(settings, outcomes)
@@ -46,11 +48,11 @@ def test_single_precision_is_far_below_the_standard_errors(ensemble, shots, monk
     for largest in (1024, 1):
         monkeypatch.setattr(dense, "_LARGEST_IN_DOUBLE", largest)
         data = independent_units(record, record_cut(record, range(3), None))[0]
-        scores = read(data, range(300), [use], state.factor, 300)[use].scores(2, control=0)
+        scores = read(data, range(count), [use], state.factor, count)[use].scores(2, control=0)
         found.append((third_order.third_order_moments(data), scores))
     (moments, readings), (rounded, read_rounded) = found
     assert 0 < np.max(np.abs(rounded.values - moments.values) / moments.stderr) < 1e-3
-    assert 0 < np.abs(read_rounded.values - readings.values).max() < 1e-3 * readings.values.std() / np.sqrt(300)
+    assert 0 < np.abs(read_rounded.values - readings.values).max() < 1e-3 * readings.values.std() / np.sqrt(count)
     np.testing.assert_allclose(read_rounded.spans, readings.spans, rtol=1e-5)
 
 

@@ -18,7 +18,6 @@ from qkred.protocols.shadows.snapshots.shadow import Shadow
 from qkred.states.bipartite import SIDES
 from qkred.states.operators import local_product, own_first, partial_trace
 from qkred.support.progress import progress
-from qkred.support.threads import reclaim_cores
 
 NAMES = ("p2", "p3", "a2", "a3", "t2", "b2", "b3", "u2")
 PURITIES = [NAMES.index(name) for name in ("p2", "a2", "b2")]
@@ -43,7 +42,7 @@ class _Sums:
 def third_order_moments(data: Units) -> Estimates:
     """The estimates in the order of `NAMES`, from at least `FEWEST_UNITS` units."""
     with progress("Estimating moments", 2 * len(data)) as advance:
-        stack = make_stack(data.algebra, data.ensemble, 4)
+        stack = make_stack(data.algebra, data.ensemble, 4, len(data))
         squares = {side: stack.zero_local(side) for side in SIDES}
         batches = []
         for algebra, rho in data.snapshots():
@@ -114,7 +113,6 @@ def _pair_sums(data: Units, stack: Stack, squares: dict[str, np.ndarray]) -> tup
     state = data.algebra.decode(ensemble, tables[0].astype(working_type(ensemble.size), copy=False))
     marginals = {side: partial_trace(state, dims, side).astype(complex) for side in SIDES}
     sums, on_a_alone = _Sums(stack, {}, [squared_norm(state)]), None
-    reclaim_cores()
     subtract_from(real_square(state), tables[1])
     for side, products in zip(SIDES, tables[2:], strict=True):
         local, local_squares = marginals[side], squares[side]
