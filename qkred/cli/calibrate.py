@@ -8,7 +8,7 @@ from qkred.cli.common import AsJson, Scheduler, Workers, print_json
 
 
 def command(
-    trials: Annotated[int, typer.Option(help="For each cell. The default takes about an hour of one core.")] = 2000,
+    trials: Annotated[int, typer.Option(help="For each cell. The default takes over an hour of one core.")] = 2000,
     confidence: float = 0.99,
     seed: Annotated[int, typer.Option(help="One seed gives one result, on any number of workers.")] = 0,
     only: Annotated[

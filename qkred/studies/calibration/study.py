@@ -39,7 +39,7 @@ def calibrate(
     method, which counts the bounds that were too high and those that reached the true Schmidt number.
 
     Args:
-        cases: Default: the standard set of cases, which takes about an hour of one core.
+        cases: Default: the standard set of cases, which takes over an hour of one core.
         trials, confidence: A case may have a `trial_share` of the trials, and a `confidence` of its own.
         only: Keep the cases whose state, design or fault contains this text.
         out: A directory for calibration.csv and for a checkpoint, from which a rerun continues.
