@@ -83,3 +83,9 @@ def test_a_few_random_bases_with_many_shots_are_taken_as_fixed_ones():
     alone, scanned = qkred.analyze(record, a=[0]), qkred.scan(record).cuts[0].certificate
     assert (scanned.schmidt_number_at_least, scanned.details["protocol"]) == (2, "fixed")
     assert scanned.to_dict() == alone.to_dict()
+
+
+def test_a_scan_says_what_its_simulation_approximated(tmp_path):
+    qkred.submit("ghz:n=14", noise_model=qkred.uniform_noise(0.001, 0.01), settings=100, seed=1, out=tmp_path)
+    found = qkred.scan(tmp_path)
+    assert "Pauli noise" in repr(found) and "Pauli noise" in " ".join(found.to_dict()["notes"])

@@ -72,6 +72,11 @@ class Scan:
         """Each warning once, with the numbers of its cuts unless it holds for all."""
         return self._by_cut([cut.certificate.warnings for cut in self.cuts])
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The same for what qkred chose."""
+        return self._by_cut([cut.certificate.notes for cut in self.cuts])
+
     def _by_cut(self, sentences: list[tuple[str, ...]]) -> tuple[str, ...]:
         rows: dict[str, list[int]] = {}
         for row, own in enumerate(sentences, 1):
@@ -84,7 +89,7 @@ class Scan:
 
     def to_dict(self) -> dict[str, Any]:
         """JSON values."""
-        sentences = {"assumptions": list(self.assumptions), "warnings": list(self.warnings)}
+        sentences = {"assumptions": list(self.assumptions), "warnings": list(self.warnings), "notes": list(self.notes)}
         return {"confidence": self.confidence, "cuts": [cut.to_dict() for cut in self.cuts], **sentences}
 
     def save_proof(self, path: str | os.PathLike[str]) -> Path:
@@ -115,7 +120,7 @@ class Scan:
         ]
         table = Table(("cut", "A", "B", "bound", "ebits", "", "tolerance"), rows)
         note = "A bound still holds if measurement errors change up to its tolerance of each setting's outcomes."
-        return Sheet(self.headline, [table], [note], warnings=self.warnings, assumptions=self.assumptions)
+        return Sheet(self.headline, [table], [note, *self.notes], warnings=self.warnings, assumptions=self.assumptions)
 
 
 def _tolerance(certificate: Certificate) -> str:
