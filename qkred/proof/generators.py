@@ -80,7 +80,7 @@ class Generators:
         require(self.inside([site for party in parties for site in party]), "a generator acts outside the parties")
         if len(parties) == 2 or (len(parties) <= _MOST_RANKED_PARTIES and min(map(len, parties)) > 1):
             sides, own = every_cut(len(parties)), np.array([self.commutation(party) for party in parties[:-1]])
-            pairs = np.array([gf2_rank(np.bitwise_xor.reduce(own[side[:-1]])) // 2 for side in sides])
+            pairs = np.array([pairs_held(np.bitwise_xor.reduce(own[side[:-1]])) for side in sides])
             return int(pairs.min()), Cuts(-np.inf, 2.0**-pairs, sides)
         # Any two products that anticommute on a side show r ≥ 1. Random ones miss a cut with a chance below 10⁻¹².
         picks = np.random.RandomState(0).randint(2, size=(2, 2 * len(parties) + 64, len(self)))
@@ -122,3 +122,8 @@ def _counts(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """The matrix product of small whole numbers, which single precision holds exactly and BLAS makes quickly."""
     require(len(right) < 2**22, "there are too many sites or generators")
     return (left.astype(np.float32) @ right.astype(np.float32)).astype(np.int32)
+
+
+def pairs_held(commutation: np.ndarray) -> int:
+    """Half the rank of a commutation matrix."""
+    return gf2_rank(commutation) // 2

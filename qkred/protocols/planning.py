@@ -8,8 +8,11 @@ from typing import Any
 import numpy as np
 
 from qkred.backends.base import Backend, Task
+from qkred.circuits.local import LocalSettings
 from qkred.circuits.work import Needs, Work
 from qkred.preparation.load import Preparation
+from qkred.protocols.chunks import spans
+from qkred.records.outcomes import Outcomes
 from qkred.support.errors import InputError
 
 TOO_SMALL = "the violation is too small to find in practice"
@@ -18,7 +21,7 @@ _PRACTICAL_EXECUTIONS = 10**8  # about seven hours of a fast device
 PRICED_SETTINGS = 32
 """Local settings all cost about the same, so a few are compiled to price them."""
 
-MOST_DENSE_QUBITS = 10
+MOST_TRIAL_QUBITS = 10
 """A plan simulates many analyses with D × D matrices. Wider shadows are priced by one trial run."""
 
 _MOST_QUBITS_AT_HIGH_ORDER = 8
@@ -104,9 +107,9 @@ class Inquiry:
     def dense_orders(self, tests: str) -> range:
         """The moment orders for which the state is small enough to simulate many trials of these `tests`."""
         qubits = len(self.preparation.a + self.preparation.b)
-        if qubits > MOST_DENSE_QUBITS:
+        if qubits > MOST_TRIAL_QUBITS:
             raise InputError(
-                f"{tests} are not priced: their plan is limited to {MOST_DENSE_QUBITS} qubits in A and B, and this "
+                f"{tests} are not priced: their plan is limited to {MOST_TRIAL_QUBITS} qubits in A and B, and this "
                 f"cut has {qubits} (qkred run --dry-run gives the cost of a run)."
             )
         if qubits > _MOST_QUBITS_AT_HIGH_ORDER and self.order > 3:
@@ -142,3 +145,12 @@ def round_up(number: float) -> int:
     """To two significant digits."""
     step = 10 ** max(0, math.floor(math.log10(number)) - 1)
     return math.ceil(number / step) * step
+
+
+def pilot_outcomes(
+    simulator: Backend, preparation: Preparation, settings: LocalSettings, shots: int, rng: np.random.Generator
+) -> Iterator[Outcomes]:
+    """Those of a trial run, a chunk at a time."""
+    for _, start, stop in spans([len(settings)], simulator.chunk_size(settings, shots)):
+        task = Task("pilot", settings[start:stop], shots, int(rng.integers(2**62)), None, preparation)
+        yield simulator.run(task).outcomes

@@ -182,13 +182,13 @@ class AerBackend(Backend):
     def _sweep(self, settings: CliffordSettings, shots: int, seed: int) -> Outcomes:
         state = self._large_state
         if state and 2**settings.bits == len(state.factor):
-            outcomes = sample_factor(state.factor, settings, shots, np.random.default_rng(seed))
-            return _with_white_noise(outcomes, state.noise, len(state.factor), seed) if state.noise else outcomes
-        source, sites, white = self._source
-        clifford, values = measurement_sweep(settings)
-        circuit = with_readout(source, clifford, sites[: clifford.num_qubits])
-        outcomes = Outcomes.from_mappings(sample_sweep(circuit, values, shots, seed))
-        return _with_white_noise(outcomes, white, 2**clifford.num_qubits, seed) if white else outcomes
+            outcomes, white = sample_factor(state.factor, settings, shots, np.random.default_rng(seed)), state.noise
+        else:
+            source, sites, white = self._source
+            clifford, values = measurement_sweep(settings)
+            circuit = with_readout(source, clifford, sites[: clifford.num_qubits])
+            outcomes = Outcomes.from_mappings(sample_sweep(circuit, values, shots, seed))
+        return _with_white_noise(outcomes, white, 2**settings.bits, seed) if white else outcomes
 
     @cached_property
     def _large_state(self) -> BipartiteState | None:

@@ -8,23 +8,21 @@ import numpy as np
 
 from qkred.backends.simulation.fusion import Unsupported
 from qkred.backends.simulation.pieces import independent_pieces
-from qkred.backends.simulation.pure.chain import Chain
+from qkred.backends.simulation.pure.chain import LONGEST_BUILD, Chain
 from qkred.backends.simulation.pure.program import PureCircuit
-from qkred.backends.simulation.pure.vector import Amplitudes
+from qkred.backends.simulation.pure.vector import QUICK_QUBITS, Amplitudes
 from qkred.experiments.exact.result import ExactReport
 from qkred.inference.bounds import bound_from_ebits
 from qkred.preparation.clifford.generators import stabilizers
 from qkred.preparation.load import Preparation
 from qkred.preparation.stabilizer import clifford_form
-from qkred.proof.algebra import gf2_rank
 from qkred.proof.ceilings.overlap import MOST_QUBITS
+from qkred.proof.generators import pairs_held
 from qkred.support.checks import MAX_QUBITS
 from qkred.support.errors import InputError
 from qkred.support.progress import progress
 
 _LEAST_COEFFICIENT = 1e-7  # a matrix-product state drops 10⁻¹⁰ at each gate, so a smaller one could be its error
-_LONGEST_BUILD = 30.0  # seconds
-_QUICK_QUBITS = 16  # up to here a state vector is quicker than a matrix-product state could be
 
 
 def wide_report(preparation: Preparation, order: int) -> ExactReport:
@@ -32,7 +30,7 @@ def wide_report(preparation: Preparation, order: int) -> ExactReport:
     a, b, moments = preparation.a, preparation.b, {}
     if form := clifford_form(preparation.circuit):
         generators = stabilizers(form.circuit, preparation.num_qubits, a + b)
-        pairs = gf2_rank(generators.commutation(range(len(a)))) // 2
+        pairs = pairs_held(generators.commutation(range(len(a))))
         bounds = {"stabilizers": 2**pairs}
         notice = "The circuit is Clifford, so the bound is its Schmidt number itself."
     else:
@@ -63,7 +61,7 @@ def _schmidt_coefficients(preparation: Preparation) -> Iterator[np.ndarray]:
             program = PureCircuit(circuit)
             if program.is_dynamic or len(sides[0] + sides[1]) < len(wires):
                 raise Unsupported("its state is mixed, by measurements or by qubits that are traced out")
-            found = _by_chain(program, sides[0], rng) if len(wires) > _QUICK_QUBITS else None
+            found = _by_chain(program, sides[0], rng) if len(wires) > QUICK_QUBITS else None
             if found is None and len(wires) > MOST_QUBITS:
                 raise Unsupported("it is too entangled for a matrix-product state with A at one end")
         except Unsupported as reason:
@@ -80,7 +78,7 @@ def _by_chain(program: PureCircuit, a: list[int], rng: np.random.Generator) -> n
     """A takes the end of the chain that it is nearer to."""
     places = np.argsort(program.order)
     order = program.order if places[a].mean() <= places.mean() else program.order[::-1]
-    most = min(_LONGEST_BUILD, Amplitudes.seconds_to_build(min(program.width, 2 * MOST_QUBITS), len(program.pairs)))
+    most = min(LONGEST_BUILD, Amplitudes.seconds_to_build(min(program.width, 2 * MOST_QUBITS), len(program.pairs)))
     with suppress(Unsupported):
         chain = program.play(Chain(sorted(order, key=lambda qubit: qubit not in a), most), rng)
         return chain.schmidt_coefficients()[len(a) - 1]

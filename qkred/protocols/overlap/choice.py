@@ -7,11 +7,12 @@ from functools import cache, partial
 
 import numpy as np
 
+from qkred.backends.simulation.pure.vector import QUICK_QUBITS
 from qkred.proof.ceilings import conditional
 from qkred.proof.overlaps import LEAST_SHIFT
 from qkred.protocols.outlook import LinearScale, NormalOutlook, ScoreOutlook, TargetBudget
 from qkred.protocols.overlap.candidates import Candidate, KeptPart, Rehearsal, WholeState, sites_by_nearness
-from qkred.protocols.overlap.model import QUICK_QUBITS, TargetModel
+from qkred.protocols.overlap.model import TargetModel
 
 _KEPT = (2, 4, 6, 8, 9, 10)
 """More qubits can show more ebits, but the variance and the work grow with each."""

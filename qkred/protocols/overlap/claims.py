@@ -74,11 +74,6 @@ class OverlapTests:
         """The highest k that it could rule out."""
         return 2 ** len(self.plans[0].candidate.own) - 1
 
-    @property
-    def expected(self) -> float:
-        """The Schmidt number that unlimited data should show, before it is rounded up."""
-        return self.plans[0].outlook.mean
-
     def claims(self, kind: Callable[..., Claim] = Claim) -> list[Claim]:
         """With their tests. A bet is left out if it could not reach the bound that the other claim gives."""
         if setting_count(self.data) < FEWEST_SETTINGS:  # a run that may stop has set the level aside for later

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from qkred.backends.simulation.fusion import Unsupported
-from qkred.backends.simulation.pure.chain import Chain
-from qkred.backends.simulation.pure.vector import Amplitudes
+from qkred.backends.simulation.pure.chain import LONGEST_BUILD, Chain
+from qkred.backends.simulation.pure.vector import QUICK_QUBITS, Amplitudes
 from qkred.preparation.load import Preparation
 from qkred.proof.ceilings.overlap import MOST_QUBITS
 from qkred.support.checks import MAX_QUBITS
@@ -17,11 +17,7 @@ from qkred.support.checks import MAX_QUBITS
 if TYPE_CHECKING:
     from qkred.backends.simulation.pure.program import PureCircuit
 
-QUICK_QUBITS = 16
-"""Up to here, the state vector takes no time worth saving."""
-
 _BOND = 32  # ten kept qubits cannot show a higher Schmidt number
-_LONGEST_BUILD = 30.0  # seconds
 _NEARLY_WHOLE = 0.99  # the fidelity from which a truncated chain is taken for the state
 _POWER_STEPS = 30
 
@@ -87,7 +83,7 @@ class TargetModel:
         assert program is not None
         with suppress(Unsupported):
             rng = np.random.default_rng(0)
-            return program.play(Chain(wires, _LONGEST_BUILD, _BOND), rng).renumbered(places, rng)
+            return program.play(Chain(wires, LONGEST_BUILD, _BOND), rng).renumbered(places, rng)
         return None
 
 

@@ -20,7 +20,7 @@ from qkred.protocols.base import MeasuredPart, MeasurementProtocol, Schedule, St
 from qkred.protocols.calibration import Study
 from qkred.protocols.overlap.calibration import OVERLAP_STUDY
 from qkred.protocols.overlap.claims import OVERLAP
-from qkred.protocols.planning import MOST_DENSE_QUBITS, Inquiry, Offer
+from qkred.protocols.planning import MOST_TRIAL_QUBITS, Inquiry, Offer
 from qkred.protocols.shadows.analysis import CRITERIA, check_analysis
 from qkred.protocols.shadows.calibration import STUDY
 from qkred.protocols.shadows.cuts import certify_cuts
@@ -143,7 +143,7 @@ class Shadows(MeasurementProtocol[ShadowRecord, ShadowOptions]):
 
     def offers(self, inquiry: Inquiry) -> Iterator[Offer]:
         inquiry.preparation.check_size(MAX_WIDE_QUBITS)
-        if len(inquiry.preparation.a + inquiry.preparation.b) <= MOST_DENSE_QUBITS:
+        if len(inquiry.preparation.a + inquiry.preparation.b) <= MOST_TRIAL_QUBITS:
             return shadow_offers(inquiry)
         inquiry.later.append(wide_offers)
         return iter(())

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from qkred.backends.base import Backend, Task
+from qkred.backends.base import Backend
 from qkred.preparation.load import Preparation
 from qkred.proof.covering import EXACT_QUBITS
-from qkred.protocols.chunks import spans
 from qkred.protocols.outlook import ScoreOutlook, TargetBudget, is_clearly_better
+from qkred.protocols.planning import pilot_outcomes
 from qkred.protocols.target.criteria import check_criterion
 from qkred.protocols.target.dense import design as dense
 from qkred.protocols.target.dense.choice import choose_fidelity, choose_probes
@@ -119,9 +119,7 @@ def rehearsal(backend: Backend, preparation: Preparation, rng: np.random.Generat
 
     def rehearse(settings: TargetSettings, shots: int) -> Outcomes:
         settings = settings.with_flags(len(preparation.herald))
-        pieces = spans([len(settings)], simulator.chunk_size(settings, shots))
-        tasks = (Task("pilot", settings[i:j], shots, int(rng.integers(2**62)), None, preparation) for _, i, j in pieces)
-        outcomes = Outcomes.concatenate([simulator.run(task).outcomes for task in tasks])
+        outcomes = Outcomes.concatenate(list(pilot_outcomes(simulator, preparation, settings, shots, rng)))
         if not (kept := heralded_rows(outcomes, settings.bits, preparation.herald)).counts.any():
             raise InputError("A short simulation never gave the herald. Check its values, or use fewer flags.")
         return kept

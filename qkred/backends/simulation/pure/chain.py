@@ -10,6 +10,9 @@ import scipy.linalg
 from qkred.backends.simulation.fusion import Channel, Unsupported, fuse
 from qkred.circuits.local import axis_unitaries
 
+LONGEST_BUILD = 30.0
+"""The seconds after which a chain that an analysis needs is given up."""
+
 MOST_BOND = 256
 _ROUNDING = 1e-10
 """A Schmidt coefficient below this is dropped. Its weight, 1e-20, is less than a float can add to 1."""

@@ -8,6 +8,9 @@ from qkred.backends.simulation.fusion import Channel, fuse
 from qkred.circuits.local import axis_unitaries, upward
 from qkred.proof.algebra import kronecker
 
+QUICK_QUBITS = 16
+"""Up to here, a state vector takes no time that a matrix-product state could save."""
+
 _BLOCK_QUBITS = 5  # a product with a matrix of this size costs about as much as moving the amplitudes for it
 _SHARED_QUBITS = 4  # their 81 Pauli bases each come a dozen times in 1000 settings
 _ENTRIES = 1 << 19  # of the vectors of the shots that are drawn together, which then stay in the cache

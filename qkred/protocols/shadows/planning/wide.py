@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtri
 
-from qkred.backends.base import Backend, Task
+from qkred.backends.base import Backend
 from qkred.backends.ideal import IdealBackend
 from qkred.circuits.local import LocalSettings
 from qkred.circuits.work import Needs
@@ -15,9 +15,8 @@ from qkred.inference.bounds import bound_from_ebits
 from qkred.inference.certificate import Certificate
 from qkred.inference.options import POWER, AnalysisOptions
 from qkred.proof.tests import CAUTION
-from qkred.protocols.chunks import spans
 from qkred.protocols.options import MAX_SETTINGS
-from qkred.protocols.planning import PRICED_SETTINGS, TOO_SMALL, Inquiry, Offer, PlanOption, round_up
+from qkred.protocols.planning import PRICED_SETTINGS, TOO_SMALL, Inquiry, Offer, PlanOption, pilot_outcomes, round_up
 from qkred.protocols.shadows.entropy.certificate import certify_any_width
 from qkred.protocols.shadows.entropy.data.geometry import circuit_couplings
 from qkred.protocols.shadows.entropy.details import EntropyDetails
@@ -99,22 +98,18 @@ def _pilot(inquiry: Inquiry, backend: Backend) -> tuple[ShadowRecord, LocalSetti
     simulator, cut = (backend.noisy and backend.rehearsal()) or IdealBackend(preparation), preparation.cut
     flips, bases = np.divmod(rng.integers(6, size=(_PILOT, len(cut.a + cut.b)), dtype=np.uint8), 3)
     settings, parts = LocalSettings.of_paulis(bases, flips), []
-    pieces, seconds = (
-        spans([_PILOT], simulator.chunk_size(settings, shots)),
-        simulator.simulation_seconds(settings, shots),
-    )
+    simulator.chunk_size(settings, shots)  # refuses what is too large to simulate
+    seconds = simulator.simulation_seconds(settings, shots)
     if seconds > _LONGEST_PILOT:
         raise InputError(
             f"Shadows are not priced. {wait_notice('A simulated run', seconds)} qkred run --dry-run gives their cost."
         )
     announce(wait_notice("A simulated run of shadows", seconds))
     with progress("Simulating a run of shadows", _PILOT) as advance:
-        for _, start, stop in pieces:
-            task = Task("pilot", settings[start:stop], shots, int(rng.integers(2**62)), None, preparation)
-            parts.append(simulator.run(task).outcomes)
-            advance(stop - start)
+        for part in pilot_outcomes(simulator, preparation, settings, shots, rng):
+            parts.append(part)
+            advance(len(part))
     known = Provenance(True, details={COUPLINGS: circuit_couplings(preparation)}, run_target=lambda: preparation)
     outcomes = Outcomes.concatenate(parts).flipped(flips)
-    return ShadowRecord(PauliSettings(bases), outcomes, cut.a + cut.b, cut.a, cut.b, provenance=known), settings[
-        :PRICED_SETTINGS
-    ]
+    record = ShadowRecord(PauliSettings(bases), outcomes, cut.a + cut.b, cut.a, cut.b, provenance=known)
+    return record, settings[:PRICED_SETTINGS]

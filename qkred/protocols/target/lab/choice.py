@@ -16,6 +16,7 @@ from qkred.preparation.clifford.rows import PauliRows
 from qkred.preparation.load import Preparation
 from qkred.preparation.targets import target_of
 from qkred.proof.directions import ALONG_AXES
+from qkred.proof.generators import pairs_held
 from qkred.protocols.target.certificate import certify_verdict, judge_evidence
 from qkred.protocols.target.criteria import TargetEvidence
 from qkred.protocols.target.lab.ghz import GhzAxes, ghz_evidence, may_show_ghz
@@ -24,7 +25,6 @@ from qkred.protocols.target.lab.table import small_table
 from qkred.protocols.target.lab.turned import TurnedStabilizers
 from qkred.protocols.target.stabilizer.group import StabilizerTarget
 from qkred.protocols.target.stabilizer.listed import list_evidence, list_party_evidence, measured_stabilizers
-from qkred.protocols.target.stabilizer.structure import pairs_held
 from qkred.records.balancing.bias import readout_assumption, readout_warnings
 from qkred.records.settings import CliffordSettings, PauliSettings
 from qkred.records.shadow import ShadowRecord

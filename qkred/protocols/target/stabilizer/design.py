@@ -14,6 +14,7 @@ from qkred.inference.options import AnalysisOptions
 from qkred.inference.stakes import stakes
 from qkred.preparation.clifford.rows import PauliRows
 from qkred.proof.arrays import Arrays
+from qkred.proof.generators import pairs_held
 from qkred.proof.syndromes import read_blocks, read_rates
 from qkred.protocols.outlook import TargetBudget
 from qkred.protocols.target.criteria import (
@@ -32,7 +33,7 @@ from qkred.protocols.target.stabilizer.checks import part_details, part_rates, s
 from qkred.protocols.target.stabilizer.fidelity import best_blocks, block_moments
 from qkred.protocols.target.stabilizer.rates import RateScheme
 from qkred.protocols.target.stabilizer.sampler import StabilizerSampler
-from qkred.protocols.target.stabilizer.structure import pair_up, pairs_held
+from qkred.protocols.target.stabilizer.structure import pair_up
 
 METHODS = (FIDELITY, ERROR_RATES, WITNESS)
 """A fidelity is the witness of a stabilizer target, so the two names mean the same here."""

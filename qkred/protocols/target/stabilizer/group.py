@@ -11,7 +11,7 @@ import stim
 from qkred.preparation.clifford.generators import images_of_z, stabilizers
 from qkred.preparation.clifford.rows import PauliRows
 from qkred.preparation.load import Preparation
-from qkred.proof.algebra import gf2_rank
+from qkred.proof.generators import pairs_held
 from qkred.records.heralds import herald_text
 from qkred.support.errors import InputError
 
@@ -61,7 +61,7 @@ def rounded_target(preparation: Preparation) -> StabilizerTarget | None:
         or not (found := _target_of_form(form, preparation))
     ):
         return None
-    ebits = gf2_rank(found.generators.commutation(range(len(preparation.a)))) // 2
+    ebits = pairs_held(found.generators.commutation(range(len(preparation.a))))
     is_near = 0 < form.loss <= (_LOSS_OF_MANY if ebits > _FEW_EBITS else _LOSS_OF_FEW) * ebits
     return replace(found, fidelity=math.exp(-form.loss), is_exact=False) if is_near else None
 

@@ -12,6 +12,7 @@ from qkred.preparation.clifford.rows import PauliRows
 from qkred.proof.arrays import Arrays
 from qkred.proof.ceilings.error_rates import code_lengths
 from qkred.proof.ceilings.listed import shot_weights
+from qkred.proof.generators import pairs_held
 from qkred.proof.syndromes import read_singly
 from qkred.protocols.outlook import EbitScale, ScoreOutlook, TargetBudget
 from qkred.protocols.target.criteria import ERROR_RATES, FIDELITY, TargetClaim, TargetEvidence
@@ -25,7 +26,7 @@ from qkred.protocols.target.stabilizer.checks import (
     tally,
 )
 from qkred.protocols.target.stabilizer.design import levels
-from qkred.protocols.target.stabilizer.structure import pair_up, pairs_held
+from qkred.protocols.target.stabilizer.structure import pair_up
 
 _SEARCHED_BASES = 64
 _FIRST_STAKE = 0.5  # nothing is known of the fidelity beforehand, so the favoured stake gets less of the wealth too

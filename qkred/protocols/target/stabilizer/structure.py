@@ -3,7 +3,6 @@
 import numpy as np
 
 from qkred.preparation.clifford.rows import PauliRows
-from qkred.proof.algebra import gf2_rank
 
 
 def pair_up(commutation: np.ndarray, costs: np.ndarray) -> np.ndarray:
@@ -70,8 +69,3 @@ def classes_of(generators: PauliRows) -> np.ndarray:
         barred[:, colour] |= clashes[row]
     order = np.argsort(-np.bincount(classes, 0.5 ** clashes.sum(axis=1)), kind="stable")
     return np.argsort(order)[classes]
-
-
-def pairs_held(commutation: np.ndarray) -> int:
-    """Half the rank of a commutation matrix."""
-    return gf2_rank(commutation) // 2
